@@ -1,0 +1,1 @@
+"""Every compiled function: arrays in, arrays out, one algorithm a file."""

@@ -1,0 +1,173 @@
+"""What can be proven about one node, and which column that suggests branching on.
+
+Each bound raises ``node.bound``, which holds for every size up to ``node.high``. `narrow` then
+gives up the sizes whose cutoff that reaches. The full-model bound is nearly free and always
+on; the `ledger` decides when the others are worth their cost.
+"""
+
+import math
+from typing import NamedTuple
+
+from . import perspective
+from .dense import argmax
+from .gershgorin import Hot, list_hot
+from .gram import Gram, next_contender
+from .inverse import Inverse, count_costly, drop
+from .jit import Ints, Record, inline, step
+from .ledger import GERSHGORIN, PERSPECTIVE, SIGNS, Ledger, affords, balance, charge
+from .panels import Panels, fill, fill_cost
+from .perspective import Perspective
+from .referee import Referee, fit_cost, fit_everything, node_cutoff
+from .stack import Stack
+
+SCAN_LEVELS = 3
+# No single bound may do more work than this, so that a limit takes effect promptly.
+_MOST_WORK = 2e8
+# What a pruned node is taken to have saved, in children.
+_PRUNE_WORTH = 3.0
+
+
+class Search(NamedTuple):
+    """All that one thread needs in order to search."""
+
+    referee: Referee
+    stack: Stack
+    gram: Gram
+    inverse: Inverse
+    perspective: Perspective
+    panels: Panels
+    hot: Hot
+    ledger: Ledger
+    blind_limit: float
+    """A blurred node with more subsets than this is handed back, to be set up afresh."""
+
+
+@inline
+def narrow(referee: Referee, node: Record, depth: int) -> bool:
+    """Give up the largest sizes while they cannot win; return whether any is left."""
+    node.high = min(node.high, depth + node.free)
+    while node.high > depth and node.high >= node.low:
+        if node.bound < node_cutoff(referee, node, depth, node.high):
+            return True
+        node.high -= 1
+    return False
+
+
+@inline
+def highest_cutoff(referee: Referee, node: Record, depth: int, high: int) -> float:
+    """The highest cutoff among the node's sizes up to ``high``."""
+    loosest = -math.inf
+    for size in range(max(node.low, depth + 1), high + 1):
+        loosest = max(loosest, node_cutoff(referee, node, depth, size))
+    return loosest
+
+
+@inline
+def full_model(stack: Stack, inverse: Inverse, depth: int, cutoff: float) -> None:
+    """A subset of ``m`` free columns must leave out one of the ``m + 1`` costliest to drop."""
+    node = stack.nodes[depth]
+    if node.owed >= 0:
+        for j in range(node.owed, node.owed + stack.width[node.owed]):
+            drop(inverse, node, depth, j)
+            stack.tally[0].work += 60 + len(inverse.H) * (0.6 + 0.06 * node.drops)
+        node.owed = -1
+    node.bound = max(node.bound, node.full)
+    if count_costly(inverse, stack.free[depth], depth, cutoff - node.full) > node.high - depth:
+        node.bound = max(node.bound, cutoff)
+
+
+@step
+def list_free(stack: Stack, depth: int, columns: Ints) -> int:
+    count = 0
+    for j in range(len(stack.group)):
+        columns[count] = j
+        count += stack.free[depth, j] > 0
+    return count
+
+
+@step
+def try_signs(search: Search, depth: int, cutoff: float) -> int:
+    """The nonnegative fit of every column not excluded."""
+    referee, stack, ledger = search.referee, search.stack, search.ledger
+    node, tally = stack.nodes[depth], stack.tally[0]
+    slots, cost = node.high - depth, fit_cost(referee, depth + node.free)
+    if cost > _MOST_WORK or not affords(ledger, SIGNS, slots, tally.work):
+        return -1
+    column = fit_everything(referee, stack, depth)
+    charge(ledger, SIGNS, slots, cost, node.free * (node.bound >= cutoff))
+    return column
+
+
+@step
+def try_perspective(search: Search, depth: int, cutoff: float) -> int:
+    stack, state, ledger = search.stack, search.perspective, search.ledger
+    node, free, tally = stack.nodes[depth], stack.free[depth], stack.tally[0]
+    slots, before = node.high - depth, node.free
+    if len(state.root) == 0 or not affords(ledger, PERSPECTIVE, slots, tally.work):
+        return -1
+    value, cost = perspective.bound(state, search.gram, node, free, depth, cutoff)
+    node.bound = max(node.bound, value)
+    tally.work += cost
+    if value >= cutoff:
+        charge(ledger, PERSPECTIVE, slots, cost, _PRUNE_WORTH)
+        return -1
+    room = highest_cutoff(search.referee, node, depth, node.high) - value
+    perspective.screen(state, node, free, slots, room)
+    charge(ledger, PERSPECTIVE, slots, cost, 1 - node.free / before)
+    perspective.score_weights(state, free, depth, stack.score)
+    return argmax(stack.score)
+
+
+@step
+def try_gershgorin(search: Search, depth: int, cutoff: float) -> int:
+    stack, gram, hot, ledger = search.stack, search.gram, search.hot, search.ledger
+    node, free, tally = stack.nodes[depth], stack.free[depth], stack.tally[0]
+    slots, surplus = node.high - depth, node.rss - cutoff
+    if (
+        node.hot < 0
+        and node.queued == 0
+        and node.full <= 0.5 * cutoff  # else the full-model bound will end the node sooner
+        and (len(search.perspective.root) == 0 or balance(ledger, PERSPECTIVE, slots) < 0)
+        and affords(ledger, GERSHGORIN, slots, tally.work)
+        and 3 * fill_cost(node.free, node.pivots) < _MOST_WORK
+    ):
+        contender = next_contender(gram, free, depth, surplus, 0)
+        if contender >= 0:
+            return contender if surplus > 0 else -1
+        size = list_free(stack, depth, search.panels.order)
+        cost = 1.3 * fill(search.panels, gram, node, depth, surplus, size, True)
+        count = list_hot(hot, search.panels, depth, size, slots)
+        tally.work += cost
+        cold = (size - count) / size
+        charge(ledger, GERSHGORIN, slots, cost, size / slots * cold**slots)
+        if cold > 0.5:
+            node.hot, hot.level[depth] = count, cutoff
+    while node.hot > 0 and not free[hot.columns[depth, node.hot - 1]]:
+        node.hot -= 1
+    if node.hot == 0:
+        node.bound, node.hot = max(node.bound, hot.level[depth]), -1
+    return hot.columns[depth, node.hot - 1] if node.hot > 0 else -1
+
+
+@inline
+def tighten(search: Search, depth: int) -> int:
+    """Try the bounds on the node's largest size, cheapest first; return a column, or -1."""
+    referee, stack = search.referee, search.stack
+    node = stack.nodes[depth]
+    slots, cutoff = node.high - depth, node_cutoff(referee, node, depth, node.high)
+    column = -1
+    if len(search.inverse.H):
+        full_model(stack, search.inverse, depth, cutoff)
+    if node.bound >= cutoff or slots + (node.wide > 0) < SCAN_LEVELS:
+        return column
+    if node.free == slots and slots > SCAN_LEVELS:
+        return fit_everything(referee, stack, depth)
+    if node.wide == 0 and node.rss > -math.inf:
+        column = try_perspective(search, depth, cutoff)
+        if node.bound < cutoff:
+            hottest = try_gershgorin(search, depth, cutoff)
+            column = hottest if hottest >= 0 else column
+    if referee.data.nonnegative and node.bound < cutoff:
+        heaviest = try_signs(search, depth, cutoff)
+        column = heaviest if heaviest >= 0 and node.hot < 0 else column
+    return column

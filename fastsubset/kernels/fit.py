@@ -1,0 +1,203 @@
+"""Least squares on a few columns, by orthogonal transformations. It has the last word.
+
+Columns enter by the steepest gradient, each with one Householder reflection. Under sign
+constraints they also leave, by Givens rotations: this is Lawson and Hanson's method. A column
+does not enter if it cannot help, or if it is *spanned*: the data's rounding noise could account
+for its distance from those already in.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .dense import add_scaled, copy_scaled, dot, rotate
+from .jit import Floats, Ints, step
+
+PERFECT = 1e-40
+"""The objective that stands for a perfect fit. It is positive so that it has a logarithm."""
+
+# Huge coefficients could excuse any residual as noise; past this one a fit is never perfect.
+_LARGEST_PERFECT_RESIDUAL = 1e-8
+# A column with a larger coefficient is taken to be of use without a check.
+_SUSPECT_COEF = 1e-3
+# Noise is an upper bound; a gradient this far below it is what an exact zero looks like.
+_FLAT = 0.1
+
+
+class Columns(NamedTuple):
+    """A least-squares problem. The last row of each array belongs to the response."""
+
+    A: Floats
+    """One column of the data in each row, with ``|A[j]|**2 + penalty[j] == 1`` or all zeros."""
+    penalty: Floats
+    noise: Floats
+    """How far each column may be moved without changing what it means."""
+    starts: Ints
+    """Group ``g`` is columns ``starts[g]:starts[g + 1]``. Those before it all are always in."""
+    nonnegative: bool
+
+
+class Fit(NamedTuple):
+    """Room for one fit. Afterwards the columns in use lead ``columns``, with their ``coef``."""
+
+    W: Floats
+    columns: Ints
+    coef: Floats
+    trial: Floats
+
+    @classmethod
+    def allocate(cls, data: Columns, capacity: int) -> "Fit":
+        size = capacity + 1
+        length = data.A.shape[1] + (size if data.penalty.any() else 0)
+        return cls(np.empty((size, length)), np.empty(size, np.int64), *np.empty((2, size)))
+
+
+@step
+def list_columns(starts: Ints, groups: Ints, columns: Ints) -> int:
+    """Write out the columns that are always in, then those of ``groups``; return how many."""
+    count = starts[0]
+    for j in range(count):
+        columns[j] = j
+    for group in groups:
+        for j in range(starts[group], starts[group + 1]):
+            columns[count] = j
+            count += 1
+    return count
+
+
+@step
+def _exchange(work: Fit, i: int, j: int) -> None:
+    W, columns, coef, _ = work
+    if i != j:
+        columns[i], columns[j] = columns[j], columns[i]
+        coef[i], coef[j] = coef[j], coef[i]
+        for t in range(W.shape[1]):
+            W[i, t], W[j, t] = W[j, t], W[i, t]
+
+
+@step
+def _regress(work: Fit, noise: Floats, rank: int, j: int) -> float:
+    """Put in ``trial`` the coefficients of row ``j``; return the residual that noise excuses."""
+    W, columns, _, trial = work
+    for i in range(rank):
+        trial[i] = W[j, i]
+    excused = noise[columns[j]]
+    for i in range(rank - 1, -1, -1):
+        trial[i] /= W[i, i]
+        excused += abs(trial[i]) * noise[columns[i]]
+        for t in range(i):
+            trial[t] -= trial[i] * W[i, t]
+    return excused
+
+
+@step
+def is_spanned(work: Fit, noise: Floats, rank: int, j: int) -> bool:
+    """Whether row ``j`` of the fit depends on its first ``rank`` rows, to within noise."""
+    rest = work.W[j, rank:]
+    return dot(rest, rest) <= _regress(work, noise, rank, j) ** 2
+
+
+@step
+def _enter(work: Fit, count: int, rank: int, j: int) -> None:
+    _exchange(work, rank, j)
+    work.coef[rank] = 0.0
+    v = work.W[rank, rank:]
+    diagonal = -math.copysign(math.sqrt(dot(v, v)), v[0])
+    v[0] -= diagonal
+    for i in range(rank + 1, count + 1):
+        x = work.W[i, rank:]
+        add_scaled(v, dot(v, x) / (diagonal * v[0]), x)
+    for i in range(len(v)):
+        v[i] = 0.0
+    v[0] = diagonal
+
+
+@step
+def _leave(work: Fit, count: int, rank: int, j: int) -> None:
+    W = work.W
+    for i in range(j, rank - 1):
+        _exchange(work, i, i + 1)
+        rotate(W[i : count + 1, i], W[i : count + 1, i + 1], W[i, i], W[i, i + 1])
+
+
+@step
+def _advance(work: Fit, rank: int, signed: bool) -> int:
+    """Move ``coef`` toward ``trial``; return the column that reaches zero on the way, or -1."""
+    _, _, coef, trial = work
+    share, blocking = 1.0, -1
+    for i in range(rank):
+        if signed and trial[i] <= 0:
+            reach = coef[i] / (coef[i] - trial[i]) if coef[i] > 0 else 0.0
+            if reach <= share:
+                share, blocking = reach, i
+    for i in range(rank):
+        coef[i] = trial[i] if blocking < 0 else coef[i] + share * (trial[i] - coef[i])
+    return blocking
+
+
+@step
+def _entering(data: Columns, work: Fit, count: int, rank: int, signed: bool, rss: float) -> int:
+    """The column to add next, or -1. Those that are always in go first."""
+    residual = work.W[count, rank:]
+    for j in range(rank, count):
+        gradient = dot(residual, work.W[j, rank:])
+        gradient = gradient if signed else abs(gradient)
+        helps = gradient > _FLAT * data.noise[work.columns[j]] * math.sqrt(rss)
+        work.trial[j] = gradient + 2.0 * (work.columns[j] < data.starts[0]) if helps else 0.0
+    while True:
+        best, steepest = -1, 0.0
+        for j in range(rank, count):
+            if work.trial[j] > steepest:
+                best, steepest = j, work.trial[j]
+        if best < 0 or not is_spanned(work, data.noise, rank, best):
+            return best
+        work.trial[best] = 0.0
+
+
+@step
+def _useless(work: Fit, rank: int, excused: float) -> int:
+    """A column whose removal moves the fit by no more than ``excused``, or -1."""
+    W, _, coef, dual = work
+    for j in range(rank - 1, -1, -1):
+        if abs(coef[j]) < _SUSPECT_COEF:
+            for i in range(j, rank):
+                dual[i] = ((i == j) - dot(W[i, j:i], dual[j:i])) / W[i, i]
+            if coef[j] ** 2 <= excused**2 * dot(dual[j:rank], dual[j:rank]):
+                return j
+    return -1
+
+
+@step
+def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tuple[float, int]:
+    """Fit column ``target`` on ``work.columns[:count]``; return the objective and the rank."""
+    W, rows = work.W, data.A.shape[1]
+    work.columns[count] = target
+    for i in range(count + 1):
+        copy_scaled(data.A[work.columns[i]], 1.0, W[i])
+        if W.shape[1] > rows:
+            W[i, rows + i] = math.sqrt(data.penalty[work.columns[i]])
+
+    rank, objective, growing = 0, 0.0, True
+    for _ in range(30 * (count + 1)):  # far more than it takes; rounding must not make it cycle
+        excused = _regress(work, data.noise, rank, count)
+        excused = min(excused, _LARGEST_PERFECT_RESIDUAL + 4 * data.noise[target])
+        leaving = _advance(work, rank, signed)
+        if leaving < 0 and growing:
+            objective = dot(W[count, rank:], W[count, rank:])
+            if objective <= excused**2:
+                objective = PERFECT
+            else:
+                entering = _entering(data, work, count, rank, signed, objective)
+                if entering >= 0:
+                    _enter(work, count, rank, entering)
+                    rank += 1
+                    continue
+            growing = False
+        if leaving < 0:
+            leaving = _useless(work, rank, excused)
+        if leaving < 0:
+            break
+        _leave(work, count, rank, leaving)
+        rank -= 1
+    return objective, rank

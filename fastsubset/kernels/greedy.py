@@ -1,0 +1,188 @@
+"""Forward selection and swaps (the paper's Algorithm 1), on a QR factor of the support.
+
+``Q`` is an orthonormal basis of the support and ``U = Q A'``. With the support projected out,
+column ``j`` has squared length ``length[j]`` and inner product ``b[j]`` with the response, so
+adding it lowers the objective by ``b[j]**2 / length[j]``. Adding a column is one pass over the
+data. Removing one is a sweep of Givens rotations. No matrix has a row for every column pair.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .dense import add_scaled, copy_scaled, dot, rotate
+from .fit import Columns
+from .jit import Floats, Ints, kernel, step
+
+# A squared length that was reached by subtraction has lost half of its digits here.
+_STALE = 1e-8
+# A swap must gain this much more than it loses, so that ties do not cycle.
+_SWAP_MARGIN = 1e-10
+# For each member; far more than it takes, but rounding must not make the swaps endless.
+_MOST_SWAPS = 50
+# The noise of a column and of those that span it, as a multiple of its own.
+_SPANNED = 4.0
+
+_STATE = np.dtype(
+    [("begun", "i8"), ("size", "i8"), ("unchanged", "i8"), ("swaps", "i8"), ("work", "f8")]
+)
+
+
+class Basis(NamedTuple):
+    """A support under construction."""
+
+    Q: Floats
+    """Its last row is scratch. Past the data come the ridge rows of the support."""
+    U: Floats
+    length: Floats
+    b: Floats
+    support: Ints
+    ridge_row: Ints
+    """Where in ``Q`` each member of the support has its ridge term."""
+    state: np.ndarray
+
+    @classmethod
+    def allocate(cls, data: Columns, capacity: int) -> "Basis":
+        columns, rows = data.A.shape
+        return cls(
+            np.empty((capacity + 1, rows + capacity + 1)),
+            np.empty((capacity, columns)),
+            np.empty(columns),
+            np.empty(columns),
+            np.empty(capacity, np.int64),
+            np.arange(rows, rows + capacity + 1),
+            np.zeros(1, _STATE),
+        )
+
+
+@step
+def _residual(data: Columns, basis: Basis, j: int, q: Floats) -> float:
+    """Put in ``q`` column ``j`` less its projection; return its squared length, 0 if spanned."""
+    size = basis.state[0].size
+    copy_scaled(data.A[j], 1.0, q)
+    q[basis.ridge_row[size]] = math.sqrt(data.penalty[j])
+    for _ in range(2):
+        for t in range(size):
+            add_scaled(basis.Q[t], -dot(basis.Q[t], q), q)
+    basis.state[0].work += 2.0 * size * len(q)
+    length = dot(q, q)
+    return length if length > (_SPANNED * data.noise[j]) ** 2 else 0.0
+
+
+@step
+def _project(data: Columns, basis: Basis, row: int, sign: float) -> None:
+    """Project direction ``row`` out of every column, or with a sign of -1 put it back."""
+    u, length, b, q = basis.U[row], basis.length, basis.b, basis.Q[-1]
+    along = sign * u[-1]
+    for j in range(len(u)):
+        length[j] -= sign * u[j] * u[j] if length[j] > 0 or sign < 0 else 0.0
+        b[j] -= along * u[j]
+    for member in basis.support[: basis.state[0].size]:
+        length[member] = 0.0
+    for j in range(len(u)):
+        if length[j] < _STALE and length[j] != 0:
+            length[j] = _residual(data, basis, j, q)
+            b[j] = dot(data.A[-1], q)
+
+
+@step
+def _accept(data: Columns, basis: Basis, j: int) -> None:
+    """Make column ``j``, whose rows of ``Q`` and ``U`` are in place, part of the support."""
+    state = basis.state[0]
+    basis.support[state.size] = j
+    state.size += 1
+    _project(data, basis, state.size - 1, 1.0)
+
+
+@step
+def _add(data: Columns, basis: Basis, j: int) -> None:
+    size = basis.state[0].size
+    q, u = basis.Q[size], basis.U[size]
+    length = math.sqrt(_residual(data, basis, j, q))
+    if length == 0:
+        basis.length[j] = 0.0
+        return
+    copy_scaled(q, 1 / length, q)
+    for i in range(len(u)):
+        u[i] = dot(data.A[i], q)
+    for member in basis.support[:size]:
+        u[member] = 0.0
+    u[j] = length
+    basis.state[0].work += 0.5 * data.A.size
+    _accept(data, basis, j)
+
+
+@step
+def _remove_oldest(data: Columns, basis: Basis) -> int:
+    """Remove the first member. Its direction stays in the first unused row of ``Q`` and ``U``."""
+    Q, U, _, _, support, ridge_row, _ = basis
+    state, oldest = basis.state[0], support[0]
+    state.size -= 1
+    for i in range(state.size):
+        support[i] = support[i + 1]
+        ridge_row[i], ridge_row[i + 1] = ridge_row[i + 1], ridge_row[i]
+        a, b = U[i, support[i]], U[i + 1, support[i]]
+        rotate(Q[i], Q[i + 1], a, b)
+        rotate(U[i], U[i + 1], a, b)
+        U[i + 1, support[i]] = 0.0
+    _project(data, basis, state.size, -1.0)
+    state.work += (state.size + 4.0) * (Q.shape[1] + U.shape[1])
+    return oldest
+
+
+@step
+def _best_addition(basis: Basis, gain: float) -> int:
+    """The column that lowers the objective most, if by more than ``gain``; else -1."""
+    best, length, b = -1, basis.length, basis.b
+    for j in range(len(b) - 1):
+        if length[j] > 0 and b[j] * b[j] > gain * length[j]:
+            best, gain = j, b[j] * b[j] / length[j]
+    return best
+
+
+@step
+def restart(data: Columns, basis: Basis, support: Ints) -> None:
+    """Begin anew from the independent columns of ``support``."""
+    state = basis.state[0]
+    state.size = state.unchanged = state.swaps = 0
+    for j in range(len(data.A)):
+        basis.length[j] = dot(data.A[j], data.A[j]) + data.penalty[j]
+        basis.b[j] = dot(data.A[j], data.A[-1])
+    for j in support:
+        _add(data, basis, j)
+
+
+@kernel
+def improve(data: Columns, basis: Basis, start: Ints, k: int, swap: bool, budget: float) -> bool:
+    """Grow the support to ``k`` columns, then swap if asked; return whether it has finished.
+
+    The first call on a basis begins from ``start``, and later ones carry on.
+    """
+    state = basis.state[0]
+    if not state.begun:
+        restart(data, basis, start)
+    state.begun, state.work = True, 0.0
+    while state.work < budget:
+        if basis.length[-1] == 0 or k == 0:
+            return True
+        if state.size < k:
+            best = _best_addition(basis, 0.0)
+            if best < 0:
+                return True
+            state.unchanged = 0
+            _add(data, basis, best)
+        elif swap and state.unchanged < k and state.swaps < _MOST_SWAPS * k:
+            oldest = _remove_oldest(data, basis)
+            loss = basis.U[state.size, -1] ** 2
+            best = _best_addition(basis, loss + _SWAP_MARGIN * basis.length[-1])
+            if best < 0 or best == oldest:
+                state.unchanged += 1
+                _accept(data, basis, oldest)
+            else:
+                state.unchanged = 1
+                state.swaps += 1
+                _add(data, basis, best)
+        else:
+            return True
+    return False

@@ -1,0 +1,237 @@
+"""Vectors of 16 numbers, for kernels.
+
+The search spends its time in loops of a few dozen elements, where the checks and remainder
+loops of automatic vectorisation cost more than the arithmetic. Here a loop steps through a
+padded row `WIDTH` elements at a time. LLVM maps each operation to whatever registers the
+processor has. Arithmetic and comparisons work on two vectors, or on a vector and a number.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+WIDTH = 16
+Lanes = Any  # a vector; it exists only inside kernels
+
+_CACHE_LINE = 64
+_INT32 = ir.IntType(32)
+
+
+def padded(length: int) -> int:
+    """The next multiple of `WIDTH`."""
+    return -(-length // WIDTH) * WIDTH
+
+
+def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros, with the last axis padded and each row starting on a cache line."""
+    shape = (*shape[:-1], padded(shape[-1]))
+    size = np.dtype(dtype).itemsize
+    for length in shape:
+        size *= length
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: types.Type) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(lanes))(lanes))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: types.Type, to: _Vector) -> Any:
+    if isinstance(kind, _Vector):
+        return value
+    number = context.cast(builder, value, kind, to.dtype)
+    first = builder.insert_element(context.get_value_type(to)(ir.Undefined), number, _INT32(0))
+    return _shuffle(builder, first, [0] * WIDTH)
+
+
+def _address(context: Any, builder: Any, kind: types.Array, array: Any, index: list[Any]) -> Any:
+    """The address of one element, checked where Numba's bounds checking is on."""
+    view = context.make_array(kind)(context, builder, array)
+    checked = context.enable_boundscheck
+    return cgutils.get_item_pointer(context, builder, kind, view, index, boundscheck=checked)
+
+
+def _vector_address(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+    """The address of the vector at ``args[0][args[1]]``; the index is a number or a tuple."""
+    kind, index_kind = signature.args[:2]
+    many = isinstance(index_kind, types.BaseTuple)
+    index = cgutils.unpack_tuple(builder, args[1]) if many else [args[1]]
+    last = builder.add(index[-1], index[-1].type(WIDTH - 1))
+    _address(context, builder, kind, args[0], [*index[:-1], last])
+    first = _address(context, builder, kind, args[0], index)
+    return builder.bitcast(first, context.get_value_type(_Vector(kind.dtype)).as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Lanes:
+    """The `WIDTH` elements that start at ``array[index]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        return builder.load(_vector_address(context, builder, signature, args), align=4)
+
+    return _Vector(array.dtype)(array, index), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Lanes) -> Any:
+    """Write a vector, or `WIDTH` copies of a number, from ``array[index]`` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> None:
+        vector = _as_vector(context, builder, args[2], value, _Vector(array.dtype))
+        builder.store(vector, _vector_address(context, builder, signature, args), align=4)
+
+    fits = not isinstance(value, _Vector) or value.dtype == array.dtype
+    return (types.none(array, index, value), emit) if fits else None
+
+
+@intrinsic
+def gather(_: Any, matrix: Any, row: Any, columns: Any, start: Any) -> Lanes:
+    """``matrix[row, columns[start:start + WIDTH]]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        vector = context.get_value_type(signature.return_type)(ir.Undefined)
+        for lane in range(WIDTH):
+            position = builder.add(args[3], args[3].type(lane))
+            column = builder.load(_address(context, builder, columns, args[2], [position]))
+            entry = builder.load(_address(context, builder, matrix, args[0], [args[1], column]))
+            vector = builder.insert_element(vector, entry, _INT32(lane))
+        return vector
+
+    return _Vector(matrix.dtype)(matrix, types.intp, columns, types.intp), emit
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Lanes:
+    """`WIDTH` copies of a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        return _as_vector(context, builder, args[0], number, signature.return_type)
+
+    return _Vector(number)(number), emit
+
+
+@intrinsic
+def narrow(_: Any, vector: Lanes) -> Lanes:
+    """Round to single precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        return builder.fptrunc(args[0], context.get_value_type(signature.return_type))
+
+    return _Vector(types.float32)(vector), emit
+
+
+@intrinsic
+def where(_: Any, condition: Lanes, yes: Lanes, no: Lanes) -> Lanes:
+    """As `numpy.where`; ``no`` may be a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        return builder.select(args[0], args[1], _as_vector(context, builder, args[2], no, yes))
+
+    return yes(condition, yes, no), emit
+
+
+@intrinsic
+def bits(_: Any, condition: Lanes) -> Any:
+    """A comparison as an integer: bit ``i`` is set where it holds in lane ``i``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(condition), emit
+
+
+def _bit_function(emit: Callable[[Any, Any], Any]) -> Any:
+    def typer(_: Any, mask: Any) -> Any:
+        return types.int64(types.int64), lambda context, builder, _, args: emit(builder, args[0])
+
+    return intrinsic(typer)
+
+
+lowest_bit = _bit_function(lambda builder, mask: builder.cttz(mask, cgutils.false_bit))
+count_bits = _bit_function(lambda builder, mask: builder.ctpop(mask))
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        vector, half = args[0], WIDTH // 2
+        while half:
+            low = _shuffle(builder, vector, list(range(half)))
+            high = _shuffle(builder, vector, list(range(half, 2 * half)))
+            vector, half = combine(builder, low, high), half // 2
+        return builder.extract_element(vector, _INT32(0))
+
+    return intrinsic(lambda _, vector: (vector.dtype(vector), emit))
+
+
+largest = _reduction(_larger)
+total = _reduction(ir.IRBuilder.fadd)
+
+
+def _binary(function: Any, emit: Callable[[Any, Any, Any], Any], result: Any = None) -> None:
+    """Teach Numba ``function`` on vectors; ``result`` is the lane type, where it changes."""
+
+    def vector_among(kinds: tuple[Any, ...]) -> Any:
+        vectors = {kind for kind in kinds if isinstance(kind, _Vector)}
+        return vectors.pop() if len(vectors) == 1 else None
+
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        def generic(self, args: tuple[Any, ...], _: Any) -> Any:
+            vector = vector_among(args)
+            return vector and _Vector(result or vector.dtype)(*args)
+
+    @lower_builtin(function, _Vector, _Vector)
+    @lower_builtin(function, _Vector, types.Number)
+    @lower_builtin(function, types.Number, _Vector)
+    def lower(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        to = vector_among(signature.args)
+        pairs = zip(args, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair, to) for pair in pairs))
+
+
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    """The larger in each lane; ``b`` where either is NaN."""
+    return np.where(a > b, a, b)
+
+
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    """The smaller in each lane; ``b`` where either is NaN."""
+    return np.where(a < b, a, b)
+
+
+_binary(maximum, _larger)
+_binary(minimum, _smaller)
+_binary(operator.add, ir.IRBuilder.fadd)
+_binary(operator.sub, ir.IRBuilder.fsub)
+_binary(operator.mul, ir.IRBuilder.fmul)
+_binary(operator.truediv, ir.IRBuilder.fdiv)
+_binary(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), types.boolean)
+_binary(operator.ge, lambda builder, a, b: builder.fcmp_ordered(">=", a, b), types.boolean)

@@ -1,0 +1,73 @@
+"""The matrix of the paper's Proposition 1 at one node, in single precision.
+
+Let ``T`` be the node's RSS less the cutoff, and ``A = G - b b' / T`` over the free columns.
+A subset beats the cutoff exactly when its principal submatrix of ``A`` is not positive
+semidefinite. ``A`` is worked out in double precision, scaled to a unit diagonal, and only then
+rounded, so every stored entry is good to about 1e-7 however correlated the columns are.
+
+It is stored as panels of `WIDTH` columns: ``A[j // WIDTH, i, j % WIDTH]`` is entry ``(i, j)``.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .gram import Gram
+from .jit import Floats, Ints, Record, Singles, inline, step
+from .lanes import WIDTH, aligned, gather, load, maximum, minimum, narrow, padded, store
+
+
+class Panels(NamedTuple):
+    A: Singles
+    order: Ints
+    """The column at each position."""
+    U: Floats
+    """The rows of ``Gram.U`` and then ``b / sqrt(T)``, by position."""
+    scale: Floats
+    u: Singles
+    d: Singles
+    """Two rows of scratch."""
+
+    @classmethod
+    def allocate(cls, columns: int, pivots: int) -> "Panels":
+        size = padded(columns + 1)
+        rows, scratch = aligned(pivots + 2, size), aligned(2, size, dtype=np.float32)
+        A = aligned(size // WIDTH, size, WIDTH, dtype=np.float32)
+        return cls(A, np.zeros(size, np.int64), rows[1:], rows[0], *scratch)
+
+
+@step
+def fill(
+    panels: Panels, gram: Gram, node: Record, depth: int, surplus: float, m: int, square: bool
+) -> float:
+    """Fill ``A`` for ``order[:m]``, below the diagonal or all of it; return the work done.
+
+    No column of ``order`` may be a contender on its own, so that the diagonal is positive.
+    """
+    A, order, U, scale, _, _ = panels
+    rank, factor = node.pivots + 1, 1 / math.sqrt(surplus)
+    for j in range(0, m, WIDTH):
+        for t in range(node.pivots):
+            store(U, (t, j), gather(gram.U, t, order, j))
+        b = gather(gram.b, depth, order, j) * factor
+        store(U, (node.pivots, j), b)
+        store(scale, j, maximum(gather(gram.diagonal, depth, order, j) - b * b, 1e-100))
+    for j in range(m):
+        scale[j] = 1 / math.sqrt(scale[j])
+    for j in range(m, m + -m % WIDTH):
+        scale[j] = 0.0
+    for i in range(m):
+        for j in range(0, m if square else i + 1, WIDTH):
+            entries = gather(gram.G, order[i], order, j)
+            for t in range(rank):
+                entries = entries - U[t, i] * load(U, (t, j))
+            # An entry past 1 fails every test just as 1 does, and cannot overflow.
+            entries = minimum(maximum(entries * (scale[i] * load(scale, j)), -1.0), 1.0)
+            store(A, (j // WIDTH, i, 0), narrow(entries))
+    return fill_cost(m, node.pivots) * (2 if square else 1)
+
+
+@inline
+def fill_cost(m: int, pivots: int) -> float:
+    return m * (m + WIDTH) * (0.35 + 0.02 * pivots)

@@ -1,0 +1,194 @@
+"""The perspective bound.
+
+Let ``d > 0`` leave ``Q = G - diag(d)`` positive semidefinite; that stays true below the root.
+With ``m`` columns left to choose, any ``v`` proves the bound
+
+    rss - v'Qv - (the sum of the m largest of g**2 / d),    g = b - Qv.
+
+The best ``v`` minimises ``v'Qv - 2b'v`` plus the squared k-support norm of ``x = sqrt(d)|v|``.
+That norm is ``sum(x[full]**2) + sum(x[rest])**2 / (m - len(full))``, where the *full*
+coordinates are the largest few. Coordinate descent from the parent's ``v`` needs few sweeps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .dense import add_scaled, copy_scaled
+from .gram import Gram
+from .jit import Floats, Ints, Record, Singles, step
+from .lanes import WIDTH, aligned, bits, load, lowest_bit, narrow, spread, store, total
+
+_MOST_SWEEPS = 12
+
+
+class Perspective(NamedTuple):
+    root: Floats
+    """``sqrt(d)``; empty where there is no such ``d``."""
+    v: Floats
+    Gv: Floats
+    Uv: Floats
+    gain: Floats
+    """``g**2 / d``."""
+    top: Floats
+    """The largest gains, descending."""
+    active: Ints
+    full: Ints
+    error: float
+    """The rounding error of one entry of ``G``."""
+
+    @classmethod
+    def allocate(cls, d: Floats, levels: int, pivots: int, error: float) -> "Perspective":
+        rows = aligned(levels + 3, len(d))
+        rows[0] = 1.0
+        rows[0, : len(d)] = np.sqrt(d)
+        Uv, top, lists = np.empty(pivots), np.empty(levels + 1), np.empty((2, len(d)), np.int64)
+        return cls(rows[0], rows[3:], rows[1], Uv, rows[2], top, lists[0], lists[1], error)
+
+
+@step
+def _move(state: Perspective, gram: Gram, pivots: int, j: int, change: float) -> None:
+    add_scaled(gram.G[j], change, state.Gv)
+    for t in range(pivots):
+        state.Uv[t] += change * gram.U[t, j]
+
+
+@step
+def _start(state: Perspective, gram: Gram, node: Record, free: Singles, depth: int) -> int:
+    """Take over the latest ``v`` on the free columns; return how many are active."""
+    v, count = state.v, 0
+    copy_scaled(state.Gv[:0], 0.0, state.Gv)
+    copy_scaled(state.Uv[:0], 0.0, state.Uv)
+    for j in range(len(gram.G)):
+        v[depth, j] = v[node.warm, j] * free[j] if node.warm >= 0 else 0.0
+        if v[depth, j] != 0:
+            _move(state, gram, node.pivots, j, v[depth, j])
+            state.active[count] = j
+            count += 1
+    node.warm = depth
+    return count
+
+
+@step
+def _evaluate(
+    state: Perspective, gram: Gram, pivots: int, free: Singles, depth: int, m: int
+) -> tuple[float, float]:
+    """Fill ``gain`` and ``top``; return ``v'Qv`` and ``b'v``."""
+    root, v, Gv, Uv, gain, top, _, _, _ = state
+    quadratic = linear = spread(0.0)
+    for place in range(m + 1):
+        top[place] = 0.0
+    for i in range(0, len(root), WIDTH):
+        x, b, d = load(v, (depth, i)), load(gram.b, (depth, i)), load(root, i) * load(root, i)
+        Qv = load(Gv, i) - d * x
+        for t in range(pivots):
+            Qv = Qv - Uv[t] * load(gram.U, (t, i))
+        quadratic, linear = quadratic + x * Qv, linear + x * b
+        gains = (b - Qv) * (b - Qv) / d
+        store(gain, i, gains)
+        large = bits(gains > top[m]) & bits(load(free, i) > 0)
+        while large:
+            value, place = gain[i + lowest_bit(large)], m
+            large &= large - 1
+            if value > top[m]:
+                while place > 0 and top[place - 1] < value:
+                    top[place] = top[place - 1]
+                    place -= 1
+                top[place] = value
+    return total(quadratic), total(linear)
+
+
+@step
+def _classify(state: Perspective, v: Floats, count: int, m: int) -> tuple[float, int, float]:
+    """Mark the full coordinates; return the sum of the rest, the slots left, and the norm."""
+    level, before = math.inf, -1
+    while True:
+        rest, slots, squares = 0.0, m, 0.0
+        for i in range(count):
+            x = state.root[state.active[i]] * abs(v[state.active[i]])
+            state.full[i] = x > level and slots > 1
+            if state.full[i]:
+                slots, squares = slots - 1, squares + x * x
+            else:
+                rest += x
+        if before >= 0 and slots >= before:
+            return rest, slots, squares + rest * rest / slots
+        level, before = rest / slots, slots
+
+
+@step
+def _sweep(state: Perspective, gram: Gram, pivots: int, depth: int, count: int, m: int) -> float:
+    """Minimise over each active coordinate in turn; return the squared norm afterwards."""
+    v = state.v[depth]
+    rest, slots, _ = _classify(state, v, count, m)
+    for i in range(count):
+        j = state.active[i]
+        root, diagonal = state.root[j], gram.diagonal[depth, j]
+        if state.full[i]:
+            slots += 1
+        else:
+            rest = max(rest - root * abs(v[j]), 0.0)
+        pull = gram.b[depth, j] - state.Gv[j] + diagonal * v[j]
+        for t in range(pivots):
+            pull += state.Uv[t] * gram.U[t, j]
+        d = root * root
+        size = max(abs(pull) * slots - rest * root, 0.0) / (max(diagonal - d, 0.0) * slots + d)
+        if size * root * (slots - 1) > rest:
+            size, slots = abs(pull) / diagonal, slots - 1
+        else:
+            rest += size * root
+        value = math.copysign(size, pull)
+        if value != v[j]:
+            _move(state, gram, pivots, j, value - v[j])
+            v[j] = value
+    return _classify(state, v, count, m)[2]
+
+
+@step
+def bound(
+    state: Perspective, gram: Gram, node: Record, free: Singles, depth: int, cutoff: float
+) -> tuple[float, float]:
+    """Improve ``v`` until the bound reaches the cutoff or cannot; return it and the work."""
+    v, m, p = state.v[depth], node.high - depth, len(gram.G)
+    count = _start(state, gram, node, free, depth)
+    value, norm, work = -math.inf, math.inf, 0.0
+    for sweep in range(_MOST_SWEEPS + 1):
+        quadratic, linear = _evaluate(state, gram, node.pivots, free, depth, m)
+        size = math.sqrt(max(node.rss, 0.0))
+        for j in state.active[:count]:
+            size += abs(v[j])
+        value = node.rss - quadratic - state.error * size * size
+        for place in range(m):
+            value -= state.top[place]
+        work += 400 + 3.0 * p + count * (40 + 0.15 * p)
+        hopeless = node.rss + quadratic - 2 * linear + norm < cutoff
+        if value >= cutoff or hopeless or sweep == _MOST_SWEEPS:
+            break
+        count = 0
+        for j in range(p):
+            if v[j] != 0 or (state.gain[j] >= state.top[m] and free[j] != 0):
+                state.active[count] = j
+                count += 1
+        norm = _sweep(state, gram, node.pivots, depth, count, m)
+    return value, work
+
+
+@step
+def screen(state: Perspective, node: Record, free: Singles, m: int, room: float) -> None:
+    """Exclude the columns whose inclusion would raise the last `bound` by ``room`` or more."""
+    limit = state.top[m - 1] - room
+    for i in range(0, len(free), WIDTH):
+        useless = bits(limit > load(state.gain, i)) & bits(load(free, i) > 0)
+        while useless:
+            free[i + lowest_bit(useless)] = 0
+            node.free -= 1
+            useless &= useless - 1
+
+
+@step
+def score_weights(state: Perspective, free: Singles, depth: int, score: Singles) -> None:
+    """Score each free column by its weight in ``v``."""
+    for i in range(0, len(free), WIDTH):
+        x = load(state.v, (depth, i)) * load(state.root, i)
+        store(score, i, load(free, i) * narrow(x * x))
