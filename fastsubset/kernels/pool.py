@@ -27,6 +27,8 @@ class Pool(NamedTuple):
     price: Floats
     least_scale: Floats
     """The least of ``scale`` from each ``df`` on, since the search knows only a least ``df``."""
+    uniform: bool
+    """Whether every size has the same cutoff at all times."""
     gap: float
     """The relative improvement that is too small to search for."""
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .bounds import SCAN_LEVELS, Search, list_free, highest_cutoff, narrow, tighten
+from .bounds import SCAN_LEVELS, Search, list_free, narrow, tighten
 from .dense import argmax, copy_scaled
 from .gram import Gram, include, next_contender, score_gains
 from .inverse import Inverse, drop, drop_cost, inherit, score_drop_costs
@@ -26,9 +26,7 @@ def _remove(stack: Stack, depth: int, j: int) -> None:
 
 
 @step
-def _push(
-    referee: Referee, stack: Stack, gram: Gram, inverse: Inverse, depth: int, j: int
-) -> bool:
+def _push(referee: Referee, stack: Stack, gram: Gram, inverse: Inverse, depth: int, j: int) -> bool:
     """Make the child that includes group ``j``; return whether it needs searching."""
     below, source = depth + 1, depth
     stack.nodes[below] = stack.nodes[depth]
@@ -152,9 +150,10 @@ def _branch(search: Search, depth: int, j: int) -> bool:
     high, instead = node.high, _enqueue(search, depth, j)
     if instead >= 0:
         j = instead
-    else:  # the scan covers the largest size, and smaller ones unless their cutoff is higher
-        cutoff = node_cutoff(referee, node, depth, high)
-        high = high - 1 if highest_cutoff(referee, node, depth, high - 1) > cutoff else depth
+    elif referee.pool.uniform or high == node.low:
+        high = depth  # the scan leaves nothing to do
+    else:
+        high -= 1  # it covers the largest size; smaller ones have cutoffs of their own
     _remove(stack, depth, j)
     stack.tally[0].nodes += 1
     if high > depth:

@@ -1,0 +1,28 @@
+"""The time limit of one call."""
+
+import math
+
+from .kernels.jit import running_time
+
+SLICE = 2e7
+"""The counted work, about 20 ms, after which a kernel returns so that limits can take effect."""
+
+
+class OutOfTime(Exception):
+    """The time limit has passed. It never reaches the user."""
+
+
+class Clock:
+    """Seconds since the call began, compilation aside."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self.limit = math.inf if limit is None else limit
+        self._start = running_time()
+
+    @property
+    def elapsed(self) -> float:
+        return running_time() - self._start
+
+    def check(self) -> None:
+        if self.elapsed >= self.limit:
+            raise OutOfTime

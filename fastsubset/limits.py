@@ -1,0 +1,29 @@
+"""The limit on working memory, checked before anything large is allocated."""
+
+import os
+
+VARIABLE = "FASTSUBSET_MEMORY_GB"
+_SHARE = 0.5
+_FALLBACK = 8e9
+
+
+def memory_limit() -> float:
+    """In bytes: half of the machine's memory, unless the environment says otherwise."""
+    if VARIABLE in os.environ:
+        try:
+            return float(os.environ[VARIABLE]) * 1e9
+        except ValueError:
+            raise ValueError(f"{VARIABLE} must be a number: {os.environ[VARIABLE]!r}") from None
+    try:
+        return _SHARE * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return _FALLBACK
+
+
+def require_memory(size: float, task: str, advice: str) -> None:
+    """Refuse a task that needs ``size`` bytes if that is past the limit."""
+    if size > (limit := memory_limit()):
+        raise ValueError(
+            f"{task} needs about {size / 1e9:,.3g} GB of working memory, and the limit is "
+            f"{limit / 1e9:,.3g} GB. {advice}, or raise the limit by setting {VARIABLE}."
+        )

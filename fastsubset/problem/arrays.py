@@ -1,0 +1,117 @@
+"""Check arrays without copying them, and say exactly what is wrong with a bad one."""
+
+import numbers
+import sys
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..kernels.jit import Floats
+
+Matrix = Any
+"""A NumPy array of any real type, a SciPy sparse matrix in row format, or a Dask array."""
+
+BLOCK = 1 << 20
+"""How many numbers are read at a time."""
+
+
+def is_sparse(value: object) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
+
+
+def is_dask(value: object) -> bool:
+    return "dask.array" in sys.modules and isinstance(value, sys.modules["dask.array"].Array)
+
+
+def position(index: Sequence[int], names: Sequence[Hashable] | None = None) -> str:
+    if len(index) < 2:
+        return f"row {index[0] if len(index) else 0}"
+    return f"row {index[0]}, column {names[index[1]] if names else int(index[1])!r}"
+
+
+def _from_objects(name: str, array: np.ndarray) -> Floats:
+    for index, value in np.ndenumerate(array):
+        if isinstance(value, str | bytes):
+            raise TypeError(f"{name} must hold numbers, but has {value!r} at {position(index)}")
+        if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+            raise ValueError(f"{name} has a missing value ({value}) at {position(index)}")
+        if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+            raise TypeError(f"{name} must be real, but is complex at {position(index)}")
+        if not isinstance(value, numbers.Number | np.bool_):
+            kind = type(value).__name__
+            raise TypeError(f"{name} must hold numbers, but has a {kind} at {position(index)}")
+    return array.astype(np.float64)
+
+
+def as_real(name: str, value: Any) -> Matrix:
+    """An array of real numbers. Whether they are finite is checked as they are read."""
+    if is_sparse(value):
+        array = value.tocsr() if value.ndim == 2 else value.toarray()
+    elif is_dask(value):
+        array = value.compute_chunk_sizes() if np.isnan(value.shape).any() else value
+    else:
+        if hasattr(value, "mask") and np.ma.is_masked(value):
+            where = position(np.argwhere(np.ma.getmaskarray(value))[0])
+            raise ValueError(f"{name} has a masked entry at {where}")
+        try:
+            array = np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be rectangular: its rows differ in length") from error
+        if array.dtype.kind in "OUS":
+            array = _from_objects(name, np.asarray(value, dtype=object))
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def as_matrix(name: str, value: Any) -> Matrix:
+    array = as_real(name, value)
+    if array.ndim != 2:
+        hint = f"; for a single column, pass {name}.reshape(-1, 1)" if array.ndim == 1 else ""
+        raise ValueError(f"{name} must be 2-D, but has shape {array.shape}{hint}")
+    return array
+
+
+def as_vector(name: str, value: Any, shape: tuple[int, int], of: str = "X") -> Floats:
+    """One finite number for each row of a matrix of the given shape."""
+    if value is None:
+        raise TypeError(f"{name} must be an array, not None")
+    array = as_real(name, value)
+    if array.shape not in ((shape[0],), (shape[0], 1)):
+        hint = "; solve_many takes several targets" if name == "y" and array.ndim == 2 else ""
+        raise ValueError(
+            f"{name} must have one value for each row of {of}, but {of} has shape {shape} "
+            f"and {name} has shape {array.shape}{hint}"
+        )
+    vector = np.asarray(dense(array), np.float64).reshape(-1)
+    require_finite(name, vector)
+    return vector
+
+
+def dense(block: Matrix) -> np.ndarray:
+    return block.toarray() if is_sparse(block) else np.asarray(block)
+
+
+def row_blocks(shape: Sequence[int], least: int = 1, size: int = BLOCK) -> list[slice]:
+    """Ranges of at least ``least`` rows that hold about ``size`` numbers each."""
+    rows = max(least, size // max(shape[1] if len(shape) > 1 else 1, 1))
+    return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
+
+
+def row_chunks(array: Any) -> list[tuple[Any, slice]]:
+    """The delayed chunks of a Dask matrix, each of whole rows, and which rows they are."""
+    array = array.rechunk({1: -1})
+    stops = np.cumsum(array.chunks[0]).tolist()
+    rows = map(slice, [0, *stops], stops)
+    return list(zip(array.to_delayed().ravel(), rows, strict=True))
+
+
+def require_finite(name: str, array: Matrix, names: Sequence[Hashable] | None = None) -> None:
+    for rows in row_blocks(array.shape):
+        block = dense(array[rows])
+        if not (finite := np.isfinite(block)).all():
+            index = np.argwhere(~finite)[0]
+            kind = "a missing value (NaN)" if np.isnan(block[tuple(index)]) else "an infinity"
+            index[0] += rows.start
+            raise ValueError(f"{name} has {kind} at {position(index, names)}")

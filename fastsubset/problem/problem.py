@@ -1,0 +1,144 @@
+"""The problem that the search sees, and the way back from its models to the user's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels.fit import Columns
+from ..kernels.jit import Floats, Ints
+from . import redundancy
+from .constraints import Constraints, Model
+from .projection import compress
+from .reduce import Reduced
+from .schema import Schema
+
+# The squared length of y is the unit of every objective, so it must be a number.
+_LENGTH_RANGE = 1e-150, 1e154
+
+
+class Coefficients(NamedTuple):
+    """A model in the user's units."""
+
+    support: Ints
+    coef: Floats
+    intercept: float
+    rss: float
+    objective: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Objectives in `data` are shares of the response's squared length, `unit`."""
+
+    data: Columns
+    columns: Ints
+    """For each column of `data`, the user's column."""
+    groups: Ints
+    """For each group of `data`, the user's group."""
+    means: Floats
+    lengths: Floats
+    """What was taken from each row of ``data.A``, and what it was then divided by."""
+    constraints: Constraints
+    schema: Schema
+    model: Model
+
+    @property
+    def unit(self) -> float:
+        return float(self.lengths[-1] ** 2)
+
+    @property
+    def forced(self) -> int:
+        """How many of the ``k`` places the included groups take."""
+        return len(self.constraints.included)
+
+    def compressed(self) -> "Problem":
+        return replace(self, data=compress(self.data))
+
+    def retargeted(self, reduced: Reduced, row: int) -> "Problem":
+        """The same columns, with a row of ``reduced`` as the response."""
+        A, noise = self.data.A.copy(), self.data.noise.copy()
+        means, lengths = self.means.copy(), self.lengths.copy()
+        A[-1], noise[-1] = reduced.A[row], reduced.noise[row]
+        means[-1], lengths[-1] = reduced.means[row], reduced.lengths[row]
+        return replace(
+            self, data=self.data._replace(A=A, noise=noise), means=means, lengths=lengths
+        )
+
+    def coefficients(self, groups: Sequence[int], used: Ints, scaled: Floats) -> Coefficients:
+        """Undo the scaling of a model: its groups, the columns in use and their coefficients."""
+        data = self.data
+        residual = data.A[-1] - np.einsum("j,ji->i", scaled, data.A[used])
+        rss = float(np.square(residual).sum()) * self.unit
+        coef = np.zeros(self.schema.width)
+        coef[self.columns[used]] = values = scaled * self.lengths[-1] / self.lengths[used]
+        return Coefficients(
+            self.constraints.columns([*self.constraints.included, *self.groups[list(groups)]]),
+            coef,
+            float(self.means[-1] - self.means[used] @ values),
+            rss,
+            rss + float(data.penalty[used] @ scaled**2) * self.unit,
+        )
+
+    def locate(self, start: Any) -> list[int]:
+        """The groups of the search that stand for a support of the user's."""
+        if hasattr(start, "support"):
+            if len(start.coef) != self.schema.width:
+                raise ValueError(
+                    f"warm_start was fitted on {len(start.coef)} columns, "
+                    f"but X has {self.schema.width}"
+                )
+            wanted = self.constraints.group_of[start.support]
+        else:
+            wanted = self.constraints.group_of_source[self.schema.locate("warm_start", start)]
+        return np.flatnonzero(np.isin(self.groups, wanted)).tolist()
+
+
+def _useful(reduced: Reduced, constraints: Constraints, model: Model) -> Ints:
+    """The columns that a best model may need: the included first, then group by group."""
+    group_of = constraints.group_of
+    role = np.ones(constraints.count, np.int64)
+    role[constraints.included], role[constraints.excluded] = 0, 2
+    role = role[group_of]
+    keep = (role < 2) & (reduced.lengths[: len(role)] > 0)
+    if not model.ridge:  # a ridge is lower when copies share their weight
+        sizes = np.bincount(group_of[keep & (role == 1)], minlength=constraints.count)
+        for group in np.flatnonzero(sizes > 1) if not model.nonnegative else ():
+            members = np.flatnonzero(keep & (group_of == group))
+            keep[redundancy.spanned(reduced.A, reduced.noise, members)] = False
+        alone = np.flatnonzero(keep & (sizes[group_of] == 1))
+        keep[redundancy.copies(reduced.A, reduced.noise, alone, model.nonnegative)] = False
+    order = np.lexsort((group_of, role))
+    return order[keep[order]]
+
+
+def require_measurable(name: str, lengths: Floats) -> None:
+    for length in lengths.tolist():
+        if length and not _LENGTH_RANGE[0] < length < _LENGTH_RANGE[1]:
+            raise ValueError(f"{name} has length {length:.1e}, too extreme to square; rescale it")
+
+
+def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Model) -> Problem:
+    """The problem for the last row of ``reduced``, whose arrays it takes over."""
+    require_measurable("y", reduced.lengths[-1:])
+    columns = _useful(reduced, constraints, model)
+    rows = np.append(columns, len(reduced.A) - 1)
+    whole = len(rows) == len(reduced.A) and (np.diff(rows) == 1).all()
+    A = reduced.A if whole else reduced.A[rows]
+    lengths, noise, penalty = reduced.lengths[rows], reduced.noise[rows], np.zeros(len(rows))
+    if model.ridge:
+        longer = np.hypot(lengths[:-1], math.sqrt(model.ridge))
+        A[:-1] *= (lengths[:-1] / longer)[:, None]
+        noise[:-1] *= lengths[:-1] / longer
+        penalty[:-1], lengths[:-1] = (math.sqrt(model.ridge) / longer) ** 2, longer
+
+    group_of = constraints.group_of[columns]
+    fixed = int(np.isin(group_of, constraints.included).sum()) if constraints.included else 0
+    firsts = fixed + np.flatnonzero(np.diff(group_of[fixed:], prepend=-1))
+    data = Columns(A, penalty, noise, np.append(firsts, len(columns)), model.nonnegative)
+    model = replace(model, sample_weight=None)
+    return Problem(
+        data, columns, group_of[firsts], reduced.means[rows], lengths, constraints, schema, model
+    )
