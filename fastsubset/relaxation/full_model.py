@@ -1,0 +1,105 @@
+"""Set up the full-model bound of `kernels.inverse`, with margins that cover its rounding."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ..kernels.dense import symmetrise
+from ..kernels.fit import Columns
+from ..kernels.inverse import LEAST_DIAGONAL
+from ..kernels.jit import Floats
+from ..problem.projection import factorise, with_ridge_rows
+
+ROUNDOFF = 2.0**-53
+
+# The Gram matrix will do while its shift is at most this share of its least eigenvalue.
+_SMALL_SHIFT = 1e-3
+# With more dependencies than this share of the columns, the bound rises too late to help.
+_MOST_SPARES = 0.25
+# Past this many multiplications a pivoted QR decomposition would hold up a time limit.
+_LARGEST_QR = 2e9
+
+
+class FullModel(NamedTuple):
+    H: Floats
+    beta: Floats
+    null: Floats
+    inflation: float
+    rss: float
+    """Of all columns, less a margin that also covers every later drop cost."""
+    exact: float
+    """The same without the margin, where an orthogonal factor gave it; else 0."""
+
+
+ABSENT = FullModel(np.empty((0, 0)), np.empty(0), np.empty((0, 0)), 0.0, 0.0, 0.0)
+
+
+def _invert(R: Floats, z: Floats, rss: float, yy: float, pause: Callable[[], None]) -> FullModel:
+    """From a triangular factor, which is overwritten, and the response in its coordinates."""
+    p = len(R)
+    W, _ = lapack.dtrtri(R, overwrite_c=True)
+    beta = blas.dtrmv(W, z)
+    pause()
+    H = lapack.dlauum(W, overwrite_c=True)[0].T
+    symmetrise(H)
+    diagonal = H.reshape(-1)[:: p + 1]
+    inflation = 8 * (p + 2) ** 2 * ROUNDOFF
+    # The rows of W are those of the true inverse, turned by about roundoff times its condition.
+    margin = inflation + 8 * ROUNDOFF * math.sqrt(p * diagonal.sum())
+    diagonal *= 1 + inflation
+    return FullModel(H, beta, np.empty((0, p)), inflation, rss - margin * yy, 0.0)
+
+
+def _from_gram(G: Floats, b: Floats, yy: float, pause: Callable[[], None]) -> FullModel:
+    R, failed = lapack.dpotrf(G.T, clean=False)
+    if failed:
+        return ABSENT
+    pause()
+    z = blas.dtrsv(R, b, trans=1)
+    return _invert(R, z, yy - float(z @ z), yy, pause)
+
+
+def _from_factor(data: Columns, yy: float, pause: Callable[[], None]) -> FullModel:
+    p = len(data.A) - 1
+    factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
+    rank, order = factor.rank, factor.order
+    z = factor.rotate_vector(data.A[-1])
+    rss = float(z[rank:] @ z[rank:])
+    if rank == 0 or p - rank > _MOST_SPARES * p:
+        return ABSENT._replace(exact=rss)
+    coef = factor.regress(factor.qr[:rank, rank:])
+    on_basis = _invert(factor.qr[:rank, :rank].copy("F"), z[:rank], rss, yy, pause)
+    basis, spares = order[:rank], order[rank:]
+    H, beta, null = np.zeros((p, p)), np.zeros(p), np.zeros((p - rank, p))
+    H[np.ix_(basis, basis)], H[spares, spares] = on_basis.H, LEAST_DIAGONAL
+    beta[basis] = on_basis.beta
+    # Leaving a column out of a dependency moves the spare by this much, which may be noise.
+    moved = np.abs(coef) / np.sqrt(on_basis.H.diagonal())[:, None]
+    null[:, basis] = np.where(moved > 0.3 * data.noise[spares], -coef, 0.0).T
+    null[np.arange(p - rank), spares] = 1.0
+    return on_basis._replace(H=H, beta=beta, null=null, exact=rss)
+
+
+def full_model(
+    data: Columns, G: Floats, b: Floats, yy: float, shift: float, cutoff: float,
+    pause: Callable[[], None],
+) -> FullModel:  # fmt: skip
+    """``G`` and ``yy`` have been lowered by ``shift``; ``cutoff`` is the least to be reached.
+
+    The Gram matrix is the quick way. The orthogonal factor takes over where columns are nearly
+    dependent, or where only the margin keeps the bound from ending the search.
+    """
+    p, rows = len(G), data.A.shape[1]
+    if p == 0 or rows < (1 - _MOST_SPARES) * p:
+        return ABSENT
+    quick = _from_gram(G, b, yy, pause)
+    if quick is not ABSENT:
+        trace = quick.H.trace()
+        lost = shift * (yy + quick.beta @ quick.beta) + 2 * quick.inflation * yy
+        lost += 16 * ROUNDOFF * math.sqrt(p * trace) * yy
+        if shift * trace < _SMALL_SHIFT and not 0 < cutoff - quick.rss < 2 * lost:
+            return quick
+    return quick if rows * p * p > _LARGEST_QR else _from_factor(data, yy, pause)
