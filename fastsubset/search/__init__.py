@@ -1,0 +1,1 @@
+"""The driver: time slices, incumbents and gap, workers, checkpoints."""

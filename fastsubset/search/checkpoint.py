@@ -1,0 +1,139 @@
+"""Save a search to a file and resume it. docs/checkpoints.md describes the format."""
+
+import contextlib
+import hashlib
+import json
+import os
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..kernels.jit import Ints
+from ..status import CheckpointError
+from .frontier import Frontier
+from .subtree import FREE, IN, OUT, Subtree
+
+MAGIC = b"fastsubset checkpoint "
+VERSION = 1
+INTERVAL = 2.0
+"""Seconds between saves; more where saving would otherwise take over `_TIME_SHARE` of the time."""
+_TIME_SHARE = 0.02
+_LETTERS = {FREE: b".", IN: b"1", OUT: b"0"}
+
+
+class Checkpoint:
+    """``call`` identifies the problem. ``groups`` maps the search's groups to the user's."""
+
+    def __init__(self, path: Any, call: dict[str, Any], groups: Ints, user_groups: int) -> None:
+        self._path, self._call = Path(path).resolve(), call
+        self._groups, self._user_groups = groups, user_groups
+        self._due, self._failing = 0.0, False
+
+    def _refusal(self, reason: str) -> CheckpointError:
+        return CheckpointError(
+            f"checkpoint {str(self._path)!r} {reason}. The file is left as it is; "
+            "pass another path to start afresh."
+        )
+
+    def _read(self) -> dict[str, Any]:
+        with self._path.open("rb") as file:
+            first = file.readline(100)
+            if not first.startswith(MAGIC):
+                raise self._refusal("is not a fastsubset checkpoint")
+            version, checksum = first[len(MAGIC) :].strip(), file.readline(100).strip()
+            body = file.read().strip()
+        if version.isdigit() and int(version) > VERSION:
+            raise self._refusal(f"has format version {int(version)}, which needs a newer release")
+        if version != b"1" or checksum != hashlib.sha256(body).hexdigest().encode():
+            raise self._refusal("is damaged: its checksum does not match")
+        content: dict[str, Any] = json.loads(body)
+        differing = [name for name in self._call if content["call"].get(name) != self._call[name]]
+        if differing:
+            raise self._refusal(
+                f"is for other data or options: it differs in {', '.join(differing)}"
+            )
+        return content
+
+    def _restore(self, content: dict[str, Any], frontier: Frontier) -> None:
+        subtrees = []
+        for saved in content["subtrees"]:
+            letters = np.frombuffer(saved["groups"].encode(), "S1")
+            state = np.zeros(len(self._groups), np.int8)
+            for decision, letter in _LETTERS.items():
+                state[letters[self._groups] == letter] = decision
+            size, high = int(np.count_nonzero(state == IN)), min(saved["high"], frontier.goal.k)
+            # A group that this search has no use for adds nothing to a model.
+            if size == np.count_nonzero(letters == _LETTERS[IN]) and size <= high:
+                subtrees.append(Subtree(state, size, saved["low"], high, saved["bound"]))
+        for model in content["models"]:
+            frontier.incumbents.offer(np.flatnonzero(np.isin(self._groups, model)))
+        frontier.waiting, frontier.nodes = subtrees, content["nodes"]
+
+    def _encode(self, frontier: Frontier) -> bytes:
+        letters = np.array([_LETTERS[decision] for decision in range(3)])
+
+        def encode(subtree: Subtree) -> dict[str, Any]:
+            groups = np.full(self._user_groups, _LETTERS[FREE])
+            groups[self._groups] = letters[subtree.state]
+            fields = {"low": subtree.low, "high": subtree.high, "bound": subtree.bound}
+            return {"groups": groups.tobytes().decode(), **fields}
+
+        content = {
+            "call": self._call,
+            "nodes": frontier.nodes,
+            "models": [self._groups[list(m)].tolist() for m in frontier.incumbents.models()],
+            "subtrees": [encode(subtree) for subtree in frontier.remaining],
+        }
+        body = json.dumps(content).encode()
+        return b"%b%d\n%b\n%b\n" % (MAGIC, VERSION, hashlib.sha256(body).hexdigest().encode(), body)
+
+    def _write(self, frontier: Frontier) -> None:
+        """The old file stays whole until the new one is on the disk."""
+        began, draft = time.monotonic(), self._path.with_name(f".{self._path.name}.draft")
+        try:
+            with draft.open("wb") as file:
+                file.write(self._encode(frontier))
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, self._path)
+        finally:
+            self._due = began + max(INTERVAL, (time.monotonic() - began) / _TIME_SHARE)
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+    def open(self, frontier: Frontier) -> None:
+        """Resume from the file if it exists, and make sure that it can be written."""
+        try:
+            if self._path.exists():
+                if not self._path.is_file():
+                    raise self._refusal("is not a regular file")
+                self._restore(self._read(), frontier)
+            if frontier.waiting or not self._path.exists():
+                self._write(frontier)
+        except CheckpointError:
+            raise
+        except OSError as error:
+            raise CheckpointError(
+                f"checkpoint {str(self._path)!r} cannot be read or written: {error.strerror}"
+            ) from error
+
+    def save(self, frontier: Frontier) -> None:
+        try:
+            self._write(frontier)
+            self._failing = False
+        except OSError as error:
+            if not self._failing:
+                warnings.warn(
+                    f"checkpoint {str(self._path)!r} could not be saved ({error}). The search "
+                    "goes on, and the file keeps its last good state.",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+            self._failing = True
+
+    def save_if_due(self, frontier: Frontier) -> None:
+        if time.monotonic() >= self._due:
+            self.save(frontier)

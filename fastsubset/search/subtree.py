@@ -1,0 +1,48 @@
+"""A part of the search as plain data, which can be split, sent and saved."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.jit import Ints
+
+FREE, IN, OUT = 0, 1, 2
+
+
+class Subtree(NamedTuple):
+    """The models of ``low`` to ``high`` groups that agree with ``state``."""
+
+    state: NDArray[np.int8]
+    """`FREE`, `IN` or `OUT` for each group."""
+    size: int
+    """How many are `IN`."""
+    low: int
+    high: int
+    bound: float
+    """None of these models has a lower objective."""
+    hint: object = None
+    """Whatever gives its bound a warm start. It is not saved."""
+
+    @property
+    def smallest(self) -> int:
+        return max(self.low, self.size)
+
+    def groups(self, decision: int) -> Ints:
+        return np.flatnonzero(self.state == decision)
+
+    def decide(self, group: int, decision: int) -> "Subtree":
+        state = self.state.copy()
+        state[group] = decision
+        return self._replace(state=state, size=self.size + (decision == IN))
+
+    def split(self, group: int) -> list["Subtree"]:
+        """Both children. Lists of subtrees are stacks, so the one to search first comes last."""
+        return [self.decide(group, OUT), self.decide(group, IN)]
+
+    def log_models(self) -> float:
+        """The logarithm of the number of models of its most numerous size."""
+        free = int(np.count_nonzero(self.state == FREE))
+        slots = max(min(max(free // 2, self.low - self.size), self.high - self.size, free), 0)
+        return math.lgamma(free + 1) - math.lgamma(slots + 1) - math.lgamma(free - slots + 1)

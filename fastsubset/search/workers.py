@@ -1,0 +1,81 @@
+"""Where tasks run: in the calling thread at first, then in a pool of threads."""
+
+import threading
+from collections.abc import Collection
+from concurrent import futures
+from typing import Any, Protocol
+
+from ..clock import SLICE, Clock, OutOfTime
+from .explorer import Explorer, Report, Task
+
+POLL = 0.05
+"""Seconds that the driver waits for a task before it looks at its limits again."""
+# Threads start after this much work, a few milliseconds, so that small problems pay nothing.
+ALONE = 4e6
+
+
+class Workers(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many tasks should be under way."""
+
+    def budget(self, starved: bool) -> float:
+        """The work for one task. It is less while there are too few subtrees to go round."""
+
+    def submit(self, task: Task) -> Any:
+        """Start a task and return its future."""
+
+    def wait(self, running: Collection[Any]) -> list[tuple[Any, Report | None]]:
+        """The tasks that end within `POLL`, with their reports; `None` for one that was lost."""
+
+    def halt(self) -> None:
+        """Tell all tasks to return what they have."""
+
+    def close(self, running: Collection[Any]) -> None:
+        """Leave nothing running."""
+
+
+class Threads:
+    def __init__(self, explorer: Explorer, threads: int, clock: Clock) -> None:
+        self._explorer, self._threads, self._clock = explorer, threads, clock
+        self._pool: futures.ThreadPoolExecutor | None = None
+        self._halted = threading.Event()
+        self._work = 0.0
+
+    @property
+    def capacity(self) -> int:
+        return self._threads if self._work >= ALONE else 1
+
+    def budget(self, starved: bool) -> float:
+        if starved and self.capacity > 1:
+            return ALONE / 2
+        return min(ALONE + self._work, SLICE * (1 if self._threads <= 8 else 2))
+
+    def _pause(self) -> None:
+        self._clock.check()
+        if self._halted.is_set():
+            raise OutOfTime
+
+    def submit(self, task: Task) -> "futures.Future[Report]":
+        if self.capacity == 1:
+            done: futures.Future[Report] = futures.Future()
+            done.set_result(self._explorer.run(task, self._pause))
+            return done
+        if self._pool is None:
+            self._pool = futures.ThreadPoolExecutor(self._threads, "fastsubset")
+        return self._pool.submit(self._explorer.run, task, self._pause)
+
+    def wait(self, running: Collection[Any]) -> list[tuple[Any, Report | None]]:
+        if self._pool is not None:
+            running = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
+        reports = [(future, future.result()) for future in running]
+        self._work += sum(report.work for _, report in reports)
+        return reports
+
+    def halt(self) -> None:
+        self._halted.set()
+
+    def close(self, running: Collection[Any]) -> None:
+        self.halt()
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
