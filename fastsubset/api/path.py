@@ -1,0 +1,48 @@
+"""`path`: the best model of every size."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..clock import Clock
+from ..paths import Path
+from ..problem import redundancy
+from .prepare import make_criteria, make_problem, read, require_room, split_keywords
+from .run import Run, make_goal
+from .saving import checkpoint_for
+
+# With more columns than this, the fit of them all that Cp needs would hold up a short path.
+_CP_COLUMNS = 1000
+
+
+def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
+    """Find the best model of each size up to ``k_max``, in one search.
+
+    ``k_max`` is by default the number of columns (or groups), or of rows if that is less. The
+    options are those of `solve`. Limits apply to the whole call, and small sizes go first.
+    """
+    model, settings = split_keywords("path", options)
+    clock = Clock(settings.time_limit)
+    k_max = None if k_max is None else checks.integer("k_max", k_max)
+    data, constraints = read(X, y, k_max, model)
+    if k_max is None:
+        k_max = constraints.count - len(constraints.excluded)
+        k_max = k_max if model.ridge else max(min(k_max, len(data.y)), len(constraints.included))
+    require_room(len(data.y), constraints, k_max, model, settings, min(k_max, constraints.count))
+    problem = make_problem(data, constraints, model).compressed()
+    goal = replace(make_goal(problem, k_max, settings), every_size=True)
+    p = len(problem.data.A) - 1
+    if settings.n_best > 1 and not model.ridge:  # sizes past the rank have no models to list
+        rank = p - len(redundancy.spanned(problem.data.A, problem.data.noise, np.arange(p)))
+        goal = replace(goal, k=min(goal.k, rank))
+    criteria = make_criteria(data, problem, with_variance=p <= _CP_COLUMNS)
+
+    run = Run(problem, goal, settings, clock)
+    run.execute(checkpoint_for(data, problem, settings, function="path", k=k_max))
+    results = [run.result(size) for size in goal.sizes]
+    best = (run.frontier.incumbents.ranking(size, 1)[0] for size in goal.sizes)
+    fits = tuple((incumbent.objective, incumbent.df) for incumbent in best)
+    answer = Path(range(problem.forced, k_max + 1), tuple(results), fits, criteria)
+    return run.conclude(answer, results)

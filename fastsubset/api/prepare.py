@@ -1,0 +1,82 @@
+"""From a call's arguments to a `Problem`, refusing early what is too large."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..criteria import Criteria
+from ..kernels.fit import PERFECT
+from ..limits import require_memory
+from ..problem import table
+from ..problem.constraints import Constraints, Model, resolve
+from ..problem.problem import Problem, build
+from ..problem.projection import factorise, with_ridge_rows
+from ..problem.reduce import reduce
+from ..search.frame import frame_bytes
+from ..search.options import Options
+
+_MODEL = [field.name for field in fields(Model)]
+_OPTIONS = [field.name for field in fields(Options)]
+SDP_BYTES = 120.0
+"""For each entry of a square matrix, what the semidefinite solver holds at once."""
+
+
+def split_keywords(function: str, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
+    for name in keywords.keys() - {*_MODEL, *_OPTIONS}:
+        raise TypeError(
+            f"{function}() got an unexpected keyword argument {name!r}; "
+            f"its options are {', '.join(_MODEL + _OPTIONS)}"
+        )
+    model = Model(**{name: keywords[name] for name in _MODEL if name in keywords})
+    return model, Options(**{name: keywords[name] for name in _OPTIONS if name in keywords})
+
+
+def require_room(
+    rows: int, constraints: Constraints, k: int, model: Model, options: Options, lists: int = 1
+) -> None:
+    """Refuse a search whose matrices would pass the memory limit."""
+    p = len(constraints.group_of) - len(constraints.columns(constraints.excluded))
+    width = int(np.bincount(constraints.group_of).max(initial=1))
+    k = min(k * width, p, p if model.ridge else rows)
+    size = 0.0
+    if options.method in ("primal", "gaussian") or options.bound == "sdp":
+        size = SDP_BYTES * p * p
+    elif options.method == "exact":
+        size = frame_bytes(p, k, options.n_jobs, inverse=rows >= 0.75 * p)
+    elif options.method == "backward":
+        size = 24.0 * p * (p if model.ridge else min(rows, p))
+    require_memory(
+        size,
+        f"method={options.method!r} on {p:,} columns",
+        "Use method='forward', 'swap' or 'bernoulli', which never form a square matrix",
+    )
+    size = options.n_best * lists * (8.0 * (k + 4) * (2 * options.n_jobs + 1) + 8.0 * p + 1000)
+    require_memory(size, f"Keeping n_best={options.n_best:,} models", "Ask for fewer")
+
+
+def read(X: Any, y: Any, k: int | None, model: Model) -> tuple[table.Table, Constraints]:
+    data = table.read(X, y, model.sample_weight, model.fit_intercept)
+    return data, resolve(model, data.schema, k)
+
+
+def make_problem(data: table.Table, constraints: Constraints, model: Model) -> Problem:
+    reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept)
+    return build(reduced, constraints, data.schema, model)
+
+
+def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> Criteria:
+    rows, log_weights = table.count_rows(len(data.y), data.weights)
+    intercept = problem.model.fit_intercept
+    variance, columns = None, problem.data
+    if with_variance:
+        p, rank, y = len(columns.A) - 1, 0, columns.A[-1]
+        if p:
+            factor = factorise(with_ridge_rows(columns, np.arange(p)), columns.noise[:-1])
+            rank, y = factor.rank, factor.rotate_vector(y)
+        if rows > rank + intercept:
+            rss = float(y[rank:] @ y[rank:])
+            rss = rss if rss > (8 * columns.noise[-1]) ** 2 else PERFECT
+            variance = rss / (rows - rank - intercept)
+    return Criteria(rows, data.schema.width, intercept, problem.unit, log_weights, variance)

@@ -1,0 +1,125 @@
+"""Run a search for the user: watch it, save it, and turn what it found into results."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..clock import Clock
+from ..kernels.fit import PERFECT
+from ..problem.problem import Problem
+from ..progress import Progress
+from ..result import Result
+from ..search.driver import search
+from ..search.frontier import Frontier
+from ..search.incumbents import Goal, Incumbent
+from ..search.options import Options
+from ..status import Status
+from .ending import Answer, Ending
+
+if TYPE_CHECKING:
+    from ..search.checkpoint import Checkpoint
+
+# The history keeps a move of the bounds only this long, as a share, after the one before.
+_HISTORY_STEP = 0.01
+
+
+def make_goal(problem: Problem, k: int, options: Options) -> Goal:
+    """The search's ``k`` leaves out the included groups, and never passes what could matter."""
+    data = problem.data
+    k = min(k - problem.forced, len(data.starts) - 1)
+    if not problem.model.ridge:
+        k = min(k, data.A.shape[1])
+    return Goal(k, options.n_best, options.gap_tol)
+
+
+class Run:
+    """One search. ``criterion`` gives a model's `Result.criterion`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        goal: Goal,
+        options: Options,
+        clock: Clock,
+        criterion: Callable[[Incumbent], float] | None = None,
+    ) -> None:
+        self.problem, self.options, self.clock = problem, options, clock
+        self.frontier = Frontier(problem.data, goal)
+        self._criterion = criterion
+        self.ending = Ending()
+        self._progress = Progress(options.progress)
+        self._history: list[tuple[float, float, float]] = []
+        self._checkpoint: Checkpoint | None = None
+
+    def execute(self, checkpoint: "Checkpoint | None" = None) -> None:
+        warm_start, self._checkpoint = self.options.warm_start, checkpoint
+        start = None if warm_start is None else self.problem.locate(warm_start)
+        if checkpoint:
+            checkpoint.open(self.frontier)
+        try:
+            with self.ending as ending:
+                ending.status = search(self.frontier, start, self.options, self.clock, self._watch)
+        finally:
+            if checkpoint:
+                checkpoint.save(self.frontier)
+            if self._progress.is_shown:
+                self._show_progress(*self._note())
+            self._progress.close()
+        self._note()
+
+    def _note(self) -> tuple[float, float]:
+        """Add to the history; return the best objective and the proven share of it."""
+        best, share = self.frontier.standing(self.frontier.goal.k, 1)[0]
+        objective, history = best.objective * self.problem.unit, self._history
+        if len(history) > 1 and history[-1][0] < history[-2][0] * (1 + _HISTORY_STEP):
+            history.pop()
+        history.append((self.clock.elapsed, objective, objective * share))
+        return objective, share
+
+    def _show_progress(self, objective: float, share: float) -> None:
+        self._progress.show(self.clock.elapsed, self.frontier.share_done(), objective, 1 - share)
+
+    def _watch(self, frontier: Frontier) -> bool:
+        before = self._history[-1][1:] if self._history else None
+        standing = self._note()
+        if self._checkpoint:
+            self._checkpoint.save_if_due(frontier)
+        if self._progress.is_due(self.clock.elapsed):
+            self._show_progress(*standing)
+        callback = self.options.callback
+        if callback is None or before == self._history[-1][1:]:
+            return False
+        return bool(callback(self.result(frontier.goal.k)))
+
+    def _wrap(self, model: Incumbent, share: float) -> Result:
+        """``share`` is the part of the model's objective that is proven to be unavoidable."""
+        _, used, scaled = self.frontier.incumbents.fit(model.groups)
+        fitted, unit = self.problem.coefficients(model.groups, used, scaled), self.problem.unit
+        lower, gap = fitted.objective * share, 1 - share
+        if model.objective <= PERFECT:
+            lower, gap = 0.0, 0.0 if gap <= self.options.gap_tol else gap
+        return Result(
+            **fitted._asdict(),
+            r2=1 - fitted.rss / unit if unit else 1.0,
+            lower_bound=lower,
+            gap=gap,
+            status=Status.OPTIMAL if gap <= self.options.gap_tol else self.ending.status,
+            nodes=self.frontier.nodes,
+            time=self.clock.elapsed,
+            criterion=self._criterion(model) if self._criterion else None,
+            _schema=self.problem.schema,
+        )
+
+    def result(self, size: int) -> Result:
+        best, *rest = (self._wrap(*standing) for standing in self.frontier.standing(size))
+        history = np.array(self._history if size == self.frontier.goal.k else []).reshape(-1, 3)
+        return replace(best, alternatives=tuple(rest), history=history)
+
+    def conclude(self, answer: Answer, results: list[Result]) -> Answer:
+        unproven = [result.gap for result in results if result.status != Status.OPTIMAL]
+        what = "the best model" if unproven else ""
+        if not what and self.options.n_best > 1 and self.frontier.remaining:
+            what = "the list of runners-up"
+        return self.ending.deliver(answer, what, max(unproven, default=0.0))

@@ -1,0 +1,56 @@
+"""`select`: the best model of any size, under a criterion."""
+
+from dataclasses import replace
+from typing import Any
+
+from .. import checks
+from ..clock import Clock
+from ..criteria import Criterion, check_criterion
+from ..problem.table import count_rows
+from ..result import Result
+from .prepare import make_criteria, make_problem, read, require_room, split_keywords
+from .run import Run, make_goal
+from .saving import checkpoint_for
+
+
+def select(
+    X: Any, y: Any, criterion: Criterion = "bic", k_max: int | None = None, **options: Any
+) -> Result:
+    """Find the model with the least value of a criterion, among all of at most ``k_max`` columns.
+
+    ``criterion`` is ``"aic"``, ``"aicc"``, ``"bic"``, ``"ebic"``, ``"cp"``, or a number: a price
+    on the objective for each column. The options are those of `solve`. The result's
+    ``lower_bound`` is the objective at which a model of its size would reach the proven least
+    value of the criterion, so ``"optimal"`` means that no model of any size scores better.
+    """
+    model, settings = split_keywords("select", options)
+    clock, criterion = Clock(settings.time_limit), check_criterion(criterion)
+    k_max = None if k_max is None else checks.integer("k_max", k_max)
+    data, constraints = read(X, y, k_max, model)
+    n = count_rows(len(data.y), data.weights)[0]
+    p = data.schema.width - len(constraints.columns(constraints.excluded))
+    if k_max is None and isinstance(criterion, str) and criterion != "cp" and p >= n - 1:
+        raise ValueError(
+            f"With {p} columns and {n:g} rows, {criterion!r} would choose a model that "
+            "interpolates the data. Pass k_max, or a price for each column as the criterion."
+        )
+    k = constraints.count if k_max is None else k_max
+    require_room(len(data.y), constraints, k, model, settings)
+    problem = make_problem(data, constraints, model).compressed()
+    criteria = make_criteria(data, problem, with_variance=criterion == "cp")
+    if criterion == "cp" and criteria.variance is None:
+        raise ValueError(
+            f"With {p} columns and {n:g} rows, Cp has no residual degrees of freedom to estimate "
+            "the noise from. Pass criterion='bic' or 'ebic' with k_max, or a price for each column."
+        )
+
+    scale, price = criteria.scoring(criterion, len(problem.data.A) + 1)
+    goal = replace(make_goal(problem, k, settings), scale=scale, price=price)
+    run = Run(
+        problem, goal, settings, clock, lambda m: criteria.value(criterion, m.objective, m.df)
+    )
+    run.execute(
+        checkpoint_for(data, problem, settings, function="select", k=k, criterion=criterion)
+    )
+    result = run.result(goal.k)
+    return run.conclude(result, [result])

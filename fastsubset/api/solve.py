@@ -1,0 +1,98 @@
+"""`solve`: the best model with at most ``k`` columns."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..clock import Clock
+from ..problem.problem import Problem
+from ..problem.table import Table
+from ..result import Result
+from ..search.options import Options
+from .prepare import make_problem, read, require_room, split_keywords
+from .run import Run, make_goal
+from .saving import checkpoint_for
+
+
+def solve(
+    X: Any,
+    y: Any,
+    k: int,
+    *,
+    fit_intercept: bool = False,
+    ridge: float = 0.0,
+    sample_weight: Any = None,
+    include: Any = (),
+    exclude: Any = (),
+    groups: Any = None,
+    nonnegative: bool = False,
+    method: str = "exact",
+    bound: str = "auto",
+    n_best: int = 1,
+    warm_start: Any = None,
+    time_limit: float | None = 60.0,
+    node_limit: int | None = None,
+    gap_tol: float = 1e-9,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: "int | np.random.Generator" = 0,
+    progress: bool | str = "auto",
+    callback: Callable[[Result], object] | None = None,
+) -> Result:
+    """Find the best model with at most ``k`` nonzero coefficients, and prove it best.
+
+    The objective is ``sum(sample_weight * (y - X @ coef - intercept)**2) + ridge * sum(coef**2)``.
+
+    Args:
+        X: An array, a sparse matrix or a data frame, with a row for each observation.
+        y: The response.
+        k: The most columns, or groups, that the model may have.
+        fit_intercept: Add an intercept, which is not penalised and does not count toward ``k``.
+        ridge: The penalty on the squared coefficients, in the units of ``X``.
+        sample_weight: A weight for each row. An integer repeats the row, and zero drops it.
+        include: Indices or names of columns that must be in. They count toward ``k``.
+        exclude: Indices or names of columns that must be out.
+        groups: A label for each column. A group enters whole, and ``k`` counts groups.
+        nonnegative: Require ``coef >= 0``.
+        method: ``"exact"``, or a heuristic: ``"forward"``, ``"backward"``, ``"swap"``,
+            ``"primal"``, ``"gaussian"`` or ``"bernoulli"``.
+        bound: ``"auto"``, or ``"sdp"`` for the semidefinite relaxation at every node.
+        n_best: How many models to find. The runners-up are in ``Result.alternatives``.
+        warm_start: A support or a `Result` to start from.
+        time_limit: Seconds for the whole call, compilation aside; `None` for no limit.
+        node_limit: The most nodes to search.
+        gap_tol: The relative gap that counts as proven.
+        n_jobs: Threads; `None` is every usable core.
+        executor: A ``dask.distributed.Client`` to search on.
+        checkpoint: A file to save the search to, and to resume it from.
+        seed: For the randomised methods.
+        progress: Show a bar; ``"auto"`` does after two seconds in a terminal or notebook.
+        callback: Called with a `Result` as the bounds move. A true value stops the search.
+
+    Warns:
+        NotProvenWarning: If a limit ends the search before the model is proven.
+
+    Raises:
+        Interrupted: On Ctrl-C. Its ``result`` is the best model so far.
+    """
+    keywords = {name: value for name, value in locals().items() if name not in ("X", "y", "k")}
+    model, options = split_keywords("solve", keywords)
+    clock, k = Clock(options.time_limit), checks.integer("k", k)
+    data, constraints = read(X, y, k, model)
+    require_room(len(data.y), constraints, k, model, options)
+    problem = make_problem(data, constraints, model)
+    return solve_problem(data, problem, k, options, clock, function="solve")
+
+
+def solve_problem(
+    data: Table, problem: Problem, k: int, options: Options, clock: Clock, **call: Any
+) -> Result:
+    goal = make_goal(problem, k, options)
+    run = Run(problem, goal, options, clock)
+    run.execute(checkpoint_for(data, problem, options, k=k, **call))
+    result = run.result(goal.k)
+    return run.conclude(result, [result])
