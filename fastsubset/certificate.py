@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .kernels.jit import Floats, Ints
+from .kernels.standardise import CONSTANT, RANK_TOLERANCE
 from .problem import table
 from .problem.arrays import dense, require_finite
-from .problem.reduce import RANK_TOLERANCE
 from .result import ReadOnly
 from .status import Status
 
@@ -70,7 +70,7 @@ class Certificate(ReadOnly):
         if self.k == 0:
             return self.rho >= 0
         for j in np.setdiff1d(
-            np.flatnonzero((lengths[:-1] > 0) & (noise[:-1] < 0.1)), self.columns
+            np.flatnonzero((lengths[:-1] > 0) & (noise[:-1] < CONSTANT)), self.columns
         ):
             distances = np.linalg.norm(A * np.sign(U[:, j] @ A) - U[:, [j]], axis=0)
             if not (distances <= 2 * (noise[j] + noise[self.columns])).any():

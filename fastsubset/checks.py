@@ -3,28 +3,27 @@
 import math
 import numbers
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 
-def integer(name: str, value: object, least: int = 0) -> int:
-    wanted = f"{name} must be an integer of at least {least}, not {value!r}"
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(wanted)
-    if int(value) < least:
-        raise ValueError(wanted)
-    return int(value)
+def integer(name: str, value: Any, least: int = 0) -> int:
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if whole and value >= least:
+        return int(value)
+    error = ValueError if whole else TypeError
+    raise error(f"{name} must be an integer of at least {least}, not {value!r}")
 
 
-def number(name: str, value: object, below: float | None = math.inf) -> float:
+def number(name: str, value: Any, below: float | None = math.inf) -> float:
     """A number from 0 up to, but not including, ``below``. `None` lets infinity through."""
+    real = isinstance(value, float | numbers.Real) and not isinstance(value, bool)
+    if real and value >= 0 and (below is None or value < below):
+        return float(value)
     limit = "" if below in (None, math.inf) else f" and less than {below:g}"
-    wanted = f"{name} must be a finite number of at least 0{limit}, not {value!r}"
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(wanted)
-    if not float(value) >= 0 or (below is not None and float(value) >= below):
-        raise ValueError(wanted)
-    return float(value)
+    error = ValueError if real else TypeError
+    raise error(f"{name} must be a finite number of at least 0{limit}, not {value!r}")
 
 
 def flag(name: str, value: object) -> bool:

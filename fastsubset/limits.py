@@ -3,6 +3,7 @@
 import os
 
 VARIABLE = "FASTSUBSET_MEMORY_GB"
+_NEGLIGIBLE = 1e5
 _SHARE = 0.5
 _FALLBACK = 8e9
 
@@ -22,7 +23,7 @@ def memory_limit() -> float:
 
 def require_memory(size: float, task: str, advice: str) -> None:
     """Refuse a task that needs ``size`` bytes if that is past the limit."""
-    if size > (limit := memory_limit()):
+    if size > _NEGLIGIBLE and size > (limit := memory_limit()):
         raise ValueError(
             f"{task} needs about {size / 1e9:,.3g} GB of working memory, and the limit is "
             f"{limit / 1e9:,.3g} GB. {advice}, or raise the limit by setting {VARIABLE}."

@@ -87,6 +87,7 @@ def draw_thresholds(rng: np.random.Generator) -> Iterator[None]:
         (0.5, [(workers, "ALONE", work), (workers, "SLICE", work), (driver, "NODES_TO_SHARE", 4)]),
         (0.6, [(explorer, "PATIENCE", -1.0)]),
         (0.5, [(explorer, "CALL_COST", 0.0)]),
+        (0.85, [(frame, "TINY", 0)]),
         (0.5, [(frame, "BLIND_LIMIT", 0.0)]),
         (0.3, [(explorer, "LARGE_SUBTREE", 2.0)]),
     ]

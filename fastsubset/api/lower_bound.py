@@ -10,7 +10,7 @@ from ..clock import Clock
 from ..heuristics.rounding import improved
 from ..kernels.fit import Columns
 from ..limits import require_memory
-from ..problem.constraints import Model
+from ..problem.constraints import Model, unconstrained
 from ..relaxation.bracket import Bracket
 from ..relaxation.semidefinite import Relaxation, make_bracket
 from ..relaxation.smoothing import Smoothing
@@ -52,10 +52,10 @@ def lower_bound(
     clock, k = Clock(check_time_limit(time_limit)), checks.integer("k", k)
     tol, model = checks.number("tol", tol, below=1), Model(fit_intercept)
     solver_type = _ALGORITHMS[checks.choice("algorithm", algorithm, _ALGORITHMS)]
-    data, constraints = read(X, y, k, model)
+    data, _ = read(X, y, k, model)
     p = data.schema.width
     require_memory(SDP_BYTES * p * p, f"The relaxation on {p:,} columns", "Pass fewer columns")
-    problem = make_problem(data, constraints.ungrouped(), model)
+    problem = make_problem(data, unconstrained(p), model)
 
     bracket, steps = make_bracket(problem.data, k, lambda: None), 0
     with Ending() as ending:

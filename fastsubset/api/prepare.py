@@ -1,7 +1,6 @@
 """From a call's arguments to a `Problem`, refusing early what is too large."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,7 @@ from ..problem.reduce import reduce
 from ..search.frame import frame_bytes
 from ..search.options import Options
 
-_MODEL = [field.name for field in fields(Model)]
-_OPTIONS = [field.name for field in fields(Options)]
+_MODEL, _OPTIONS = Model.__match_args__, Options.__match_args__
 SDP_BYTES = 120.0
 """For each entry of a square matrix, what the semidefinite solver holds at once."""
 
@@ -37,8 +35,8 @@ def require_room(
     rows: int, constraints: Constraints, k: int, model: Model, options: Options, lists: int = 1
 ) -> None:
     """Refuse a search whose matrices would pass the memory limit."""
-    p = len(constraints.group_of) - len(constraints.columns(constraints.excluded))
-    width = int(np.bincount(constraints.group_of).max(initial=1))
+    p = constraints.allowed
+    width = int(np.bincount(constraints.group_of).max(initial=1)) if constraints.grouped else 1
     k = min(k * width, p, p if model.ridge else rows)
     size = 0.0
     if options.method in ("primal", "gaussian") or options.bound == "sdp":

@@ -1,13 +1,13 @@
 """Run a search for the user: watch it, save it, and turn what it found into results."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..clock import Clock
 from ..kernels.fit import PERFECT
+from ..kernels.jit import Floats
 from ..problem.problem import Problem
 from ..progress import Progress
 from ..result import Result
@@ -21,8 +21,9 @@ from .ending import Answer, Ending
 if TYPE_CHECKING:
     from ..search.checkpoint import Checkpoint
 
-# The history keeps a move of the bounds only this long, as a share, after the one before.
-_HISTORY_STEP = 0.01
+# Without a callback, the bounds are noted from this time on, and then at times in this ratio.
+_HISTORY_START = 2e-3
+_HISTORY_STEP = 1.01
 
 
 def make_goal(problem: Problem, k: int, options: Options) -> Goal:
@@ -51,6 +52,7 @@ class Run:
         self.ending = Ending()
         self._progress = Progress(options.progress)
         self._history: list[tuple[float, float, float]] = []
+        self._noted = 0.0
         self._checkpoint: Checkpoint | None = None
 
     def execute(self, checkpoint: "Checkpoint | None" = None) -> None:
@@ -65,35 +67,33 @@ class Run:
             if checkpoint:
                 checkpoint.save(self.frontier)
             if self._progress.is_shown:
-                self._show_progress(*self._note())
+                self._show_progress()
             self._progress.close()
-        self._note()
 
-    def _note(self) -> tuple[float, float]:
-        """Add to the history; return the best objective and the proven share of it."""
+    def _show_progress(self) -> None:
         best, share = self.frontier.standing(self.frontier.goal.k, 1)[0]
-        objective, history = best.objective * self.problem.unit, self._history
-        if len(history) > 1 and history[-1][0] < history[-2][0] * (1 + _HISTORY_STEP):
-            history.pop()
-        history.append((self.clock.elapsed, objective, objective * share))
-        return objective, share
-
-    def _show_progress(self, objective: float, share: float) -> None:
+        objective = best.objective * self.problem.unit
         self._progress.show(self.clock.elapsed, self.frontier.share_done(), objective, 1 - share)
 
     def _watch(self, frontier: Frontier) -> bool:
-        before = self._history[-1][1:] if self._history else None
-        standing = self._note()
+        callback, elapsed = self.options.callback, self.clock.elapsed
         if self._checkpoint:
             self._checkpoint.save_if_due(frontier)
-        if self._progress.is_due(self.clock.elapsed):
-            self._show_progress(*standing)
-        callback = self.options.callback
-        if callback is None or before == self._history[-1][1:]:
+        if self._progress.is_due(elapsed):
+            self._show_progress()
+        if callback is None and elapsed < max(_HISTORY_START, self._noted * _HISTORY_STEP):
             return False
-        return bool(callback(self.result(frontier.goal.k)))
+        best, share = frontier.standing(frontier.goal.k, 1)[0]
+        bounds = best.objective * self.problem.unit, best.objective * share * self.problem.unit
+        self._noted = elapsed
+        if self._history and bounds == self._history[-1][1:]:
+            return False
+        self._history.append((elapsed, *bounds))
+        return callback is not None and bool(callback(self.result(frontier.goal.k)))
 
-    def _wrap(self, model: Incumbent, share: float) -> Result:
+    def _wrap(
+        self, model: Incumbent, share: float, alternatives: tuple[Result, ...], history: Floats
+    ) -> Result:
         """``share`` is the part of the model's objective that is proven to be unavoidable."""
         _, used, scaled = self.frontier.incumbents.fit(model.groups)
         fitted, unit = self.problem.coefficients(model.groups, used, scaled), self.problem.unit
@@ -109,13 +109,17 @@ class Run:
             nodes=self.frontier.nodes,
             time=self.clock.elapsed,
             criterion=self._criterion(model) if self._criterion else None,
+            alternatives=alternatives,
+            history=history,
             _schema=self.problem.schema,
         )
 
     def result(self, size: int) -> Result:
-        best, *rest = (self._wrap(*standing) for standing in self.frontier.standing(size))
+        best, *rest = self.frontier.standing(size)
         history = np.array(self._history if size == self.frontier.goal.k else []).reshape(-1, 3)
-        return replace(best, alternatives=tuple(rest), history=history)
+        return self._wrap(
+            *best, tuple(self._wrap(*other, (), history[:0]) for other in rest), history
+        )
 
     def conclude(self, answer: Answer, results: list[Result]) -> Answer:
         unproven = [result.gap for result in results if result.status != Status.OPTIMAL]

@@ -28,7 +28,7 @@ def select(
     k_max = None if k_max is None else checks.integer("k_max", k_max)
     data, constraints = read(X, y, k_max, model)
     n = count_rows(len(data.y), data.weights)[0]
-    p = data.schema.width - len(constraints.columns(constraints.excluded))
+    p = constraints.allowed
     if k_max is None and isinstance(criterion, str) and criterion != "cp" and p >= n - 1:
         raise ValueError(
             f"With {p} columns and {n:g} rows, {criterion!r} would choose a model that "

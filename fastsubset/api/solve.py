@@ -8,11 +8,12 @@ import numpy as np
 
 from .. import checks
 from ..clock import Clock
+from ..problem.constraints import Model
 from ..problem.problem import Problem
 from ..problem.table import Table
 from ..result import Result
 from ..search.options import Options
-from .prepare import make_problem, read, require_room, split_keywords
+from .prepare import make_problem, read, require_room
 from .run import Run, make_goal
 from .saving import checkpoint_for
 
@@ -79,8 +80,11 @@ def solve(
     Raises:
         Interrupted: On Ctrl-C. Its ``result`` is the best model so far.
     """
-    keywords = {name: value for name, value in locals().items() if name not in ("X", "y", "k")}
-    model, options = split_keywords("solve", keywords)
+    model = Model(fit_intercept, ridge, sample_weight, include, exclude, groups, nonnegative)
+    options = Options(
+        method, bound, n_best, warm_start, time_limit, node_limit, gap_tol, n_jobs, executor,
+        checkpoint, seed, progress, callback,
+    )  # fmt: skip
     clock, k = Clock(options.time_limit), checks.integer("k", k)
     data, constraints = read(X, y, k, model)
     require_room(len(data.y), constraints, k, model, options)

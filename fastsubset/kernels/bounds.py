@@ -12,19 +12,28 @@ from . import perspective
 from .dense import argmax
 from .gershgorin import Hot, list_hot
 from .gram import Gram, next_contender
-from .inverse import Inverse, count_costly, drop
-from .jit import Ints, Record, inline, step
-from .ledger import GERSHGORIN, PERSPECTIVE, SIGNS, Ledger, affords, balance, charge
+from .inverse import Inverse, count_costly, drop, drop_work
+from .jit import Ints, Record, Singles, inline, step
+from .lanes import WIDTH, bits, load, lowest_bit
+from .ledger import GERSHGORIN, PERSPECTIVE, SIGNS, Ledger, affords, balance, charge, child_work
 from .panels import Panels, fill, fill_cost
 from .perspective import Perspective
 from .referee import Referee, fit_cost, fit_everything, node_cutoff
 from .stack import Stack
+from .witness import acquit
 
 SCAN_LEVELS = 3
 # No single bound may do more work than this, so that a limit takes effect promptly.
 _MOST_WORK = 2e8
-# What a pruned node is taken to have saved, in children.
-_PRUNE_WORTH = 3.0
+# What pruning a node is taken to save, and screening out all of its columns, in children.
+_PRUNE_WORTH = 20.0
+_SCREEN_WORTH = 7.0
+# Before any has been measured, a child is taken to cost this much more with each further slot.
+_GROWTH = 2.0
+# A node is short if dropping one in this many of its columns may end it.
+_SHORT = 2.0
+# A hot list takes over the branching only if it rules out this share of the columns.
+_COLD = 0.65
 
 
 class Search(NamedTuple):
@@ -69,7 +78,7 @@ def full_model(stack: Stack, inverse: Inverse, depth: int, cutoff: float) -> Non
     if node.owed >= 0:
         for j in range(node.owed, node.owed + stack.width[node.owed]):
             drop(inverse, node, depth, j)
-            stack.tally[0].work += 60 + len(inverse.H) * (0.6 + 0.06 * node.drops)
+            stack.tally[0].work += drop_work(inverse, node)
         node.owed = -1
     node.bound = max(node.bound, node.full)
     if count_costly(inverse, stack.free[depth], depth, cutoff - node.full) > node.high - depth:
@@ -79,9 +88,11 @@ def full_model(stack: Stack, inverse: Inverse, depth: int, cutoff: float) -> Non
 @step
 def list_free(stack: Stack, depth: int, columns: Ints) -> int:
     count = 0
-    for j in range(len(stack.group)):
-        columns[count] = j
-        count += stack.free[depth, j] > 0
+    for i in range(0, stack.free.shape[1], WIDTH):
+        found = bits(load(stack.free, (depth, i)) > 0)
+        while found:
+            columns[count] = i + lowest_bit(found)
+            count, found = count + 1, found & (found - 1)
     return count
 
 
@@ -113,9 +124,16 @@ def try_perspective(search: Search, depth: int, cutoff: float) -> int:
         return -1
     room = highest_cutoff(search.referee, node, depth, node.high) - value
     perspective.screen(state, node, free, slots, room)
-    charge(ledger, PERSPECTIVE, slots, cost, 1 - node.free / before)
+    charge(ledger, PERSPECTIVE, slots, cost, _SCREEN_WORTH * (1 - node.free / before))
     perspective.score_weights(state, free, depth, stack.score)
     return argmax(stack.score)
+
+
+@inline
+def _is_short(inverse: Inverse, node: Record, free: Singles, depth: int, cutoff: float) -> bool:
+    """Whether the full-model bound looks set to end the node well before its columns run out."""
+    cost = _SHORT * (cutoff - node.full) / node.free
+    return len(inverse.H) > 0 and count_costly(inverse, free, depth, cost) > 0
 
 
 @step
@@ -126,10 +144,10 @@ def try_gershgorin(search: Search, depth: int, cutoff: float) -> int:
     if (
         node.hot < 0
         and node.queued == 0
-        and node.full <= 0.5 * cutoff  # else the full-model bound will end the node sooner
         and (len(search.perspective.root) == 0 or balance(ledger, PERSPECTIVE, slots) < 0)
         and affords(ledger, GERSHGORIN, slots, tally.work)
         and 3 * fill_cost(node.free, node.pivots) < _MOST_WORK
+        and not _is_short(search.inverse, node, free, depth, cutoff)
     ):
         contender = next_contender(gram, free, depth, surplus, 0)
         if contender >= 0:
@@ -137,10 +155,16 @@ def try_gershgorin(search: Search, depth: int, cutoff: float) -> int:
         size = list_free(stack, depth, search.panels.order)
         cost = 1.3 * fill(search.panels, gram, node, depth, surplus, size, True)
         count = list_hot(hot, search.panels, depth, size, slots)
+        if slots > SCAN_LEVELS:
+            each = max(child_work(ledger, slots), cost * _GROWTH ** (slots - SCAN_LEVELS))
+            count, spent = acquit(hot, search.panels, depth, size, slots, count, each, _MOST_WORK)
+            cost += spent
+        for place in range(count):
+            hot.columns[depth, place] = search.panels.order[hot.columns[depth, place]]
         tally.work += cost
         cold = (size - count) / size
         charge(ledger, GERSHGORIN, slots, cost, size / slots * cold**slots)
-        if cold > 0.5:
+        if cold > _COLD:
             node.hot, hot.level[depth] = count, cutoff
     while node.hot > 0 and not free[hot.columns[depth, node.hot - 1]]:
         node.hot -= 1
@@ -163,6 +187,10 @@ def tighten(search: Search, depth: int) -> int:
     if node.free == slots and slots > SCAN_LEVELS:
         return fit_everything(referee, stack, depth)
     if node.wide == 0 and node.rss > -math.inf:
+        if slots > SCAN_LEVELS:  # a column that the included ones span is best dealt with early
+            column = next_contender(search.gram, stack.free[depth], depth, 1e30, 0)
+            if column >= 0:
+                return column
         column = try_perspective(search, depth, cutoff)
         if node.bound < cutoff:
             hottest = try_gershgorin(search, depth, cutoff)

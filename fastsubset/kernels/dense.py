@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .jit import Floats, Singles, inline, kernel, long_loop
-from .lanes import WIDTH, bits, largest, load, lowest_bit, maximum, spread, store
+from .lanes import WIDTH, bits, largest, load, lowest_bit, maximum, splat, spread, store
 
 _TILE = 32
 
@@ -49,8 +49,11 @@ def current_row(M: Floats, j: int, rows: Floats, signs: Floats, count: int) -> N
     """Write into ``rows[count]`` row ``j`` of ``M - sum(sign * outer(row, row))``.
 
     The sum is over the first ``count`` rows. The updated matrix is never formed, so a
-    branch costs one row of it, and backtracking costs nothing.
+    branch costs one row of it, and backtracking costs nothing. ``signs[1]`` is scratch.
     """
+    weights = signs[1]
+    for t in range(count):
+        weights[t] = signs[0, t] * rows[t, j]
     whole = M.shape[1] - M.shape[1] % WIDTH
     for i in range(0, whole, WIDTH):
         store(rows, (count, i), load(M, (j, i)))
@@ -58,9 +61,13 @@ def current_row(M: Floats, j: int, rows: Floats, signs: Floats, count: int) -> N
         rows[count, i] = M[j, i]
     for i in range(0, rows.shape[1], WIDTH):
         row = load(rows, (count, i))
-        for t in range(count):
-            row = row - signs[t] * rows[t, j] * load(rows, (t, i))
-        store(rows, (count, i), row)
+        rest = spread(0.0)  # a second sum, so that each product need not wait for the last
+        for t in range(1, count, 2):
+            row = row - splat(weights, t - 1) * load(rows, (t - 1, i))
+            rest = rest + splat(weights, t) * load(rows, (t, i))
+        if count % 2:
+            row = row - splat(weights, count - 1) * load(rows, (count - 1, i))
+        store(rows, (count, i), row - rest)
 
 
 @inline

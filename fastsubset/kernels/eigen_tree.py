@@ -54,7 +54,7 @@ def explore(
         if count == 0:
             depth -= 1
             continue
-        j = stack.chosen[depth] = hot.columns[depth, count - 1]
+        j = stack.chosen[depth] = panels.order[hot.columns[depth, count - 1]]
         free[j] = 0
         stack.nodes[depth + 1] = node
         copy_scaled(free, 1.0, stack.free[depth + 1])

@@ -49,8 +49,9 @@ class Fit(NamedTuple):
     @classmethod
     def allocate(cls, data: Columns, capacity: int) -> "Fit":
         size = capacity + 1
-        length = data.A.shape[1] + (size if data.penalty.any() else 0)
-        return cls(np.empty((size, length)), np.empty(size, np.int64), *np.empty((2, size)))
+        length = data.A.shape[1] + (size if np.count_nonzero(data.penalty) else 0)
+        columns = np.empty(size, np.int64)
+        return cls(np.empty((size, length)), columns, np.empty(size), np.empty(size))
 
 
 @step

@@ -14,7 +14,7 @@ from .jit import Floats, Ints, Singles, step
 from .lanes import WIDTH, aligned, bits, load, maximum, minimum, spread, store
 from .panels import Panels
 
-_MARGIN = 2e-7  # the rounding error of one single-precision term of a sum near 1
+TERM_ERROR = 2e-7  # the rounding error of one single-precision term of a sum near 1
 
 
 class Hot(NamedTuple):
@@ -23,11 +23,17 @@ class Hot(NamedTuple):
     level: Floats
     """For each level, the bound that holds without them."""
     top: Singles
+    Z: Singles
+    """Two rows for each level, as scratch for `witness`."""
+    lists: Ints
+    """Likewise."""
 
     @classmethod
     def allocate(cls, levels: int, columns: int) -> "Hot":
         top = aligned(levels, WIDTH, dtype=np.float32)
-        return cls(np.empty((levels, columns), np.int64), np.empty(levels), top)
+        Z = aligned(2 * levels, columns + WIDTH, dtype=np.float32)
+        lists = np.zeros((6, max(columns + WIDTH, 300)), np.int64)
+        return cls(np.empty((levels, columns), np.int64), np.empty(levels), top, Z, lists)
 
 
 @step
@@ -53,20 +59,18 @@ def sum_rows(A: Singles, size: int, terms: int, top: Singles, sums: Singles) -> 
 
 @step
 def list_hot(hot: Hot, panels: Panels, depth: int, size: int, m: int) -> int:
-    """Fill ``hot.columns[depth]`` from a square ``A``; return how many there are."""
-    A, order, _, _, sums, _ = panels
+    """Put in ``hot.columns[depth]`` the positions of the hot rows; return how many there are."""
+    A, sums = panels.A, panels.u
     columns, count = hot.columns[depth], 0
     for i in range(size):
         A[i // WIDTH, i, i % WIDTH] = 0
     sum_rows(A, size, m - 1, hot.top, sums)
     for i in range(size):
-        if sums[i] >= 1 - m * _MARGIN:
+        if sums[i] >= 1 - m * TERM_ERROR:
             place = count
             while place > 0 and sums[columns[place - 1]] > sums[i]:
                 columns[place] = columns[place - 1]
                 place -= 1
             columns[place] = i
             count += 1
-    for place in range(count):
-        columns[place] = order[columns[place]]
     return count

@@ -2,7 +2,7 @@
 
 With ``H = inv(G)`` and ``beta = H b``, excluding column ``j`` raises that bound by its *drop
 cost* ``beta[j]**2 / H[j, j]``, and is one step of Cholesky elimination on ``H``. The current
-matrix is ``H - V' diag(sign) V``. Including a column changes nothing here.
+matrix is ``H - V' diag(sign[0]) V``. Including a column changes nothing here.
 
 The diagonal of ``H`` arrives raised by more than the rounding error of these steps, so drop
 costs err low. Where columns are dependent, ``H`` is that of a basis, and each row of ``null``
@@ -53,6 +53,11 @@ def inherit(inverse: Inverse, node: Record, depth: int) -> None:
 @inline
 def drop_cost(inverse: Inverse, depth: int, j: int) -> float:
     return inverse.droppable[depth, j] * inverse.beta[depth, j] ** 2 / inverse.diagonal[depth, j]
+
+
+@inline
+def drop_work(inverse: Inverse, node: Record) -> float:
+    return 200 + inverse.V.shape[1] * (1 + 0.1 * node.drops)
 
 
 @inline
@@ -116,7 +121,7 @@ def drop(inverse: Inverse, node: Record, depth: int, j: int) -> None:
         store(V, (row, i), v)
         store(diagonal, (depth, i), maximum(load(diagonal, (depth, i)) - v * v, LEAST_DIAGONAL))
         store(beta, (depth, i), load(beta, (depth, i)) - v * along)
-    sign[row] = 1.0
+    sign[0, row] = 1.0
     node.drops += 1
     if exchange:
         node.spares -= 1
@@ -126,7 +131,7 @@ def drop(inverse: Inverse, node: Record, depth: int, j: int) -> None:
         add_scaled(w, -along, beta[depth])
         for i in range(len(w)):
             diagonal[depth, i] += w[i] ** 2 + inverse.inflation * (a[i] * root) ** 2
-        sign[row + 1] = -1.0
+        sign[0, row + 1] = -1.0
         node.drops += 1
     else:
         node.full += along * along

@@ -6,6 +6,7 @@ padded row `WIDTH` elements at a time. LLVM maps each operation to whatever regi
 processor has. Arithmetic and comparisons work on two vectors, or on a vector and a number.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -31,11 +32,10 @@ def padded(length: int) -> int:
 
 def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros, with the last axis padded and each row starting on a cache line."""
-    shape = (*shape[:-1], padded(shape[-1]))
-    size = np.dtype(dtype).itemsize
-    for length in shape:
-        size *= length
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
+    if shape[-1] <= 2 * WIDTH and shape[0] < 4 * WIDTH:  # so little gains less than it costs
+        return np.zeros(shape, dtype)
+    memory = np.zeros(np.dtype(dtype).itemsize * math.prod(shape) + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)
 
 
@@ -71,11 +71,13 @@ def _address(context: Any, builder: Any, kind: types.Array, array: Any, index: l
     return cgutils.get_item_pointer(context, builder, kind, view, index, boundscheck=checked)
 
 
+def _unpack(builder: Any, index: Any) -> list[Any]:
+    return [index] if isinstance(index.type, ir.IntType) else cgutils.unpack_tuple(builder, index)
+
+
 def _vector_address(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
     """The address of the vector at ``args[0][args[1]]``; the index is a number or a tuple."""
-    kind, index_kind = signature.args[:2]
-    many = isinstance(index_kind, types.BaseTuple)
-    index = cgutils.unpack_tuple(builder, args[1]) if many else [args[1]]
+    kind, index = signature.args[0], _unpack(builder, args[1])
     last = builder.add(index[-1], index[-1].type(WIDTH - 1))
     _address(context, builder, kind, args[0], [*index[:-1], last])
     first = _address(context, builder, kind, args[0], index)
@@ -105,19 +107,31 @@ def store(_: Any, array: Any, index: Any, value: Lanes) -> Any:
 
 
 @intrinsic
-def gather(_: Any, matrix: Any, row: Any, columns: Any, start: Any) -> Lanes:
-    """``matrix[row, columns[start:start + WIDTH]]``."""
+def splat(_: Any, array: Any, index: Any) -> Lanes:
+    """`WIDTH` copies of ``array[index]``, without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        number = builder.load(_address(context, builder, array, args[0], _unpack(builder, args[1])))
+        return _as_vector(context, builder, number, array.dtype, signature.return_type)
+
+    return _Vector(array.dtype)(array, index), emit
+
+
+@intrinsic
+def gather(_: Any, array: Any, row: Any, columns: Any, start: Any) -> Lanes:
+    """``array[row, columns[start:start + WIDTH]]``. In a flat array ``row`` is an offset."""
 
     def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
         vector = context.get_value_type(signature.return_type)(ir.Undefined)
         for lane in range(WIDTH):
             position = builder.add(args[3], args[3].type(lane))
             column = builder.load(_address(context, builder, columns, args[2], [position]))
-            entry = builder.load(_address(context, builder, matrix, args[0], [args[1], column]))
+            index = [args[1], column] if array.ndim == 2 else [builder.add(args[1], column)]
+            entry = builder.load(_address(context, builder, array, args[0], index))
             vector = builder.insert_element(vector, entry, _INT32(lane))
         return vector
 
-    return _Vector(matrix.dtype)(matrix, types.intp, columns, types.intp), emit
+    return _Vector(array.dtype)(array, types.intp, columns, types.intp), emit
 
 
 @intrinsic
@@ -138,6 +152,18 @@ def narrow(_: Any, vector: Lanes) -> Lanes:
         return builder.fptrunc(args[0], context.get_value_type(signature.return_type))
 
     return _Vector(types.float32)(vector), emit
+
+
+@intrinsic
+def sqrt(_: Any, vector: Lanes) -> Lanes:
+    def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
+        name, kind = f"llvm.sqrt.v{WIDTH}f{vector.dtype.bitwidth}", args[0].type
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind]), name
+        )
+        return builder.call(function, args)
+
+    return vector(vector), emit
 
 
 @intrinsic

@@ -41,6 +41,11 @@ def affords(ledger: Ledger, bound: int, slots: int, work: float) -> bool:
 
 
 @inline
+def child_work(ledger: Ledger, slots: int) -> float:
+    return ledger.child_work[min(slots, _LEVELS - 1)]
+
+
+@inline
 def charge(ledger: Ledger, bound: int, slots: int, cost: float, children_saved: float) -> None:
     level = min(slots, _LEVELS - 1)
     ledger.balance[bound, level] += children_saved * ledger.child_work[level] - cost

@@ -15,7 +15,20 @@ import numpy as np
 
 from .gram import Gram
 from .jit import Floats, Ints, Record, Singles, inline, step
-from .lanes import WIDTH, aligned, gather, load, maximum, minimum, narrow, padded, store
+from .lanes import (
+    WIDTH,
+    Lanes,
+    aligned,
+    gather,
+    load,
+    maximum,
+    minimum,
+    narrow,
+    padded,
+    splat,
+    sqrt,
+    store,
+)
 
 
 class Panels(NamedTuple):
@@ -28,13 +41,24 @@ class Panels(NamedTuple):
     u: Singles
     d: Singles
     """Two rows of scratch."""
+    flat: Singles
+    """``A`` again."""
 
     @classmethod
     def allocate(cls, columns: int, pivots: int) -> "Panels":
         size = padded(columns + 1)
         rows, scratch = aligned(pivots + 2, size), aligned(2, size, dtype=np.float32)
         A = aligned(size // WIDTH, size, WIDTH, dtype=np.float32)
-        return cls(A, np.zeros(size, np.int64), rows[1:], rows[0], *scratch)
+        return cls(
+            A, np.zeros(size, np.int64), rows[1:], rows[0], scratch[0], scratch[1], A.reshape(-1)
+        )
+
+
+@inline
+def _put(A: Singles, scale: Floats, i: int, j: int, entries: Lanes) -> None:
+    # An entry past 1 fails every test just as 1 does, and cannot overflow.
+    scaled = narrow(entries * (splat(scale, i) * load(scale, j)))
+    store(A, (j // WIDTH, i, 0), minimum(maximum(scaled, -1.0), 1.0))
 
 
 @step
@@ -45,29 +69,32 @@ def fill(
 
     No column of ``order`` may be a contender on its own, so that the diagonal is positive.
     """
-    A, order, U, scale, _, _ = panels
+    A, order, U, scale, _, _, _ = panels
     rank, factor = node.pivots + 1, 1 / math.sqrt(surplus)
     for j in range(0, m, WIDTH):
         for t in range(node.pivots):
             store(U, (t, j), gather(gram.U, t, order, j))
-        b = gather(gram.b, depth, order, j) * factor
-        store(U, (node.pivots, j), b)
-        store(scale, j, maximum(gather(gram.diagonal, depth, order, j) - b * b, 1e-100))
-    for j in range(m):
-        scale[j] = 1 / math.sqrt(scale[j])
+        along = gather(gram.b, depth, order, j) * factor
+        store(U, (node.pivots, j), along)
+        diagonal = gather(gram.diagonal, depth, order, j) - along * along
+        store(scale, j, 1 / sqrt(maximum(diagonal, 1e-30)))
     for j in range(m, m + -m % WIDTH):
         scale[j] = 0.0
-    for i in range(m):
+    for i in range(0, m, 4):  # four rows share each load; those past m have a scale of 0
         for j in range(0, m if square else i + 1, WIDTH):
-            entries = gather(gram.G, order[i], order, j)
+            a, b = gather(gram.G, order[i], order, j), gather(gram.G, order[i + 1], order, j)
+            c, d = gather(gram.G, order[i + 2], order, j), gather(gram.G, order[i + 3], order, j)
             for t in range(rank):
-                entries = entries - U[t, i] * load(U, (t, j))
-            # An entry past 1 fails every test just as 1 does, and cannot overflow.
-            entries = minimum(maximum(entries * (scale[i] * load(scale, j)), -1.0), 1.0)
-            store(A, (j // WIDTH, i, 0), narrow(entries))
+                u = load(U, (t, j))
+                a, b = a - splat(U, (t, i)) * u, b - splat(U, (t, i + 1)) * u
+                c, d = c - splat(U, (t, i + 2)) * u, d - splat(U, (t, i + 3)) * u
+            _put(A, scale, i, j, a)
+            _put(A, scale, i + 1, j, b)
+            _put(A, scale, i + 2, j, c)
+            _put(A, scale, i + 3, j, d)
     return fill_cost(m, node.pivots) * (2 if square else 1)
 
 
 @inline
 def fill_cost(m: int, pivots: int) -> float:
-    return m * (m + WIDTH) * (0.35 + 0.02 * pivots)
+    return m * (m + WIDTH) * (0.25 + 0.016 * pivots) + 300

@@ -15,12 +15,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dense import add_scaled, copy_scaled
+from .dense import copy_scaled
 from .gram import Gram
-from .jit import Floats, Ints, Record, Singles, step
-from .lanes import WIDTH, aligned, bits, load, lowest_bit, narrow, spread, store, total
+from .jit import Floats, Ints, Record, Singles, inline, step
+from .lanes import (
+    WIDTH,
+    aligned,
+    bits,
+    load,
+    lowest_bit,
+    narrow,
+    splat,
+    spread,
+    store,
+    total,
+    where,
+)
 
 _MOST_SWEEPS = 12
+# Sweeps stop once the cutoff is further off than this many times the last gain.
+_STALL = 2.0
 
 
 class Perspective(NamedTuple):
@@ -28,7 +42,10 @@ class Perspective(NamedTuple):
     """``sqrt(d)``; empty where there is no such ``d``."""
     v: Floats
     Gv: Floats
+    """With the root's ``G``."""
     Uv: Floats
+    UT: Floats
+    """For each active column, that column of ``Gram.U``."""
     gain: Floats
     """``g**2 / d``."""
     top: Floats
@@ -43,15 +60,33 @@ class Perspective(NamedTuple):
         rows = aligned(levels + 3, len(d))
         rows[0] = 1.0
         rows[0, : len(d)] = np.sqrt(d)
-        Uv, top, lists = np.empty(pivots), np.empty(levels + 1), np.empty((2, len(d)), np.int64)
-        return cls(rows[0], rows[3:], rows[1], Uv, rows[2], top, lists[0], lists[1], error)
+        UT, top = aligned(len(d) + 1, pivots), np.empty(levels + 1)
+        active, full = np.empty(len(d), np.int64), np.empty(len(d), np.int64)
+        return cls(rows[0], rows[3:], rows[1], UT[-1], UT, rows[2], top, active, full, error)
 
 
-@step
-def _move(state: Perspective, gram: Gram, pivots: int, j: int, change: float) -> None:
-    add_scaled(gram.G[j], change, state.Gv)
+NO_PERSPECTIVE = Perspective.allocate(np.empty(0), 0, 0, 0.0)
+
+
+@inline
+def _move(state: Perspective, G: Floats, pivots: int, j: int, change: float) -> None:
+    Gv, Uv, whole = state.Gv, state.Uv, len(G) - len(G) % WIDTH
+    for i in range(0, whole, WIDTH):
+        store(Gv, i, load(Gv, i) + change * load(G, (j, i)))
+    for i in range(whole, len(G)):
+        Gv[i] += change * G[j, i]
+    for t in range(0, pivots, WIDTH):
+        store(Uv, t, load(Uv, t) + change * load(state.UT, (j, t)))
+
+
+@inline
+def _activate(state: Perspective, gram: Gram, pivots: int, j: int, count: int) -> int:
+    state.active[count] = j
+    for t in range(0, pivots, WIDTH):
+        store(state.UT, (j, t), 0.0)
     for t in range(pivots):
-        state.Uv[t] += change * gram.U[t, j]
+        state.UT[j, t] = gram.U[t, j]
+    return count + 1
 
 
 @step
@@ -60,14 +95,34 @@ def _start(state: Perspective, gram: Gram, node: Record, free: Singles, depth: i
     v, count = state.v, 0
     copy_scaled(state.Gv[:0], 0.0, state.Gv)
     copy_scaled(state.Uv[:0], 0.0, state.Uv)
-    for j in range(len(gram.G)):
-        v[depth, j] = v[node.warm, j] * free[j] if node.warm >= 0 else 0.0
-        if v[depth, j] != 0:
-            _move(state, gram, node.pivots, j, v[depth, j])
-            state.active[count] = j
-            count += 1
+    for i in range(0, len(free), WIDTH):
+        old = load(v, (max(node.warm, 0), i))
+        store(v, (depth, i), where(load(free, i) > (0 if node.warm >= 0 else 1), old, 0.0))
+        found = bits(load(v, (depth, i)) * old > 0)
+        while found:
+            j, found = i + lowest_bit(found), found & (found - 1)
+            count = _activate(state, gram, node.pivots, j, count)
+            _move(state, gram.G, node.pivots, j, v[depth, j])
     node.warm = depth
     return count
+
+
+@step
+def _widen(
+    state: Perspective, gram: Gram, node: Record, free: Singles, depth: int, count: int
+) -> int:
+    """Retire the coordinates that are zero, and activate those among the largest gains."""
+    v, kept = state.v[depth], 0
+    for j in state.active[:count]:
+        state.active[kept] = j
+        kept += v[j] != 0
+    for i in range(0, len(free), WIDTH):
+        found = bits(load(state.gain, i) >= state.top[node.high - depth]) & bits(load(free, i) > 0)
+        while found:
+            j, found = i + lowest_bit(found), found & (found - 1)
+            if v[j] == 0:
+                kept = _activate(state, gram, node.pivots, j, kept)
+    return kept
 
 
 @step
@@ -75,7 +130,7 @@ def _evaluate(
     state: Perspective, gram: Gram, pivots: int, free: Singles, depth: int, m: int
 ) -> tuple[float, float]:
     """Fill ``gain`` and ``top``; return ``v'Qv`` and ``b'v``."""
-    root, v, Gv, Uv, gain, top, _, _, _ = state
+    root, v, Gv, Uv, _, gain, top, _, _, _ = state
     quadratic = linear = spread(0.0)
     for place in range(m + 1):
         top[place] = 0.0
@@ -83,7 +138,7 @@ def _evaluate(
         x, b, d = load(v, (depth, i)), load(gram.b, (depth, i)), load(root, i) * load(root, i)
         Qv = load(Gv, i) - d * x
         for t in range(pivots):
-            Qv = Qv - Uv[t] * load(gram.U, (t, i))
+            Qv = Qv - splat(Uv, t) * load(gram.U, (t, i))
         quadratic, linear = quadratic + x * Qv, linear + x * b
         gains = (b - Qv) * (b - Qv) / d
         store(gain, i, gains)
@@ -129,9 +184,10 @@ def _sweep(state: Perspective, gram: Gram, pivots: int, depth: int, count: int, 
             slots += 1
         else:
             rest = max(rest - root * abs(v[j]), 0.0)
-        pull = gram.b[depth, j] - state.Gv[j] + diagonal * v[j]
-        for t in range(pivots):
-            pull += state.Uv[t] * gram.U[t, j]
+        through = spread(0.0)
+        for t in range(0, pivots, WIDTH):
+            through = through + load(state.Uv, t) * load(state.UT, (j, t))
+        pull = gram.b[depth, j] - state.Gv[j] + diagonal * v[j] + total(through)
         d = root * root
         size = max(abs(pull) * slots - rest * root, 0.0) / (max(diagonal - d, 0.0) * slots + d)
         if size * root * (slots - 1) > rest:
@@ -140,7 +196,7 @@ def _sweep(state: Perspective, gram: Gram, pivots: int, depth: int, count: int, 
             rest += size * root
         value = math.copysign(size, pull)
         if value != v[j]:
-            _move(state, gram, pivots, j, value - v[j])
+            _move(state, gram.G, pivots, j, value - v[j])
             v[j] = value
     return _classify(state, v, count, m)[2]
 
@@ -158,18 +214,15 @@ def bound(
         size = math.sqrt(max(node.rss, 0.0))
         for j in state.active[:count]:
             size += abs(v[j])
-        value = node.rss - quadratic - state.error * size * size
+        before, value = value, node.rss - quadratic - state.error * size * size
         for place in range(m):
             value -= state.top[place]
-        work += 400 + 3.0 * p + count * (40 + 0.15 * p)
+        work += 400 + 2.0 * p + count * (60 + 0.2 * p)
         hopeless = node.rss + quadratic - 2 * linear + norm < cutoff
-        if value >= cutoff or hopeless or sweep == _MOST_SWEEPS:
+        stalled = sweep > 1 and cutoff - value > _STALL * (value - before)
+        if value >= cutoff or hopeless or stalled or sweep == _MOST_SWEEPS:
             break
-        count = 0
-        for j in range(p):
-            if v[j] != 0 or (state.gain[j] >= state.top[m] and free[j] != 0):
-                state.active[count] = j
-                count += 1
+        count = _widen(state, gram, node, free, depth, count)
         norm = _sweep(state, gram, node.pivots, depth, count, m)
     return value, work
 

@@ -29,6 +29,12 @@ def fit_cost(referee: Referee, columns: int) -> float:
     return 300 + columns * min(columns, rows) * (0.4 * rows + 40)
 
 
+@inline
+def _copy_chosen(stack: Stack, depth: int, groups: Ints) -> None:
+    for i in range(depth):
+        groups[i] = stack.chosen[i]
+
+
 @step
 def judge(referee: Referee, stack: Stack, depth: int, columns: tuple[int, int, int]) -> bool:
     """Offer the included groups and those of ``columns`` that are not -1 to the pool.
@@ -37,8 +43,7 @@ def judge(referee: Referee, stack: Stack, depth: int, columns: tuple[int, int, i
     """
     data, work, pool, groups, used = referee
     size = depth
-    for i in range(depth):
-        groups[i] = stack.chosen[i]
+    _copy_chosen(stack, depth, groups)
     for j in columns:
         if j >= 0:
             groups[size] = stack.group[j]
@@ -48,11 +53,17 @@ def judge(referee: Referee, stack: Stack, depth: int, columns: tuple[int, int, i
 
 
 @step
-def is_dependent(referee: Referee, stack: Stack, depth: int, column: int) -> bool:
-    """Whether a column of the last group chosen is spanned by the columns before it."""
-    data, work = referee.data, referee.work
-    count = list_columns(data.starts, stack.chosen[:depth], work.columns)
-    count -= data.starts[stack.chosen[depth - 1] + 1] - column
+def is_dependent(referee: Referee, stack: Stack, depth: int, j: int, column: int) -> bool:
+    """Whether a column of the problem is spanned by the included groups and the group at ``j``.
+
+    If it belongs to that group, only the members before it count.
+    """
+    data, work, _, groups, _ = referee
+    _copy_chosen(stack, depth, groups)
+    group = groups[depth] = stack.group[j]
+    count = list_columns(data.starts, groups[: depth + 1], work.columns)
+    if data.starts[group] <= column < data.starts[group + 1]:
+        count -= data.starts[group + 1] - column
     stack.tally[0].work += fit_cost(referee, count)
     return fit(data, work, count, column, False)[0] == PERFECT
 
@@ -65,8 +76,7 @@ def fit_everything(referee: Referee, stack: Stack, depth: int) -> int:
     """
     data, work, pool, groups, used = referee
     node, free, count = stack.nodes[depth], stack.free[depth], depth
-    for i in range(depth):
-        groups[i] = stack.chosen[i]
+    _copy_chosen(stack, depth, groups)
     for j in range(len(stack.group)):
         if free[j]:
             groups[count] = stack.group[j]

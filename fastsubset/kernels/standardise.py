@@ -5,6 +5,12 @@ import math
 from .dense import add_scaled, copy_scaled, dot
 from .jit import Floats, kernel, step
 
+RANK_TOLERANCE = 1e-14
+"""A column that moves by this share of its (centred) length is the same column."""
+# So is one that moves by this share of its uncentred length: two roundings of each entry.
+_ROUNDING = 4e-16
+CONSTANT = 0.1
+"""A column with more noise than this is constant."""
 # A sum of squares outside this range may have lost terms to underflow, or may overflow.
 _SAFE_SQUARES = 1e-200, 1e200
 
@@ -27,16 +33,23 @@ def _normalise(x: Floats) -> float:
 
 
 @kernel
-def standardise(A: Floats, anchor: Floats, along: Floats, lengths: Floats) -> None:
-    """Make each row of ``A`` orthogonal to ``anchor``, and then of unit length.
+def standardise(A: Floats, ones: Floats, means: Floats, lengths: Floats, noise: Floats) -> bool:
+    """Make each row of ``A`` orthogonal to ``ones``, and then of unit length or all zeros.
 
-    ``anchor`` is a unit vector, or empty. ``along`` receives what each row held of it, and
-    ``lengths`` the length of what was left: NaN or infinity if the row was not finite.
+    ``ones`` is the intercept's column, or empty. ``means`` is increased by the multiple of it that
+    each row held, and ``lengths`` is of what was left. Return whether all was finite.
     """
+    total = dot(ones, ones)
     for j in range(len(A)):
-        along[j] = 0.0
-        for _ in range(2):  # the second pass removes the rounding error of the first
-            part = dot(anchor, A[j])
-            add_scaled(anchor, -part, A[j])
-            along[j] += part
+        for _ in range(2 * (total > 0)):  # the second pass removes the rounding of the first
+            part = dot(ones, A[j]) / total
+            add_scaled(ones, -part, A[j])
+            means[j] += part
         lengths[j] = _normalise(A[j])
+        if not lengths[j] < math.inf:
+            return False
+        noise[j] = RANK_TOLERANCE + _ROUNDING * math.sqrt(total) * (abs(means[j]) / lengths[j])
+        if not noise[j] < CONSTANT:
+            copy_scaled(A[j], 0.0, A[j])
+            lengths[j], noise[j] = 0.0, RANK_TOLERANCE
+    return True

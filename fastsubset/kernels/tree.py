@@ -5,16 +5,18 @@ import math
 from .bounds import SCAN_LEVELS, Search, list_free, narrow, tighten
 from .dense import argmax, copy_scaled
 from .gram import Gram, include, next_contender, score_gains
-from .inverse import Inverse, drop, drop_cost, inherit, score_drop_costs
+from .inverse import Inverse, drop, drop_cost, drop_work, inherit, score_drop_costs
 from .jit import Ints, inline, kernel, step
 from .lanes import WIDTH, load, store
-from .ledger import note_child
+from .ledger import PERSPECTIVE, balance, note_child
 from .referee import Referee, is_dependent, judge, node_cutoff
-from .scan import scan
+from .scan import pivot_cost, scan
 from .stack import Stack
 
 # With no more groups of several columns than this, they go first: then the rest can be scanned.
 _FEW_WIDE = 3
+# Drop costs grow as columns go, so a node takes about this share of the steps that they foretell.
+_STEPS_SHARE = 0.3
 
 
 @inline
@@ -43,7 +45,7 @@ def _push(referee: Referee, stack: Stack, gram: Gram, inverse: Inverse, depth: i
             include(gram, child, source, below, column)
             tally.work += 100 + len(gram.G) * (0.8 + 0.06 * child.pivots)
             source = below
-        elif not is_dependent(referee, stack, below, gram.origin[column]):
+        elif not is_dependent(referee, stack, depth, j, gram.origin[column]):
             child.rss = -math.inf
     independent = child.pivots - stack.nodes[depth].pivots
     if child.rss < gram.least_rss:
@@ -136,10 +138,28 @@ def _enqueue(search: Search, depth: int, j: int) -> int:
     while queue[place] != j:
         place -= 1
     queue[place], queue[last] = queue[last], j
-    work = 100 + 0.035 * last * (last + 3 * WIDTH)
-    stack.tally[0].work += work
-    note_child(search.ledger, SCAN_LEVELS, work)
+    stack.tally[0].work += pivot_cost(last)
+    note_child(search.ledger, SCAN_LEVELS, pivot_cost(last))
     return -1
+
+
+@inline
+def _enqueue_rest(search: Search, depth: int, j: int) -> None:
+    """Scan all that is left of a node, if that is cheaper than bounding it step by step."""
+    stack, inverse = search.stack, search.inverse
+    node, tally = stack.nodes[depth], stack.tally[0]
+    rest = node.listed - node.queued
+    steps, cost = float(rest), 0.4 * rest * pivot_cost(rest)
+    if len(inverse.H):
+        gap = node_cutoff(search.referee, node, depth, node.high) - node.full
+        steps = min(_STEPS_SHARE * gap / drop_cost(inverse, depth, j), steps)
+    promising = node.hot >= 0 or balance(search.ledger, PERSPECTIVE, SCAN_LEVELS) > 0
+    if not promising and cost < min(
+        steps * (drop_work(inverse, node) + pivot_cost(rest)), tally.budget
+    ):
+        node.queued, node.high = node.listed, depth
+        tally.work += cost
+        tally.nodes += rest
 
 
 @inline
@@ -151,7 +171,8 @@ def _branch(search: Search, depth: int, j: int) -> bool:
     if instead >= 0:
         j = instead
     elif referee.pool.uniform or high == node.low:
-        high = depth  # the scan leaves nothing to do
+        high = depth  # the scan leaves no smaller size to do
+        _enqueue_rest(search, depth, j)
     else:
         high -= 1  # it covers the largest size; smaller ones have cutoffs of their own
     _remove(stack, depth, j)

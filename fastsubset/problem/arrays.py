@@ -1,7 +1,6 @@
 """Check arrays without copying them, and say exactly what is wrong with a bad one."""
 
 import numbers
-import sys
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -17,11 +16,11 @@ BLOCK = 1 << 20
 
 
 def is_sparse(value: object) -> bool:
-    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
+    return hasattr(value, "tocsr")
 
 
 def is_dask(value: object) -> bool:
-    return "dask.array" in sys.modules and isinstance(value, sys.modules["dask.array"].Array)
+    return hasattr(value, "compute_chunk_sizes")
 
 
 def position(index: Sequence[int], names: Sequence[Hashable] | None = None) -> str:
@@ -46,6 +45,8 @@ def _from_objects(name: str, array: np.ndarray) -> Floats:
 
 def as_real(name: str, value: Any) -> Matrix:
     """An array of real numbers. Whether they are finite is checked as they are read."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value
     if is_sparse(value):
         array = value.tocsr() if value.ndim == 2 else value.toarray()
     elif is_dask(value):
@@ -85,7 +86,8 @@ def as_vector(name: str, value: Any, shape: tuple[int, int], of: str = "X") -> F
             f"and {name} has shape {array.shape}{hint}"
         )
     vector = np.asarray(dense(array), np.float64).reshape(-1)
-    require_finite(name, vector)
+    if not np.isfinite(vector).all():
+        require_finite(name, vector)
     return vector
 
 

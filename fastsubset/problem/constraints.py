@@ -23,9 +23,11 @@ class Model:
     nonnegative: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("fit_intercept", "nonnegative"):
-            object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
-        object.__setattr__(self, "ridge", checks.number("ridge", self.ridge))
+        vars(self).update(
+            fit_intercept=checks.flag("fit_intercept", self.fit_intercept),
+            nonnegative=checks.flag("nonnegative", self.nonnegative),
+            ridge=checks.number("ridge", self.ridge),
+        )
 
 
 @dataclass(frozen=True)
@@ -36,20 +38,25 @@ class Constraints:
     group_of: Ints
     included: list[int]
     excluded: list[int]
+    count: int
+    """The number of groups."""
+    grouped: bool
+    """Whether some group is not exactly one column."""
 
     @property
-    def count(self) -> int:
-        """The number of groups."""
-        return int(self.group_of_source.max(initial=-1)) + 1
-
-    def ungrouped(self) -> "Constraints":
-        """No constraints at all, not even that a category's dummies go together."""
-        return Constraints(np.arange(len(self.group_of)), np.arange(len(self.group_of)), [], [])
+    def allowed(self) -> int:
+        """The number of columns that are not excluded."""
+        return len(self.group_of) - (len(self.columns(self.excluded)) if self.excluded else 0)
 
     def columns(self, groups: Any) -> Ints:
         chosen = np.zeros(self.count, bool)
         chosen[groups] = True
-        return np.flatnonzero(chosen[self.group_of])
+        return chosen[self.group_of].nonzero()[0]
+
+
+def unconstrained(columns: int) -> Constraints:
+    each = np.arange(columns)
+    return Constraints(each, each, [], [], columns, grouped=False)
 
 
 def _number_groups(labels: Any, sources: int) -> Ints:
@@ -75,6 +82,8 @@ def resolve(model: Model, schema: Schema, k: int | None) -> Constraints:
     group = _number_groups(model.groups, sources)
     include = schema.locate("include", model.include)
     exclude = schema.locate("exclude", model.exclude)
+    if schema.sources is None and model.groups is None and not include and not exclude:
+        return unconstrained(sources)
     included, excluded = ({int(group[j]) for j in listed} for listed in (include, exclude))
 
     def named(listed: list[int]) -> list[Any]:
@@ -84,11 +93,13 @@ def resolve(model: Model, schema: Schema, k: int | None) -> Constraints:
 
     if both := included & excluded:
         clash = named([j for j in include + exclude if group[j] in both])
-        grouped = "" if model.groups is None else ", or share a group"
-        raise ValueError(f"columns {clash} are in both include and exclude{grouped}")
+        reason = "" if model.groups is None else ", or share a group"
+        raise ValueError(f"columns {clash} are in both include and exclude{reason}")
     if k is not None and len(included) > k:
         raise ValueError(
             f"include holds {len(included)} {'columns' if model.groups is None else 'groups'} "
             f"({named(include)}), but they count toward k, which is {k}"
         )
-    return Constraints(group, group[schema.source_of], sorted(included), sorted(excluded))
+    group_of, count = group[schema.source_of], int(group.max(initial=-1)) + 1
+    grouped = not np.array_equal(group_of, np.arange(count))
+    return Constraints(group, group_of, sorted(included), sorted(excluded), count, grouped)

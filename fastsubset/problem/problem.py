@@ -11,7 +11,7 @@ from ..kernels.fit import Columns
 from ..kernels.jit import Floats, Ints
 from . import redundancy
 from .constraints import Constraints, Model
-from .projection import compress
+from .projection import compress, group_starts
 from .reduce import Reduced
 from .schema import Schema
 
@@ -70,12 +70,12 @@ class Problem:
     def coefficients(self, groups: Sequence[int], used: Ints, scaled: Floats) -> Coefficients:
         """Undo the scaling of a model: its groups, the columns in use and their coefficients."""
         data = self.data
-        residual = data.A[-1] - np.einsum("j,ji->i", scaled, data.A[used])
-        rss = float(np.square(residual).sum()) * self.unit
+        residual = data.A[-1] - scaled @ data.A[used]
+        rss = float(residual @ residual) * self.unit
         coef = np.zeros(self.schema.width)
         coef[self.columns[used]] = values = scaled * self.lengths[-1] / self.lengths[used]
         return Coefficients(
-            self.constraints.columns([*self.constraints.included, *self.groups[list(groups)]]),
+            self.constraints.columns([*self.constraints.included, *map(self.groups.item, groups)]),
             coef,
             float(self.means[-1] - self.means[used] @ values),
             rss,
@@ -96,22 +96,28 @@ class Problem:
         return np.flatnonzero(np.isin(self.groups, wanted)).tolist()
 
 
-def _useful(reduced: Reduced, constraints: Constraints, model: Model) -> Ints:
-    """The columns that a best model may need: the included first, then group by group."""
-    group_of = constraints.group_of
-    role = np.ones(constraints.count, np.int64)
-    role[constraints.included], role[constraints.excluded] = 0, 2
-    role = role[group_of]
-    keep = (role < 2) & (reduced.lengths[: len(role)] > 0)
+def _useful(reduced: Reduced, constraints: Constraints, model: Model) -> tuple[Ints, int]:
+    """The columns that a best model may need, group by group, and how many included ones lead."""
+    A, noise, group_of = reduced.A, reduced.noise, constraints.group_of
+    free, fixed = reduced.lengths[: len(group_of)] > 0, np.empty(0, np.int64)
+    if constraints.included or constraints.excluded:
+        fixed = constraints.columns(constraints.included)
+        fixed = fixed[free[fixed]]
+        free[fixed] = free[constraints.columns(constraints.excluded)] = False
     if not model.ridge:  # a ridge is lower when copies share their weight
-        sizes = np.bincount(group_of[keep & (role == 1)], minlength=constraints.count)
-        for group in np.flatnonzero(sizes > 1) if not model.nonnegative else ():
-            members = np.flatnonzero(keep & (group_of == group))
-            keep[redundancy.spanned(reduced.A, reduced.noise, members)] = False
-        alone = np.flatnonzero(keep & (sizes[group_of] == 1))
-        keep[redundancy.copies(reduced.A, reduced.noise, alone, model.nonnegative)] = False
-    order = np.lexsort((group_of, role))
-    return order[keep[order]]
+        alone = free
+        if constraints.grouped:
+            sizes = np.bincount(group_of[free], minlength=constraints.count)
+            alone = free & (sizes[group_of] == 1)
+            for group in np.flatnonzero(sizes > 1) if not model.nonnegative else ():
+                free[redundancy.spanned(A, noise, np.flatnonzero(free & (group_of == group)))] = (
+                    False
+                )
+        free[redundancy.copies(A, noise, alone.nonzero()[0], model.nonnegative)] = False
+    columns = free.nonzero()[0]
+    if constraints.grouped:
+        columns = columns[group_of[columns].argsort(kind="stable")]
+    return np.concatenate([fixed, columns]), len(fixed)
 
 
 def require_measurable(name: str, lengths: Floats) -> None:
@@ -123,22 +129,20 @@ def require_measurable(name: str, lengths: Floats) -> None:
 def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Model) -> Problem:
     """The problem for the last row of ``reduced``, whose arrays it takes over."""
     require_measurable("y", reduced.lengths[-1:])
-    columns = _useful(reduced, constraints, model)
-    rows = np.append(columns, len(reduced.A) - 1)
-    whole = len(rows) == len(reduced.A) and (np.diff(rows) == 1).all()
-    A = reduced.A if whole else reduced.A[rows]
-    lengths, noise, penalty = reduced.lengths[rows], reduced.noise[rows], np.zeros(len(rows))
+    columns, fixed = _useful(reduced, constraints, model)
+    whole = len(columns) == len(reduced.A) - 1 and not fixed and not constraints.grouped
+    rows = slice(None) if whole else np.append(columns, len(reduced.A) - 1)
+    A, lengths, noise = reduced.A[rows], reduced.lengths[rows], reduced.noise[rows]
+    penalty = np.zeros(len(A))
     if model.ridge:
         longer = np.hypot(lengths[:-1], math.sqrt(model.ridge))
         A[:-1] *= (lengths[:-1] / longer)[:, None]
         noise[:-1] *= lengths[:-1] / longer
         penalty[:-1], lengths[:-1] = (math.sqrt(model.ridge) / longer) ** 2, longer
 
-    group_of = constraints.group_of[columns]
-    fixed = int(np.isin(group_of, constraints.included).sum()) if constraints.included else 0
-    firsts = fixed + np.flatnonzero(np.diff(group_of[fixed:], prepend=-1))
-    data = Columns(A, penalty, noise, np.append(firsts, len(columns)), model.nonnegative)
-    model = replace(model, sample_weight=None)
-    return Problem(
-        data, columns, group_of[firsts], reduced.means[rows], lengths, constraints, schema, model
-    )
+    group_of, starts = constraints.group_of[columns], np.arange(fixed, len(A))
+    if constraints.grouped:
+        starts = fixed + group_starts(group_of[fixed:])
+    data = Columns(A, penalty, noise, starts, model.nonnegative)
+    groups, means = group_of[starts[:-1]], reduced.means[rows]
+    return Problem(data, columns, groups, means, lengths, constraints, schema, model)

@@ -77,6 +77,11 @@ def factorise(M: Floats, noise: Floats) -> Factor:
     return Factor(qr, tau, order, rank)
 
 
+def group_starts(group_of: Ints) -> Ints:
+    """Where each run of one group begins, and then where the last ends."""
+    return np.append(np.flatnonzero(np.diff(group_of, prepend=-1)), len(group_of))
+
+
 def columns_of(data: Columns, groups: Ints) -> Ints:
     """The columns of some groups, in their order."""
     widths = np.diff(data.starts)[groups]
@@ -111,8 +116,8 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
         noise += data.noise[base[factor.order[:rank]]] @ np.abs(factor.regress(A[:rank]))
         A = np.ascontiguousarray(A[rank:].T) if rank < len(A) else np.zeros((len(rows), 1))
 
-    along, lengths = np.empty((2, len(rows) - 1))
-    standardise(A[:-1], np.empty(0), along, lengths)
+    means, lengths, least_noise = np.zeros((3, len(rows) - 1))
+    standardise(A[:-1], means[:0], means, lengths, least_noise)
     longer = np.hypot(lengths, np.sqrt(penalty[:-1]))
     alive = longer > noise[:-1]
     longer[~alive] = np.inf
@@ -123,9 +128,9 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
         keep = np.append(alive, True)
         A, noise, penalty, rows = A[keep], noise[keep], penalty[keep], rows[keep]
     group_of = np.searchsorted(data.starts, rows[:-1], side="right") - 1
-    firsts = np.flatnonzero(np.diff(group_of, prepend=-1))
-    rest = Columns(A, penalty, noise, np.append(firsts, len(group_of)), data.nonnegative)
-    return Projection(rest, rows[:-1], group_of[firsts], rank)
+    starts = group_starts(group_of)
+    rest = Columns(A, penalty, noise, starts, data.nonnegative)
+    return Projection(rest, rows[:-1], group_of[starts[:-1]], rank)
 
 
 def compress(data: Columns) -> Columns:

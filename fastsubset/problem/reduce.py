@@ -13,17 +13,16 @@ from scipy.linalg import lapack
 from ..kernels.jit import Floats
 from ..kernels.standardise import standardise
 from ..limits import require_memory
-from .arrays import Matrix, dense, is_dask, require_finite, row_blocks, row_chunks
+from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks, row_chunks
 
-RANK_TOLERANCE = 1e-14
-"""A column that moves by this share of its (centred) length is the same column."""
-# So is one that moves by this share of its uncentred length: two roundings of each entry.
-_ROUNDING = 4e-16
-# A column with more noise than this is constant.
-_CONSTANT = 0.1
-# Data with more numbers than this, and several times more rows than columns, is not copied whole.
-_TALL = 8_000_000
-_TRANSPOSE_BLOCK = 1 << 15
+# Data with several times more rows than columns is factored as it is read: if it is narrow,
+# because that costs little and speeds up every fit; if it is large, so that it is never copied.
+_NARROW = 128
+_SMALL = 10_000
+_LARGE = 8_000_000
+# Numbers in a block that stays in the cache. Rounding grows with the count of blocks, so it is capped.
+_CACHED = 1 << 16
+_MOST_BLOCKS = 256
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,13 @@ class Reduced:
         return Reduced(self.A[:count], self.means[:count], self.lengths[:count], self.noise[:count])
 
 
-def is_tall(rows: int, columns: int) -> bool:
-    return rows * columns > _TALL and rows > 4 * columns
+def _is_tall(rows: int, columns: int) -> bool:
+    return rows > 4 * columns and rows * columns > (_SMALL if columns <= _NARROW else _LARGE)
+
+
+def _blocks(rows: int, columns: int) -> list[slice]:
+    size = min(max(rows * columns // _MOST_BLOCKS, _CACHED), BLOCK)
+    return row_blocks((rows, columns), 2 * columns, size)
 
 
 def _stack(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) -> Floats:
@@ -48,7 +52,7 @@ def _stack(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) ->
     p = X.shape[1]
     out = np.empty((1 + p + Y.shape[1], X.shape[0]))
     out[0] = 1.0
-    for rows in row_blocks(X.shape, 64, _TRANSPOSE_BLOCK):
+    for rows in row_blocks(X.shape, 64, _CACHED // 2):
         out[1 : p + 1, rows] = dense(X[rows]).T
     out[p + 1 :] = Y.T
     with np.errstate(all="ignore"):  # what is not finite is reported once it has been located
@@ -61,13 +65,20 @@ def _stack(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) ->
 
 def _absorb(R: Floats, block: Floats) -> Floats:
     """The triangular factor of ``R`` on top of ``block.T``. Both are overwritten."""
-    return lapack.dtpqrt(0, min(len(R), 16), R, block.T, overwrite_a=True, overwrite_b=True)[0]
+    return lapack.dtpqrt(
+        0,
+        min(len(R), 8 if len(R) <= _NARROW else 32),
+        R,
+        block.T,
+        overwrite_a=True,
+        overwrite_b=True,
+    )[0]
 
 
 def triangular(A: Floats) -> Floats:
     """Rows with the same inner products as those of ``A``, and only as long as they are many."""
     R = np.zeros((len(A), len(A)), order="F")
-    for rows in row_blocks(A.T.shape, len(A)):
+    for rows in _blocks(*A.T.shape):
         R = _absorb(R, A[:, rows].copy())
     return R.T
 
@@ -75,7 +86,7 @@ def triangular(A: Floats) -> Floats:
 def _factor(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) -> Floats:
     size = 1 + X.shape[1] + Y.shape[1]
     R = np.zeros((size, size), order="F")
-    for rows in row_blocks(X.shape, size):
+    for rows in _blocks(len(Y), size):
         R = _absorb(R, _stack(X[rows], Y[rows], None if roots is None else roots[rows], origin))
     return R.T
 
@@ -101,7 +112,7 @@ def _factor_where_it_lives(
 def reduce(X: Matrix, Y: Floats, weights: Floats | None, fit_intercept: bool) -> Reduced:
     """Standardise the columns of ``X`` and of ``Y``, which must be known to be finite."""
     n, size = X.shape[0], X.shape[1] + Y.shape[1]
-    read = _factor if is_tall(n, size) else _stack
+    read = _factor if _is_tall(n, size) else _stack
     if is_dask(X) and n > size:
         read = _factor_where_it_lives
     rows = n if read is _stack else 4 * size
@@ -110,19 +121,13 @@ def reduce(X: Matrix, Y: Floats, weights: Floats | None, fit_intercept: bool) ->
     origin = None
     if fit_intercept:
         row = 0 if weights is None else int(weights.argmax())
-        origin = np.concatenate([dense(X[row : row + 1])[0], Y[row]]).astype(np.float64)
+        origin = np.concatenate([dense(X[row : row + 1])[0], Y[row]], dtype=np.float64)
     stacked = read(X, Y, None if weights is None else np.sqrt(weights), origin)
 
-    A, root_total = stacked[1:], np.sqrt(n if weights is None else weights.sum())
-    anchor = stacked[0] / root_total if fit_intercept else np.empty(0)
-    along, lengths = np.empty((2, size))
-    standardise(A, anchor, along, lengths)
-    if not np.isfinite(lengths).all():
+    A, (means, lengths, noise) = stacked[1:], np.zeros((3, size))
+    if origin is not None:
+        means[:] = origin
+    if not standardise(A, stacked[0, : None if fit_intercept else 0], means, lengths, noise):
         require_finite("X", X)
         raise ValueError("X or y holds numbers so large that their sums overflow; rescale them")
-    means = np.zeros(size) if origin is None else origin + along / root_total
-    with np.errstate(all="ignore"):
-        noise = RANK_TOLERANCE + _ROUNDING * root_total * (np.abs(means) / lengths)
-    constant = ~(noise < _CONSTANT)
-    A[constant], lengths[constant], noise[constant] = 0.0, 0.0, RANK_TOLERANCE
     return Reduced(A, means, lengths, noise)

@@ -1,5 +1,8 @@
 """Find the columns that no best model needs, before the search has to."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -8,13 +11,19 @@ from ..kernels.greedy import Basis, improve
 from ..kernels.jit import Floats, Ints
 
 
+@lru_cache(maxsize=1)
+def _probe(length: int) -> Floats:
+    """A direction that no data is likely to favour, of length at most 1."""
+    return np.sin(np.arange(1.0, length + 1) ** 2) / math.sqrt(length)
+
+
 def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> list[int]:
     """Those of ``among`` that are parallel to an earlier one; if ``signed``, not opposed to it."""
-    probe = np.sin(np.arange(1.0, A.shape[1] + 1) ** 2)
-    shadow = blas.dgemv(1 / blas.dnrm2(probe), A.T, probe, trans=1)[among]
-    order = np.argsort(np.abs(shadow))
+    shadow = np.abs(blas.dgemv(1.0, A.T, _probe(A.shape[1]), trans=1))[among]
+    order = shadow.argsort()
+    shadow = shadow[order]
     # Copies cast shadows of the same length, so they are neighbours in this order.
-    close = np.diff(np.abs(shadow[order])) <= 4 * noise[among].max(initial=0)
+    close = shadow[1:] - shadow[:-1] <= 4 * noise[among].max(initial=0)
     found: list[int] = []
     if close.any():
         for cluster in np.split(among[order], np.flatnonzero(~close) + 1):

@@ -1,30 +1,29 @@
 """The diagonal ``d`` of the perspective bound: as large as ``G - diag(d) >= 0`` allows."""
 
 import numpy as np
-from scipy.linalg import eigvalsh, lapack
+from scipy.linalg import blas, lapack
 
 from ..kernels.jit import Floats
 from .full_model import FullModel
 
-# Up to this size the largest eigenvalue is computed in full; past it, estimated.
-_DENSE = 400
-# Shares of the estimate to try. The first keeps the bound exact for orthogonal columns.
-_SHARES = 1 - 1e-11, 0.97, 0.8
+_LANCZOS_STEPS = 18
+# Shares of the estimate to try. The first is only for an exact one, as with orthogonal columns.
+_SHARES = 1 - 1e-11, 0.985, 0.9, 0.6
 
 
-def _largest_eigenvalue(H: Floats, scale: Floats) -> float:
-    """Of ``H`` with its rows and columns multiplied by ``scale``."""
-    p = len(H)
-    if p <= _DENSE:
-        scaled = H * scale * scale[:, None]
-        return float(eigvalsh(scaled, overwrite_a=True, check_finite=False, driver="ev")[-1])
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
-
-    operator = LinearOperator((p, p), lambda x: scale * (H @ (scale * x)), dtype=H.dtype)
-    try:
-        return float(eigsh(operator, 1, which="LA", tol=1e-2, v0=np.sin(np.arange(p) ** 2.0))[0][0])
-    except ArpackError:  # as when the matrix is the identity
-        return 1.0
+def _largest_eigenvalue(H: Floats, scale: Floats) -> tuple[float, bool]:
+    """Of ``H`` with its rows and columns scaled, by Lanczos; and whether that ended exactly."""
+    q, previous, length = np.sin(np.arange(1.0, len(H) + 1) ** 2), 0.0, 0.0
+    q, diagonal, beside = q / blas.dnrm2(q), [], []
+    for _ in range(_LANCZOS_STEPS):
+        r = scale * blas.dsymv(1.0, H.T, scale * q) - length * previous
+        diagonal.append(blas.ddot(q, r))
+        r -= diagonal[-1] * q
+        beside.append(length := blas.dnrm2(r))
+        if length < 1e-9:
+            break
+        previous, q = q, r / length
+    return float(lapack.dsterf([*diagonal, 0.0], [*beside[:-1], 0.0])[0][-1]), length < 1e-9
 
 
 def perspective_diagonal(
@@ -39,8 +38,9 @@ def perspective_diagonal(
     d = penalty - shift
     if len(model.H) and not len(model.null):
         distance = 1 / model.H.diagonal()
-        estimate = distance / _largest_eigenvalue(model.H, np.sqrt(distance))
-        for share in _SHARES:
+        largest, exact = _largest_eigenvalue(model.H, np.sqrt(distance))
+        estimate = distance / largest
+        for share in _SHARES[not exact :]:
             if share * estimate.sum() <= d.sum():
                 break
             Q = G.copy()

@@ -7,6 +7,7 @@ from ..clock import Clock
 from ..extras import needs_extra
 from ..heuristics import Brief, greedy, run_heuristic
 from ..status import Status
+from . import frame
 from .explorer import Explorer, Task, TreeExplorer
 from .frontier import Frontier
 from .incumbents import copy_pool
@@ -42,7 +43,8 @@ def search(
             RootBound(frontier, clock).finish()
         watch(frontier)
         return Status.FEASIBLE
-    if frontier.waiting:
+    stoppable = options.node_limit is not None or options.callback or clock.limit < 1
+    if frontier.waiting and (stoppable or len(data.A) - 1 > frame.TINY):
         greedy.first_incumbents(brief)
     if watch(frontier):
         return Status.INTERRUPTED

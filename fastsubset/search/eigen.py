@@ -36,7 +36,7 @@ class EigenSearch:
             bound = greedy.value + max(0.5 * self._gap_tol * max(abs(greedy.value), 1), 4 * shift)
             G = np.diag(np.full(p, bound - shift)) - A
             gram = Gram(
-                G, aligned(p + 1, p), np.ones(p + 1), rows[0], rows[1], stack.group, 0.0, 0.0
+                G, aligned(p + 1, p), np.ones((2, p + 1)), rows[0], rows[1], stack.group, 0.0, 0.0
             )
             gram.diagonal[0, :p], stack.free[0, :p] = G.diagonal(), 1
             depth, better = 0, False

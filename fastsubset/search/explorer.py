@@ -16,13 +16,13 @@ from .subtree import FREE, Subtree
 
 LARGE_SUBTREE = 1e7
 """With more models than this, a subtree is worth a frame of its own for speed alone."""
-PATIENCE = 1e5
+PATIENCE = 3e5
 """The least work before a frame is sharpened."""
 _MOST_FRAMES = 12
 CALL_COST = 5e4  # of the Python around one call of the kernel
 
 
-@dataclass(frozen=True)
+@dataclass
 class Task:
     subtrees: list[Subtree]
     pool: Pool
@@ -30,7 +30,7 @@ class Task:
     node_limit: int
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Report:
     remaining: list[Subtree]
     models: list[tuple[int, ...]]
@@ -145,4 +145,4 @@ class TreeExplorer(Explorer):
 
 def _patience(frame: Frame) -> float:
     """The work after which a frame is sharpened: about what that costs."""
-    return PATIENCE * (1 + len(frame.group) ** 3 / 2e6)
+    return PATIENCE * (1 + len(frame.group) ** 3 / 2e7)

@@ -20,7 +20,7 @@ from ..kernels.inverse import Inverse
 from ..kernels.lanes import aligned
 from ..kernels.ledger import Ledger
 from ..kernels.panels import Panels
-from ..kernels.perspective import Perspective
+from ..kernels.perspective import NO_PERSPECTIVE, Perspective
 from ..kernels.referee import Referee
 from ..kernels.stack import NODE, Stack
 from ..kernels.tree import explore
@@ -29,10 +29,12 @@ from ..relaxation.diagonal import perspective_diagonal
 from ..relaxation.full_model import ABSENT, ROUNDOFF, full_model
 from .subtree import FREE, IN, OUT, Subtree
 
+TINY = 11
+"""With no more columns than this, the whole tree costs less than setting up a bound."""
 BLIND_LIMIT = 300.0
 """Up to this many subsets, fitting each is cheaper than a new frame."""
 # A pivot is blurred once the shift is more than this share of it.
-_PIVOT_BLUR = 1e-3
+_PIVOT_BLUR = 0.05
 # A residual is blurred once it is less than this share of the frame's.
 _RSS_BLUR = 1e-7
 # Ties are pruned only while the shift is a smaller share of the RSS than this.
@@ -64,16 +66,17 @@ class Frame:
         self, data: Columns, root: Subtree, k: int, cutoff: float, pause: Callable[[], None]
     ) -> None:
         self.root, self.k = root, k
-        self._decided = np.flatnonzero(root.state)
+        self._decided = root.state.nonzero()[0]
         self.projection = project(data, root.groups(IN), root.groups(FREE))
         rest = self.projection.data
         p, rows = len(rest.A) - 1, rest.A.shape[1]
         self.cost = 3e5 + 0.03 * p * p * (rows + 2 * p)
         self.pivots = most_columns(rest, k - root.size)
-        widths = np.diff(rest.starts)
-        self.group = np.repeat(self.projection.groups, widths)
+        widths = rest.starts[1:] - rest.starts[:-1]
+        self.group = self.projection.groups.repeat(widths)
         self.width = np.zeros(p, np.int64)
         self.width[rest.starts[:-1]] = widths
+        self._leads = self.width > 0
 
         # The worst rounding error in an entry of G, through its making and its elimination;
         # then a shift that outweighs it on any submatrix that one model can have.
@@ -88,10 +91,12 @@ class Frame:
             lengths = np.einsum("ij,ij->i", rest.A, rest.A) + rest.penalty
             self.diagonal = lengths[:-1] - self.shift
         self.yy = yy * (1 - self.shift)
-        self.model = full_model(rest, self.G, self.b, self.yy, self.shift, cutoff, pause)
+        self.model = ABSENT
+        if p > TINY:
+            self.model = full_model(rest, self.G, self.b, self.yy, self.shift, cutoff, pause)
 
-        node = np.zeros((), NODE)
-        node[["owed", "hot", "warm", "stuck"]] = (-1, -1, -1, -1)
+        node = np.zeros(1, NODE)[0]
+        node["owed"] = node["hot"] = node["warm"] = node["stuck"] = -1
         node["rss"] = self.yy if yy > rest.noise[-1] ** 2 else -math.inf
         node["full"], node["spares"] = self.model.rss, len(self.model.null)
         node["df"] = root.size if data.nonnegative else max(self.projection.rank, root.size)
@@ -101,11 +106,13 @@ class Frame:
         self.fragile: int | None = None
         self.work, self.sharpened = 0.0, False
         self._searches: dict[int, Search] = {}
-        if not len(self.model.H) and rest.penalty.any():
+        if p > TINY and not len(self.model.H) and rest.penalty.any():
             self.sharpen()
 
     def covers(self, subtree: Subtree) -> bool:
-        return bool((subtree.state[self._decided] == self.root.state[self._decided]).all())
+        return not len(self._decided) or bool(
+            (subtree.state[self._decided] == self.root.state[self._decided]).all()
+        )
 
     def blunts_ties(self, subtree: Subtree) -> bool:
         """Whether a subtree's RSS is so small beside this frame's that the shift hides ties."""
@@ -130,23 +137,26 @@ class Frame:
     def _allocate(self, referee: Referee) -> Search:
         p, levels, model = len(self.group), self.k + 1, self.model
         rows = aligned(4, levels, p)
-        rows[::2] = 1.0
+        rows[::2, :, p:] = 1.0  # the padding of the two diagonals
         gram = Gram(
-            self.G, aligned(self.pivots + 1, p), np.ones(self.pivots + 1), rows[0], rows[1],
+            self.G, aligned(self.pivots + 1, p), np.ones((2, self.pivots + 1)), rows[0], rows[1],
             self.projection.origin, self.shift / _PIVOT_BLUR, self.yy * _RSS_BLUR,
         )  # fmt: skip
         drops = min(len(model.H) + len(model.null), _MOST_DROPS) + 2
         inverse = Inverse(
-            model.H, aligned(drops, p), np.empty(drops), rows[2], rows[3],
+            model.H, aligned(drops, p), np.empty((2, drops)), rows[2], rows[3],
             aligned(levels, len(model.null), p), aligned(levels, p, dtype=np.float32),
             model.inflation,
         )  # fmt: skip
         gram.diagonal[self.root.size, :p], gram.b[self.root.size, :p] = self.diagonal, self.b
         stack = Stack.allocate(levels, self.group, self.width)
         stack.chosen[: self.root.size] = self.root.groups(IN)
+        perspective = NO_PERSPECTIVE
+        if len(self.d):
+            perspective = Perspective.allocate(self.d, levels, self.pivots, self.error)
         return Search(
             referee, stack, gram, inverse,
-            Perspective.allocate(self.d, levels, self.pivots, self.error),
+            perspective,
             Panels.allocate(p if self.pivots > 2 else 0, self.pivots),
             Hot.allocate(levels, p), Ledger.allocate(p),
             BLIND_LIMIT if self._node["rss"] > -math.inf else math.inf,
@@ -162,17 +172,19 @@ class Frame:
         node = search.stack.nodes[base]
         node["low"], node["high"] = subtree.low, subtree.high
         node["bound"] = max(subtree.bound, model.exact, PERFECT)
-        search.stack.free[base, :p] = self.width > 0
+        search.stack.free[base, :p] = self._leads
         if len(model.H):
             inverse.diagonal[base, :p], inverse.beta[base, :p] = model.H.diagonal(), model.beta
+            inverse.droppable[base] = 1
+        if len(model.null):
             inverse.null[base, :, :p] = model.null
             inverse.droppable[base, :p] = ~model.null.any(axis=0)
         return search
 
     def explore(self, referee: Referee, subtree: Subtree, budget: float, node_limit: int) -> Step:
         """Search a subtree that this frame covers."""
-        decisions = np.where(self.width > 0, subtree.state[self.group], FREE)
-        included, excluded = np.flatnonzero(decisions == IN), np.flatnonzero(decisions == OUT)
+        decisions = subtree.state[self.group] * self._leads
+        included, excluded = (decisions == IN).nonzero()[0], (decisions == OUT).nonzero()[0]
         if self.root.size + len(included) < subtree.size:
             return Step([], False, 0, 0.0)  # it includes a group that adds nothing
         if len(self.model.H) and len(excluded) > _MOST_DROPS:

@@ -33,7 +33,7 @@ class Frontier:
         self.waiting = self._roots[::-1]
         self.running: dict[Any, list[Subtree]] = {}
         self.nodes = 0
-        self._floors = np.full(goal.k + 1, PERFECT)
+        self._floors = [PERFECT] * (goal.k + 1)
 
     @property
     def remaining(self) -> list[Subtree]:
@@ -41,12 +41,12 @@ class Frontier:
         return [self._floored(subtree) for subtree in subtrees]
 
     def _floored(self, subtree: Subtree) -> Subtree:
-        floor = float(self._floors[subtree.high])
+        floor = self._floors[subtree.high]
         return subtree if subtree.bound >= floor else subtree._replace(bound=floor)
 
     def raise_floor(self, size: int, bound: float) -> None:
         """Take note that no model of at most ``size`` groups has an objective below ``bound``."""
-        np.maximum(self._floors[: size + 1], bound, out=self._floors[: size + 1])
+        self._floors[: size + 1] = [max(floor, bound) for floor in self._floors[: size + 1]]
 
     def deal(self, hands: int) -> list[Subtree]:
         """One of ``hands`` fair shares of the waiting subtrees, deepest last."""

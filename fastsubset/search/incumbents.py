@@ -16,6 +16,7 @@ from ..problem.projection import most_columns
 # The search leaves this share of the tolerance unused, so that rounding cannot overstep it.
 _GAP_USED = 0.99
 _LEAST_GAP = 1e-13
+_VACANT = np.array([(math.inf, math.inf, 0, -1)], ENTRY)
 
 
 @dataclass(frozen=True)
@@ -49,29 +50,30 @@ def usable_gap(gap_tol: float) -> float:
 
 
 def empty_pool(data: Columns, goal: Goal) -> Pool:
-    sizes = np.arange(goal.k + 1)
     lists = np.zeros((goal.k + 1, 2), np.int64)
     if goal.every_size:
         # Runners-up are of one size exactly, unless sign constraints may leave it with none.
-        nested = goal.n_best == 1 or data.nonnegative
+        nested, sizes = goal.n_best == 1 or data.nonnegative, np.arange(goal.k + 1)
         lists[:, 0], lists[:, 1] = sizes, goal.k if nested else sizes
-    entries = np.empty((lists[-1, 1] + 1, goal.n_best), ENTRY)
-    entries[...] = (math.inf, math.inf, 0, -1)
-    scale = np.ones(len(data.A) + 1) if goal.scale is None else goal.scale
+    entries = _VACANT.repeat(goal.n_best * (goal.k + 1 if goal.every_size else 1))
+    entries = entries.reshape(-1, goal.n_best)
+    scale = least_scale = np.ones(len(data.A) + 1) if goal.scale is None else goal.scale
+    if goal.scale is not None:
+        least_scale = np.minimum.accumulate(scale[::-1])[::-1].copy()
     return Pool(
         entries,
         np.zeros((*entries.shape, goal.k), np.int64),
         lists,
         scale,
         np.zeros(len(data.A) + 1) if goal.price is None else goal.price,
-        np.minimum.accumulate(scale[::-1])[::-1].copy(),
+        least_scale,
         len(goal.sizes) == 1,
         usable_gap(goal.gap_tol),
     )
 
 
 def copy_pool(pool: Pool) -> Pool:
-    return pool._replace(entries=pool.entries.copy(), members=pool.members.copy())
+    return Pool(pool.entries.copy(), pool.members.copy(), *pool[2:])
 
 
 class Incumbents:
@@ -103,9 +105,10 @@ class Incumbents:
     def ranking(self, size: int, count: int | None = None) -> list[Incumbent]:
         """The best model of at most this size, and its runners-up."""
         entries, row = self.pool.entries, int(self.pool.lists[size, 0])
-        leader = self._incumbent(int(entries["score"][: row + 1, 0].argmin()), 0)
-        count = count or entries.shape[1]
-        places = np.flatnonzero(entries["size"][row, :count] >= 0) if count > 1 else ()
+        leader = self._incumbent(row and int(entries["score"][: row + 1, 0].argmin()), 0)
+        if (count := count or entries.shape[1]) == 1:
+            return [leader]
+        places = np.flatnonzero(entries["size"][row, :count] >= 0)
         listed = (self._incumbent(row, place) for place in places)
         return [leader, *(model for model in listed if model.groups != leader.groups)][:count]
 
@@ -113,7 +116,11 @@ class Incumbents:
         """Every model in the pool, or those that an earlier copy of it lacks."""
         scores = self.pool.entries["score"]
         changed = scores < (math.inf if since is None else since.entries["score"])
-        return list(dict.fromkeys(self._incumbent(*at).groups for at in np.argwhere(changed)))
+        return list(
+            dict.fromkeys(
+                self._incumbent(*at).groups for at in zip(*changed.nonzero(), strict=True)
+            )
+        )
 
     def cutoff(self, low: int, high: int) -> float:
         """At least the objective that any model of ``low`` to ``high`` groups must beat."""

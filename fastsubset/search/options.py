@@ -56,8 +56,7 @@ class Options:
             "n_jobs": check_threads(self.n_jobs),
             "seed": checks.seed(self.seed),
         }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(checked)
         if self.progress not in ("auto", True, False):
             raise ValueError(f"progress must be 'auto', True or False, not {self.progress!r}")
         if self.callback is not None and not callable(self.callback):

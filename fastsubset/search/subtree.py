@@ -30,7 +30,7 @@ class Subtree(NamedTuple):
         return max(self.low, self.size)
 
     def groups(self, decision: int) -> Ints:
-        return np.flatnonzero(self.state == decision)
+        return (self.state == decision).nonzero()[0]
 
     def decide(self, group: int, decision: int) -> "Subtree":
         state = self.state.copy()

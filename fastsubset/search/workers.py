@@ -1,6 +1,5 @@
 """Where tasks run: in the calling thread at first, then in a pool of threads."""
 
-import threading
 from collections.abc import Collection
 from concurrent import futures
 from typing import Any, Protocol
@@ -39,7 +38,7 @@ class Threads:
     def __init__(self, explorer: Explorer, threads: int, clock: Clock) -> None:
         self._explorer, self._threads, self._clock = explorer, threads, clock
         self._pool: futures.ThreadPoolExecutor | None = None
-        self._halted = threading.Event()
+        self._halted = False
         self._work = 0.0
 
     @property
@@ -53,27 +52,26 @@ class Threads:
 
     def _pause(self) -> None:
         self._clock.check()
-        if self._halted.is_set():
+        if self._halted:
             raise OutOfTime
 
-    def submit(self, task: Task) -> "futures.Future[Report]":
+    def submit(self, task: Task) -> Any:
         if self.capacity == 1:
-            done: futures.Future[Report] = futures.Future()
-            done.set_result(self._explorer.run(task, self._pause))
-            return done
+            return self._explorer.run(task, self._pause)  # a report is its own future
         if self._pool is None:
             self._pool = futures.ThreadPoolExecutor(self._threads, "fastsubset")
         return self._pool.submit(self._explorer.run, task, self._pause)
 
     def wait(self, running: Collection[Any]) -> list[tuple[Any, Report | None]]:
-        if self._pool is not None:
-            running = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
-        reports = [(future, future.result()) for future in running]
+        reports = [(future, future) for future in running if isinstance(future, Report)]
+        if not reports:
+            done = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
+            reports = [(future, future.result()) for future in done]
         self._work += sum(report.work for _, report in reports)
-        return reports
+        return list(reports)
 
     def halt(self) -> None:
-        self._halted.set()
+        self._halted = True
 
     def close(self, running: Collection[Any]) -> None:
         self.halt()
