@@ -99,7 +99,7 @@ def leading_eigenvector(data: Columns, rho: float, clock: Clock) -> Floats:
 
     try:
         M = LinearOperator((len(b), len(b)), times, dtype=b.dtype)
-        return eigsh(M, 1, which="LA", v0=b, tol=1e-6)[1][:, 0] if len(b) > 2 else b
+        return eigsh(M, 1, which="LA", v0=b, tol=1e-3)[1][:, 0] if len(b) > 2 else b
     except ArpackError:  # b is then an eigenvector itself
         return b
 

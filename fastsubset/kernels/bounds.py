@@ -30,6 +30,8 @@ _PRUNE_WORTH = 20.0
 _SCREEN_WORTH = 7.0
 # Before any has been measured, a child is taken to cost this much more with each further slot.
 _GROWTH = 2.0
+# Acquittals may cost this many times the hot list, plus a quarter of all work so far.
+_ACQUITTAL = 600.0
 # A node is short if dropping one in this many of its columns may end it.
 _SHORT = 2.0
 # A hot list takes over the branching only if it rules out this share of the columns.
@@ -148,6 +150,7 @@ def try_gershgorin(search: Search, depth: int, cutoff: float) -> int:
         and affords(ledger, GERSHGORIN, slots, tally.work)
         and 3 * fill_cost(node.free, node.pivots) < _MOST_WORK
         and not _is_short(search.inverse, node, free, depth, cutoff)
+        and (len(search.inverse.H) == 0 or ledger.history[0] > _ACQUITTAL * len(free) ** 2)
     ):
         contender = next_contender(gram, free, depth, surplus, 0)
         if contender >= 0:
@@ -157,7 +160,8 @@ def try_gershgorin(search: Search, depth: int, cutoff: float) -> int:
         count = list_hot(hot, search.panels, depth, size, slots)
         if slots > SCAN_LEVELS:
             each = max(child_work(ledger, slots), cost * _GROWTH ** (slots - SCAN_LEVELS))
-            count, spent = acquit(hot, search.panels, depth, size, slots, count, each, _MOST_WORK)
+            budget = min(_ACQUITTAL * cost + 0.25 * (ledger.history[0] + tally.work), _MOST_WORK)
+            count, spent = acquit(hot, search.panels, depth, size, slots, count, each, budget)
             cost += spent
         for place in range(count):
             hot.columns[depth, place] = search.panels.order[hot.columns[depth, place]]

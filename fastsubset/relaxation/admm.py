@@ -11,6 +11,7 @@ from scipy.linalg import blas, lapack
 from ..kernels.cone import cone_step
 from ..kernels.jit import Floats, Ints
 
+_FEW = 0.12
 _PENALTIES = 1e-4, 1e4
 
 
@@ -30,12 +31,24 @@ class Admm:
         self._last: tuple[Floats, Floats] | None = None
         self.single = single
 
+    def _decompose(self, M: Floats) -> tuple[Floats, Floats]:
+        """Ascending eigenpairs. While few are positive, it is quicker to find only those."""
+        whole, part = (
+            (lapack.ssyevd, lapack.ssyevr) if self.single else (lapack.dsyevd, lapack.dsyevr)
+        )
+        if self.first and self.factor.shape[1] < _FEW * len(M):
+            values, vectors, count, _, failed = part(
+                M, range="V", vl=0.0, vu=1e30, lwork=40 * len(M)
+            )
+            if count and not failed:
+                return values[:count], vectors[:, :count]
+        return whole(M, overwrite_a=True)[:2]
+
     def step(self, k: float) -> None:
         target = self.C * (-1 / self.penalty)
         target += self.Z
         target -= self.U
-        eigh = lapack.ssyevd if self.single else lapack.dsyevd
-        values, vectors, _ = eigh(target.T, overwrite_a=True)
+        values, vectors = self._decompose(target.T)
         values = values if self.first else _on_simplex(values.astype(np.float64))
         keep = max(np.count_nonzero(values > 0), 1)
         self.factor = vectors[:, -keep:] * np.sqrt(np.maximum(values[-keep:], 0), dtype=np.float64)

@@ -121,26 +121,22 @@ class TreeExplorer(Explorer):
             if subtree.state[frame.fragile] == FREE and subtree.size < subtree.high:
                 return Step(subtree.split(frame.fragile), False, 1, 0.0)
             if subtree.state[frame.fragile] != FREE:
-                return self._refresh(Step([subtree], True, 0, 0.0), -1, incumbents, pause)
+                return Step([subtree], False, 0, self._refresh(subtree, incumbents, pause))
         if not frame.sharpened:
             budget = min(budget, _patience(frame) + 1)
         step = frame.explore(incumbents.referee, subtree, budget, node_limit)
         self._work += step.work
-        if step.blurred:
-            return self._refresh(step, -1, incumbents, pause)
-        if step.work > 4 * frame.cost:
-            for place, left in enumerate(step.remaining):
-                if frame.blunts_ties(left):
-                    return self._refresh(step, place, incumbents, pause)
-        return step
+        root = step.remaining[-1] if step.blurred else None
+        if root is None and step.remaining and step.work > 4 * frame.cost:
+            root = frame.dominant(step.depth)
+        if root is None:
+            return step
+        return step._replace(work=step.work + self._refresh(root, incumbents, pause))
 
-    def _refresh(
-        self, step: Step, place: int, incumbents: Incumbents, pause: Callable[[], None]
-    ) -> Step:
-        """Give one of the subtrees that a step left a frame of its own."""
+    def _refresh(self, root: Subtree, incumbents: Incumbents, pause: Callable[[], None]) -> float:
+        """Give a subtree a frame of its own; return the work that took."""
         with self._lock:
-            frame = self._add_frame(step.remaining[place], incumbents, pause)
-        return step._replace(work=step.work + frame.cost)
+            return self._add_frame(root, incumbents, pause).cost
 
 
 def _patience(frame: Frame) -> float:

@@ -53,6 +53,8 @@ class Step(NamedTuple):
     """Whether the last of them needs a frame of its own."""
     nodes: int
     work: float
+    depth: int = 0
+    """How deep the stack was left."""
 
 
 def frame_bytes(columns: int, k: int, threads: int, inverse: bool) -> float:
@@ -114,11 +116,19 @@ class Frame:
             (subtree.state[self._decided] == self.root.state[self._decided]).all()
         )
 
-    def blunts_ties(self, subtree: Subtree) -> bool:
-        """Whether a subtree's RSS is so small beside this frame's that the shift hides ties."""
-        search = self._searches.get(threading.get_ident())
-        rss = search.stack.nodes[subtree.size]["rss"] if search else self.yy
-        return bool(0 < rss < min(self.shift / _TIE_BLUR, 0.01) * self.yy)
+    def dominant(self, depth: int) -> Subtree | None:
+        """The first included groups, if they leave so little that the shift hides ties below.
+
+        It reads this thread's stack, down to ``depth``.
+        """
+        if (search := self._searches.get(threading.get_ident())) is None:
+            return None
+        root, least = self.root, min(self.shift / _TIE_BLUR, 0.01) * self.yy
+        for level in range(root.size, depth):
+            root = root.decide(search.stack.chosen[level], IN)
+            if 0 < search.stack.nodes[level + 1]["rss"] < least:
+                return root
+        return None
 
     def sharpen(self) -> None:
         """Prepare what only pays in a search of some length."""
@@ -187,6 +197,8 @@ class Frame:
         included, excluded = (decisions == IN).nonzero()[0], (decisions == OUT).nonzero()[0]
         if self.root.size + len(included) < subtree.size:
             return Step([], False, 0, 0.0)  # it includes a group that adds nothing
+        if len(included) > 1:  # so that `dominant` finds the few that matter
+            included = included[np.argsort(-np.abs(self.b[included]))]
         if len(self.model.H) and len(excluded) > _MOST_DROPS:
             costs = self.model.beta[excluded] ** 2 / self.model.H.diagonal()[excluded]
             excluded = excluded[np.argsort(-costs)]
@@ -196,7 +208,9 @@ class Frame:
         search.ledger.history[0] += work
         self.work += work
         levels = range(subtree.size, depth + 1)
-        return Step([s for at in levels for s in self._export(search, at)], blurred, nodes, work)
+        return Step(
+            [s for at in levels for s in self._export(search, at)], blurred, nodes, work, depth
+        )
 
     def _export(self, search: Search, depth: int) -> list[Subtree]:
         """One level of the stack, split further where the kernel has learnt how."""
