@@ -54,11 +54,12 @@ class Criteria:
 
     def scoring(self, criterion: Criterion, count: int) -> tuple[Floats, Floats]:
         """``scale`` and ``price`` by ``df``, such that `kernels.pool` ranks as the criterion."""
+        df = np.arange(count, dtype=np.float64)
         if not isinstance(criterion, str):
-            return np.ones(count), np.arange(count) * min(criterion / (self.unit or 1.0), 2.0)
+            return np.ones(count), df * min(criterion / (self.unit or 1.0), 2.0)
         if criterion == "cp":
-            return np.ones(count), np.arange(count) * 2.0 * (self.variance or 0.0)
-        penalties = np.array([self._penalty(criterion, df) for df in range(count)])
+            return np.ones(count), df * 2.0 * (self.variance or 0.0)
+        penalties = np.array([self._penalty(criterion, d) for d in range(count)])
         return np.exp(np.minimum(penalties / self.rows, _LARGEST_EXPONENT)), np.zeros(count)
 
 

@@ -41,14 +41,16 @@ def load_diabetes64() -> tuple[Floats, Floats, list[str]]:
 def gabor_dictionary(side: int = 4, atoms: int = 24) -> Floats:
     """Unit-length Gabor wavelets for patches of ``side`` by ``side`` pixels, one in each column.
 
-    They take four orientations and two phases at each of ``atoms / 8`` frequencies.
+    They take four orientations and two phases at each of ``atoms / 8`` frequencies. The
+    orientations turn from one frequency to the next, so that the atoms span every patch.
     """
     y, x = np.mgrid[:side, :side] - (side - 1) / 2
     window = np.exp(-(x * x + y * y) / (0.5 * side * side))
+    bands = -(-atoms // 8)
     waves = [
         window * np.cos(frequency * (x * np.cos(angle) + y * np.sin(angle)) + phase)
-        for frequency in np.linspace(0, 0.8 * np.pi, -(-atoms // 8) + 1)[1:]
-        for angle in np.arange(4) * np.pi / 4
+        for turn, frequency in enumerate(np.linspace(0, np.pi, bands + 1)[1:])
+        for angle in (np.arange(4) + turn / bands) * np.pi / 4
         for phase in (0, np.pi / 2)
     ]
     D = np.column_stack([wave.ravel() for wave in waves[:atoms]])

@@ -109,7 +109,7 @@ class BestSubsetRegressor(_Regressor):
         n_jobs: int | None = None,
         seed: Any = 0,
     ) -> None:
-        vars(self).update((name, value) for name, value in locals().items() if name != "self")
+        self.__dict__.update((name, value) for name, value in locals().items() if name != "self")
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._validate(X, y, sample_weight)
@@ -146,7 +146,7 @@ class BestSubsetRegressorCV(_Regressor):
         n_jobs: int | None = None,
         seed: Any = 0,
     ) -> None:
-        vars(self).update((name, value) for name, value in locals().items() if name != "self")
+        self.__dict__.update((name, value) for name, value in locals().items() if name != "self")
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._validate(X, y, sample_weight)

@@ -21,10 +21,14 @@ def memory_limit() -> float:
         return _FALLBACK
 
 
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.0f}" if size >= 1e11 else f"{size / 1e9:.3g}"
+
+
 def require_memory(size: float, task: str, advice: str) -> None:
     """Refuse a task that needs ``size`` bytes if that is past the limit."""
     if size > _NEGLIGIBLE and size > (limit := memory_limit()):
         raise ValueError(
-            f"{task} needs about {size / 1e9:,.3g} GB of working memory, and the limit is "
-            f"{limit / 1e9:,.3g} GB. {advice}, or raise the limit by setting {VARIABLE}."
+            f"{task} needs about {_gigabytes(size)} GB of working memory, and the limit is "
+            f"{_gigabytes(limit)} GB. {advice}, or raise the limit by setting {VARIABLE}."
         )

@@ -115,6 +115,12 @@ class Judge:
             if len(groups) <= k and (fit.nonnegative or not model["nonnegative"]):
                 self.fits.setdefault(groups, []).append(fit)
 
+    def _is_undercut(self, groups: frozenset[int]) -> bool:
+        """Whether the nonnegative fit of these groups leaves one of them out."""
+        least = min(fit.objective for fit in self.fits[groups])
+        smaller = (fits for held, fits in self.fits.items() if held < groups)
+        return any(fit.objective < least for fits in smaller for fit in fits)
+
     def _ceilings(self, sizes: range, result: fastsubset.Result) -> list[tuple[float, int]]:
         """For each model, the most that rounding could make of its objective; and its rank."""
         own, listed = self.oracle.slack(result.coef), []
@@ -122,10 +128,10 @@ class Judge:
             if len(groups) in sizes:
                 ceilings = [(math.sqrt(fit.objective) + fit.slack + own) ** 2 for fit in fits]
                 ranks = [len(fit.columns) for fit in fits]
-                if self.model["nonnegative"]:
-                    listed.append((min(ceilings), ranks[np.argmin(ceilings)]))
-                else:
+                if not self.model["nonnegative"]:
                     listed.append((min(ceilings), max(ranks)))
+                elif "groups" not in self.model or not self._is_undercut(groups):
+                    listed.append((min(ceilings), ranks[np.argmin(ceilings)]))
         return listed
 
     def check_model(self, result: fastsubset.Result, k: int, gap_tol: float) -> None:
@@ -171,7 +177,8 @@ class Judge:
             assert other.objective * (1 - gap_tol) <= objective * (1 + 1e-11), "a false runner-up"
 
 
-def trial(seed: int) -> None:
+def trial(seed: int) -> list[fastsubset.Result]:
+    """Raise `AssertionError` at a fault; else return the results that were checked."""
     rng = np.random.default_rng(seed)
     kind, X, y = awkward.problem(rng, 12 if seed % 50 == 0 else 9 if seed % 3 == 0 else 8)
     n, p = X.shape
@@ -203,6 +210,7 @@ def trial(seed: int) -> None:
         signs_only = not model["nonnegative"] or not model.keys() & {"groups", "include"}
         if call == "solve" and distinct and signs_only:
             judge.check_runners_up(results[0], k, search.get("n_best", 1), gap_tol)
+    return results
 
 
 def main() -> int:

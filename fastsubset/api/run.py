@@ -97,6 +97,7 @@ class Run:
         """``share`` is the part of the model's objective that is proven to be unavoidable."""
         _, used, scaled = self.frontier.incumbents.fit(model.groups)
         fitted, unit = self.problem.coefficients(model.groups, used, scaled), self.problem.unit
+        share = 0.0 if share * model.objective <= 2 * PERFECT < model.objective else share
         lower, gap = fitted.objective * share, 1 - share
         if model.objective <= PERFECT:
             lower, gap = 0.0, 0.0 if gap <= self.options.gap_tol else gap

@@ -15,7 +15,7 @@ from .prepare import require_room, split_keywords
 from .solve import solve_problem
 
 
-def solve_gram(XtX: Any, Xty: Any, yty: float, k: int, **options: Any) -> Result:
+def solve_gram(XtX: Any, Xty: Any, yty: Any, k: int, **options: Any) -> Result:
     """`solve`, given only ``X'X``, ``X'y`` and ``y'y``.
 
     For an intercept or weights, centre or weight the data before taking these products. They

@@ -41,7 +41,7 @@ def _offer_prefixes(brief: Brief, basis: Basis) -> None:
     if len(brief.sizes) > 1:
         gains = basis.U[: len(basis.support), -1][: len(members(basis))] ** 2
         objectives = basis.length[-1] + np.cumsum(gains[::-1])[::-1]
-        sizes = np.arange(len(support))
+        sizes = range(len(support))
         promise = [objectives[size] / max(brief.cutoff(size, size), 1e-300) for size in sizes]
         for size in sorted(sizes, key=promise.__getitem__):
             if objectives[size] < brief.cutoff(size, size):

@@ -13,6 +13,7 @@ import numpy as np
 
 from .dense import add_scaled, copy_scaled, dot, rotate
 from .jit import Floats, Ints, step
+from .standardise import RANK_TOLERANCE
 
 PERFECT = 1e-40
 """The objective that stands for a perfect fit. It is positive so that it has a logarithm."""
@@ -23,6 +24,8 @@ _LARGEST_PERFECT_RESIDUAL = 1e-8
 _SUSPECT_COEF = 1e-3
 # Noise is an upper bound; a gradient this far below it is what an exact zero looks like.
 _FLAT = 0.1
+# The preference for a column that is always in, so that a free copy does not take its place.
+_FIXED_FIRST = 1e3
 
 
 class Columns(NamedTuple):
@@ -139,13 +142,16 @@ def _advance(work: Fit, rank: int, signed: bool) -> int:
 
 @step
 def _entering(data: Columns, work: Fit, count: int, rank: int, signed: bool, rss: float) -> int:
-    """The column to add next, or -1. Those that are always in go first."""
+    """The column to add next, or -1. Of two that span each other, the less noisy goes first."""
     residual = work.W[count, rank:]
     for j in range(rank, count):
         gradient = dot(residual, work.W[j, rank:])
         gradient = gradient if signed else abs(gradient)
-        helps = gradient > _FLAT * data.noise[work.columns[j]] * math.sqrt(rss)
-        work.trial[j] = gradient + 2.0 * (work.columns[j] < data.starts[0]) if helps else 0.0
+        noise = data.noise[work.columns[j]]
+        weight = (_FIXED_FIRST if work.columns[j] < data.starts[0] else 1) / (
+            noise + RANK_TOLERANCE
+        )
+        work.trial[j] = gradient * weight if gradient > _FLAT * noise * math.sqrt(rss) else 0.0
     while True:
         best, steepest = -1, 0.0
         for j in range(rank, count):

@@ -21,6 +21,7 @@ _NEEDED = (
 
 class _Library(JITCodeLibrary):
     attributes: tuple[str, ...] = ()
+    _linking_libraries: list[Any]
 
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole kernel repeat these."""

@@ -52,9 +52,9 @@ def _look(referee: Referee, stack: Stack, gram: Gram, depth: int, trio: Trio) ->
         gain, least = gain + bj * bj / dj, min(di, dj)
     if least > 0 and gain < node.rss - node_cutoff(referee, node, depth, depth + 3):
         return True
-    if least <= gram.least_pivot and last < 0 and not referee.data.nonnegative:
-        if is_dependent(referee, stack, depth, h, gram.origin[i]):
-            return False
+    suspect = least <= gram.least_pivot and last < 0 and not referee.data.nonnegative
+    if suspect and is_dependent(referee, stack, depth, h, gram.origin[i]):
+        return False
     return judge(referee, stack, depth, trio)
 
 

@@ -109,17 +109,19 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     base = fixed if included is None else np.concatenate([fixed, columns_of(data, included)])
     rows = np.append(columns_of(data, free), len(data.A) - 1)
     A, noise, penalty, rank = data.A[rows], data.noise[rows], data.penalty[rows], 0
+    excused = noise
     if len(base):
         factor = factorise(with_ridge_rows(data, base), data.noise[base])
         rank = factor.rank
         A = factor.rotate(np.pad(A, ((0, 0), (0, len(factor.qr) - A.shape[1]))).T)
-        noise += data.noise[base[factor.order[:rank]]] @ np.abs(factor.regress(A[:rank]))
+        # Only for telling what the base spans: between two columns, this noise largely cancels.
+        excused = noise + data.noise[base[factor.order[:rank]]] @ np.abs(factor.regress(A[:rank]))
         A = np.ascontiguousarray(A[rank:].T) if rank < len(A) else np.zeros((len(rows), 1))
 
     means, lengths, least_noise = np.zeros((3, len(rows) - 1))
     standardise(A[:-1], means[:0], means, lengths, least_noise)
     longer = np.hypot(lengths, np.sqrt(penalty[:-1]))
-    alive = longer > noise[:-1]
+    alive = longer > excused[:-1]
     longer[~alive] = np.inf
     A[:-1] *= (lengths / longer)[:, None]
     penalty[:-1] /= longer**2

@@ -20,7 +20,7 @@ from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks, r
 _NARROW = 128
 _SMALL = 10_000
 _LARGE = 8_000_000
-# Numbers in a block that stays in the cache. Rounding grows with the count of blocks, so it is capped.
+# Numbers in a block that stays in the cache. Rounding grows with the blocks, so few is better.
 _CACHED = 1 << 16
 _MOST_BLOCKS = 256
 

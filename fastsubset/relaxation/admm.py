@@ -50,7 +50,7 @@ class Admm:
         target -= self.U
         values, vectors = self._decompose(target.T)
         values = values if self.first else _on_simplex(values.astype(np.float64))
-        keep = max(np.count_nonzero(values > 0), 1)
+        keep = max(int(np.count_nonzero(values > 0)), 1)
         self.factor = vectors[:, -keep:] * np.sqrt(np.maximum(values[-keep:], 0), dtype=np.float64)
         X = blas.dgemm(1.0, self.factor, self.factor, trans_b=True).T
         self.level = cone_step(X, self.Z, self.U, self.first, k, self.level)

@@ -108,7 +108,9 @@ class Bracket:
     def offer_dual(self, Y: Floats) -> None:
         """An iterate is often just outside the feasible set, so points short of it are tried."""
         start, gained = self.Y, self._prove(Y)
-        for share in (0.8, 0.4) if start is not None else ():
+        if start is None:
+            return
+        for share in 0.8, 0.4:
             better = self._prove(start + share * (Y - start))
             if gained and not better:
                 break

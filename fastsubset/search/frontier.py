@@ -77,10 +77,14 @@ class Frontier:
             if (smallest := subtree.smallest) <= size:
                 least = min(least, subtree.bound * least_scale[smallest] + price[smallest])
 
+        best = ranking[0]
+        closed = best.objective * (1 - gap) * scale[best.df] + price[best.df]
+
         def share(model: Incumbent) -> float:
-            score = min(least, ranking[0].score)
-            needed = (score - price[model.df]) / scale[model.df] / model.objective
-            return 1 - gap if score >= model.score else min(max(float(needed), 0.0), 1 - gap)
+            if model is best and least >= closed:
+                return 1 - gap
+            needed = (min(least, closed) - price[model.df]) / scale[model.df] / model.objective
+            return min(max(float(needed), 0.0), 1 - gap)
 
         return [(model, share(model)) for model in ranking]
 

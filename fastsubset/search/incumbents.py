@@ -55,8 +55,8 @@ def empty_pool(data: Columns, goal: Goal) -> Pool:
         # Runners-up are of one size exactly, unless sign constraints may leave it with none.
         nested, sizes = goal.n_best == 1 or data.nonnegative, np.arange(goal.k + 1)
         lists[:, 0], lists[:, 1] = sizes, goal.k if nested else sizes
-    entries = _VACANT.repeat(goal.n_best * (goal.k + 1 if goal.every_size else 1))
-    entries = entries.reshape(-1, goal.n_best)
+    count = goal.n_best * (goal.k + 1 if goal.every_size else 1)
+    entries = _VACANT.repeat(count).reshape(-1, goal.n_best)
     scale = least_scale = np.ones(len(data.A) + 1) if goal.scale is None else goal.scale
     if goal.scale is not None:
         least_scale = np.minimum.accumulate(scale[::-1])[::-1].copy()
@@ -108,7 +108,7 @@ class Incumbents:
         leader = self._incumbent(row and int(entries["score"][: row + 1, 0].argmin()), 0)
         if (count := count or entries.shape[1]) == 1:
             return [leader]
-        places = np.flatnonzero(entries["size"][row, :count] >= 0)
+        places = np.flatnonzero(entries["size"][row, :count] >= 0).tolist()
         listed = (self._incumbent(row, place) for place in places)
         return [leader, *(model for model in listed if model.groups != leader.groups)][:count]
 

@@ -63,7 +63,9 @@ class Threads:
         return self._pool.submit(self._explorer.run, task, self._pause)
 
     def wait(self, running: Collection[Any]) -> list[tuple[Any, Report | None]]:
-        reports = [(future, future) for future in running if isinstance(future, Report)]
+        reports: list[tuple[Any, Report]] = [
+            (future, future) for future in running if isinstance(future, Report)
+        ]
         if not reports:
             done = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
             reports = [(future, future.result()) for future in done]
