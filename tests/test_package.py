@@ -1,0 +1,111 @@
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fastsubset
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "fastsubset"
+# A module may import from its own layer, if that is one package, and from those after it.
+LAYERS = [
+    {"estimators", "plot"},
+    {"__init__"},
+    {"api"},
+    {"batch", "certificate", "eigenvalue", "paths"},
+    {"result", "criteria", "progress", "datasets"},
+    {"search"},
+    {"heuristics"},
+    {"relaxation"},
+    {"problem"},
+    {"checks", "clock", "extras", "limits", "status", "tables"},
+    {"kernels"},
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOLVE = "fastsubset.solve(np.eye(14) + 0.1, np.arange(14), 3).support.tolist()"
+
+
+@pytest.mark.parametrize(
+    "file", sorted(PACKAGE.rglob("*.py")), ids=lambda f: str(f.relative_to(PACKAGE))
+)
+def test_imports_run_one_way(file):
+    parts = file.relative_to(PACKAGE).with_suffix("").parts
+    targets = set()
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+            names = [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
+            targets |= {
+                name
+                if (PACKAGE / name).exists() or (name in RANK and name != "path")
+                else "__init__"
+                for name in names
+            }
+    assert all(RANK[target] > RANK[parts[0]] for target in targets)
+
+
+def python(program, cwd, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | variables
+    command = [sys.executable, "-c", "import sys, numpy as np, fastsubset\n" + program]
+    return subprocess.check_output(command, cwd=cwd, env=environment, text=True).strip()
+
+
+def test_a_plain_solve_imports_nothing_heavy():
+    heavy = "{'sklearn', 'matplotlib', 'pandas', 'dask', 'narwhals', 'tqdm', 'scipy.sparse.linalg'}"
+    assert python(f"{SOLVE}; print({heavy} & set(sys.modules))", ROOT) == "set()"
+
+
+def pip(*arguments):
+    subprocess.run(
+        [sys.executable, "-m", "pip", *map(str, arguments), "--quiet", "--no-deps"], check=True
+    )
+
+
+def test_a_wheel_works_where_nothing_is_writable(tmp_path):
+    pip("wheel", ROOT, "--wheel-dir", tmp_path)
+    pip("install", *tmp_path.glob("*.whl"), "--no-compile", "--target", tmp_path / "site")
+    assert (tmp_path / "site" / "fastsubset" / "py.typed").exists()
+    # Permissions do not stop root, but a file in the place of each cache folder does.
+    blocker = tmp_path / "site" / "fastsubset" / "kernels" / "__pycache__"
+    blocker.touch()
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
+    output = python(f"print(fastsubset.__file__, {SOLVE})", tmp_path / "site", **nowhere)
+    assert output == f"{tmp_path / 'site' / 'fastsubset' / '__init__.py'} [11, 12, 13]"
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
+def test_a_git_install_serves_joblib_workers_with_a_cold_cache(tmp_path):
+    pip("install", f"git+{ROOT.as_uri()}", "--target", tmp_path)
+    program = (
+        "from joblib import Parallel, delayed\n"
+        f"print(Parallel(2)(delayed(lambda: {SOLVE})() for _ in range(4)), {SOLVE})"
+    )
+    output = python(
+        program, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"), PYTHONPATH=str(tmp_path)
+    )
+    assert output == f"{[[11, 12, 13]] * 4} [11, 12, 13]"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(example, namespace)
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_public_name_is_in_the_reference():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    names = [*fastsubset.__all__, *fastsubset.solve.__kwdefaults__]
+    assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_demo(capsys):
+    exec((ROOT / "tools" / "demo.py").read_text(encoding="utf-8"), {})
+    assert "Status: optimal" in capsys.readouterr().out

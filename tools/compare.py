@@ -1,0 +1,49 @@
+"""Time fastsubset beside its peers, in one run and on one thread unless a table says otherwise.
+
+    python tools/compare.py                 the headline table
+    python tools/compare.py ridge sizes     some other tables
+    python tools/compare.py all --images    everything, and redraw the pictures in docs/images
+
+Our time is the whole call after compilation. A peer's is its own call, without R's start-up. Each
+is the least of the calls that fit in a second. A peer that times out counts as its time limit.
+"""
+
+import argparse
+import os
+import platform
+import warnings
+
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_variable] = "1"  # before NumPy is imported; R inherits it too
+
+import against_peers  # noqa: E402
+import scaling  # noqa: E402
+import systems  # noqa: E402
+
+import fastsubset  # noqa: E402
+
+TABLES = {
+    table.__name__: table for module in (against_peers, scaling, systems) for table in module.TABLES
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("tables", nargs="*", help=f"all, or any of: {', '.join(TABLES)}")
+    parser.add_argument("--limit", type=float, default=60.0, help="seconds for each solver's call")
+    parser.add_argument("--images", action="store_true", help="write the pictures of the docs")
+    parser.add_argument("--baseline", help="another checkout to time the hard problems against")
+    settings = parser.parse_args()
+    names = list(TABLES) if "all" in settings.tables else settings.tables or ["headline"]
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"unknown tables: {', '.join(sorted(unknown))}")
+    warnings.simplefilter("ignore", fastsubset.NotProvenWarning)
+    print(f"fastsubset {fastsubset.__version__}, Python {platform.python_version()}")
+    for name in names:
+        TABLES[name](settings)
+
+
+if __name__ == "__main__":
+    main()

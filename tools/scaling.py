@@ -1,0 +1,151 @@
+"""The tables of compare.py that show what is within reach, and how the time grows."""
+
+import os
+import subprocess
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import numba
+import numpy as np
+import reference
+import report
+from against_peers import ours, solve
+from reference import Row
+
+import fastsubset
+from fastsubset.kernels.lanes import WIDTH, load, spread, total
+
+_BASELINE = """
+import sys, warnings, against_peers, reference
+warnings.simplefilter("ignore")
+row = reference.Row(sys.argv[1], int(sys.argv[2]))
+seconds, result = against_peers.solve(*reference.load(row.problem), row, time_limit={limit})
+print(seconds, result.status)
+"""
+
+
+def _time_baseline(row: Row, settings: Namespace) -> tuple[float, bool]:
+    path = os.pathsep.join([settings.baseline, str(Path(__file__).parent)])
+    program = [sys.executable, "-P", "-c", _BASELINE.format(limit=settings.limit)]
+    output = subprocess.check_output(
+        [*program, row.problem, str(row.k)], env=os.environ | {"PYTHONPATH": path}, text=True
+    )
+    return float(output.split()[0]), output.split()[1] != "optimal"
+
+
+def hard(settings: Namespace) -> None:
+    columns = ["problem", "nodes", "one thread", "two threads", "gain"]
+    report.begin("Hard problems", *columns, *["baseline", "speed-up"] * bool(settings.baseline))
+    ratios = []
+    for row in reference.rows("hard", "wide", "ridge"):
+        X, y = reference.load(row.problem)
+        one, result = solve(X, y, row, time_limit=settings.limit)
+        two, both = solve(X, y, row, time_limit=settings.limit, n_jobs=2)
+        right = all(
+            r.status == "optimal" and abs(r.objective / row.objective - 1) < 1e-8
+            for r in (result, both)
+        )
+        cells = [f"{result.nodes:,}" if right else f"WRONG: {result}, {both}", report.seconds(one)]
+        cells += [report.seconds(two), f"{one / two:.2f}×"]
+        if settings.baseline and not row.ridge:
+            before, stopped = _time_baseline(row, settings)
+            ratios.append(before / one)
+            cells += ["> " * stopped + report.seconds(before), report.times(ratios[-1], stopped)]
+        report.row(row, *cells)
+    report.mean_ratio(ratios)
+
+
+def gaps(settings: Namespace) -> None:
+    report.begin("The gap after 20 s on two threads", "problem", "status", "gap")
+    for row in Row("gauss-250-300-10-0-3-7", 10), Row("gauss-150-200-10-0-3", 10):
+        _, result = solve(*reference.load(row.problem), row, time_limit=20, n_jobs=2)
+        report.row(row, result.status, f"{result.gap:.1%}")
+
+
+def reach(settings: Namespace) -> None:
+    ratios, limit = (3, 1, 0.3, 0.1), 5
+    title = f"Time to a proof, or the gap after {limit} s (k true columns, correlation 0.35)"
+    report.begin(title, "n", "p", "k", *(f"SNR {snr}" for snr in ratios))
+    shapes = (500, 50, 20), (500, 100, 10), (500, 100, 20), (1000, 300, 10), (1000, 300, 20)
+    for n, p, k in *shapes, (200, 1000, 3), (200, 1000, 5), (100, 200, 8):
+        cells = []
+        for snr in ratios:
+            row = Row(f"gauss-{n}-{p}-{k}-0.35-{snr}", k)
+            seconds, result = solve(*reference.load(row.problem), row, time_limit=limit)
+            cells.append(
+                report.seconds(seconds) if result.status == "optimal" else f"gap {result.gap:.1%}"
+            )
+        report.row(n, p, k, *cells)
+
+
+def growth(settings: Namespace) -> None:
+    base = {"n": 1000, "p": 100, "k": 10}
+    ranges = {
+        "n": [300, 1000, 10_000, 100_000],
+        "p": [25, 50, 100, 200, 400],
+        "k": [2, 5, 10, 15, 20],
+    }
+    report.begin("Growth, from n = 1000, p = 100, k = 10", "varied", "SNR", "times")
+    lines = {}
+    for name, values in ranges.items():
+        for snr in 3, 0.3:
+            rows = [
+                Row("gauss-{n}-{p}-{k}-0.35-{snr}".format(snr=snr, **s), s["k"])
+                for s in (base | {name: v} for v in values)
+            ]
+            lines[name, snr] = [
+                solve(*reference.load(row.problem), row, time_limit=settings.limit)[0]
+                for row in rows
+            ]
+            report.row(f"{name} = {values}", snr, ", ".join(map(report.seconds, lines[name, snr])))
+    if settings.images:
+        import matplotlib.pyplot as plt
+
+        figure, axes = plt.subplots(1, 3, figsize=(9, 3), sharey=True, layout="constrained")
+        for ax, (name, values) in zip(axes, ranges.items(), strict=True):
+            for snr in 3, 0.3:
+                ax.plot(values, lines[name, snr], "o-", label=f"SNR {snr}")
+            ax.set(xlabel=name, xscale="linear" if name == "k" else "log", yscale="log")
+            ax.set_xticks(values, map(str, values))
+            ax.set_xticks([], minor=True)
+        axes[0].set_ylabel("seconds to a proof")
+        axes[0].legend()
+        figure.savefig(report.IMAGES / "growth.png", dpi=110)
+
+
+@numba.njit(fastmath={"contract"})
+def _multiply_add(x: np.ndarray, rounds: int) -> float:
+    """Ten independent chains of fused multiply-adds, enough to keep every unit busy."""
+    a, b, c, d, e = load(x, 0), load(x, 1), load(x, 2), load(x, 3), load(x, 4)
+    f, g, h, i, j = load(x, 5), load(x, 6), load(x, 7), load(x, 8), load(x, 9)
+    s, t = spread(x[0]), spread(x[1])
+    for _ in range(rounds):
+        a, b, c, d, e = a * s + t, b * s + t, c * s + t, d * s + t, e * s + t
+        f, g, h, i, j = f * s + t, g * s + t, h * s + t, i * s + t, j * s + t
+    return total(a + b + c + d + e + f + g + h + i + j)
+
+
+def scan(settings: Namespace) -> None:
+    """Strong correlation and pure noise leave the bounds nothing to prune."""
+    rng, x, rounds = np.random.default_rng(0), np.linspace(0.5, 0.9, 32, dtype=np.float32), 10**7
+    columns = (
+        "p",
+        "subsets a second",
+        "the core's multiply-adds a second",
+        "multiply-adds for a subset",
+    )
+    report.begin("The scan, in single precision", *columns)
+    for p in 200, 400:
+        X = rng.standard_normal((p // 4, p)) + 2 * rng.standard_normal((p // 4, 1))
+        y = rng.standard_normal(p // 4)
+        seconds, result = ours(lambda: fastsubset.solve(X, y, 4, n_jobs=1))  # noqa: B023
+        assert result.status == "optimal"
+        rate = p * (p - 1) * (p - 2) * (p - 3) / 24 / seconds
+        peak = 10 * WIDTH * rounds / ours(lambda: _multiply_add(x, rounds))[0]
+        report.row(
+            p, f"{rate / 1e9:.1f} billion", f"{peak / 1e9:.0f} billion", f"{peak / rate:.1f}"
+        )
+
+
+TABLES = hard, gaps, reach, growth, scan
