@@ -12,6 +12,7 @@ from fastsubset.kernels.gershgorin import list_hot
 from fastsubset.kernels.jit import kernel
 from fastsubset.kernels.panels import fill
 from fastsubset.kernels.referee import fit_everything
+from fastsubset.kernels.reference import refer
 from fastsubset.kernels.scan import scan
 from fastsubset.kernels.witness import acquit
 from fastsubset.problem.constraints import Model
@@ -24,8 +25,9 @@ SEEDS = range(8)
 
 
 @kernel
-def apply(search, excluded, included, which, cutoff):
+def apply(whole, excluded, included, which, cutoff):
     """Returns a bound, or for the hot list its length."""
+    search = refer(whole)
     stack, gram, panels, depth = search.stack, search.gram, search.panels, len(included)
     tree._replay(search, 0, excluded, included)
     node, free = stack.nodes[depth], stack.free[depth]

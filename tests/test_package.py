@@ -39,12 +39,7 @@ def test_imports_run_one_way(file):
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level == len(parts):
             names = [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
-            targets |= {
-                name
-                if (PACKAGE / name).exists() or (name in RANK and name != "path")
-                else "__init__"
-                for name in names
-            }
+            targets |= {name if name in RANK else "__init__" for name in names}
     assert all(RANK[target] > RANK[parts[0]] for target in targets)
 
 

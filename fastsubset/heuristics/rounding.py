@@ -16,6 +16,8 @@ from . import greedy, sampling
 from .brief import Brief
 
 _TOL = 1e-3
+# Ill-conditioned data can take far more steps than this, and Z is then good enough to round.
+_MOST_STEPS = 1500
 # The relaxation may take this share of the time that is left, so that some remains for rounding.
 _TIME_SHARE = 0.8
 
@@ -54,8 +56,9 @@ def _round_relaxation(brief: Brief, read: Callable[[Columns, Floats, int], Itera
     def round_one(data: Columns, k: int) -> Iterator[Ints]:
         nonlocal cut_short
         bracket = make_bracket(data, k, clock.check)
+        solver = Relaxation(bracket, _TOL, _MOST_STEPS)
         try:
-            Relaxation(bracket, _TOL).run(Clock(_TIME_SHARE * (clock.limit - clock.elapsed)))
+            solver.run(Clock(_TIME_SHARE * (clock.limit - clock.elapsed)))
         except OutOfTime:
             cut_short = True
         finally:

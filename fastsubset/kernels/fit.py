@@ -72,7 +72,7 @@ def list_columns(starts: Ints, groups: Ints, columns: Ints) -> int:
 
 @step
 def _exchange(work: Fit, i: int, j: int) -> None:
-    W, columns, coef, _ = work
+    W, columns, coef = work.W, work.columns, work.coef
     if i != j:
         columns[i], columns[j] = columns[j], columns[i]
         coef[i], coef[j] = coef[j], coef[i]
@@ -83,7 +83,7 @@ def _exchange(work: Fit, i: int, j: int) -> None:
 @step
 def _regress(work: Fit, noise: Floats, rank: int, j: int) -> float:
     """Put in ``trial`` the coefficients of row ``j``; return the residual that noise excuses."""
-    W, columns, _, trial = work
+    W, columns, trial = work.W, work.columns, work.trial
     for i in range(rank):
         trial[i] = W[j, i]
     excused = noise[columns[j]]
@@ -128,7 +128,7 @@ def _leave(work: Fit, count: int, rank: int, j: int) -> None:
 @step
 def _advance(work: Fit, rank: int, signed: bool) -> int:
     """Move ``coef`` toward ``trial``; return the column that reaches zero on the way, or -1."""
-    _, _, coef, trial = work
+    coef, trial = work.coef, work.trial
     share, blocking = 1.0, -1
     for i in range(rank):
         if signed and trial[i] <= 0:
@@ -165,7 +165,7 @@ def _entering(data: Columns, work: Fit, count: int, rank: int, signed: bool, rss
 @step
 def _useless(work: Fit, rank: int, excused: float) -> int:
     """A column whose removal moves the fit by no more than ``excused``, or -1."""
-    W, _, coef, dual = work
+    W, coef, dual = work.W, work.coef, work.trial
     for j in range(rank - 1, -1, -1):
         if abs(coef[j]) < _SUSPECT_COEF:
             for i in range(j, rank):

@@ -33,7 +33,7 @@ class Gram(NamedTuple):
 @step
 def include(gram: Gram, node: Record, source: int, depth: int, j: int) -> None:
     """Make level ``depth`` from level ``source`` by projecting out column ``j``."""
-    _, U, _, diagonal, b, _, _, _ = gram
+    U, diagonal, b = gram.U, gram.diagonal, gram.b
     row, factor = node.pivots, 1 / math.sqrt(diagonal[source, j])
     along = b[source, j] * factor
     current_row(gram.G, j, U, gram.ones, row)

@@ -116,7 +116,7 @@ def _add(data: Columns, basis: Basis, j: int) -> None:
 @step
 def _remove_oldest(data: Columns, basis: Basis) -> int:
     """Remove the first member. Its direction stays in the first unused row of ``Q`` and ``U``."""
-    Q, U, _, _, support, ridge_row, _ = basis
+    Q, U, support, ridge_row = basis.Q, basis.U, basis.support, basis.ridge_row
     state, oldest = basis.state[0], support[0]
     state.size -= 1
     for i in range(state.size):

@@ -41,7 +41,8 @@ class Inverse(NamedTuple):
 @inline
 def inherit(inverse: Inverse, node: Record, depth: int) -> None:
     """Copy level ``depth - 1`` to level ``depth``."""
-    _, _, _, diagonal, beta, null, droppable, _ = inverse
+    diagonal, beta = inverse.diagonal, inverse.beta
+    null, droppable = inverse.null, inverse.droppable
     for i in range(0, beta.shape[1], WIDTH):
         store(diagonal, (depth, i), load(diagonal, (depth - 1, i)))
         store(beta, (depth, i), load(beta, (depth - 1, i)))
@@ -106,7 +107,8 @@ def _use_spare(null: Floats, spares: int, droppable: Singles, j: int) -> bool:
 @step
 def drop(inverse: Inverse, node: Record, depth: int, j: int) -> None:
     """Take column ``j`` out of the full model. To leave it in is always safe."""
-    _, V, sign, diagonal, beta, null, droppable, _ = inverse
+    V, sign, diagonal, beta = inverse.V, inverse.sign, inverse.diagonal, inverse.beta
+    null, droppable = inverse.null, inverse.droppable
     row, exchange = node.drops, droppable[depth, j] == 0
     if row + 2 > len(V):
         return

@@ -10,6 +10,7 @@ from .dense import copy_scaled, dot
 from .fit import PERFECT
 from .jit import Floats, Ints, kernel, step
 from .pool import settle
+from .reference import refer
 from .tree import explore
 
 OUTCOME = np.dtype([("objective", "f8"), ("nodes", "i8"), ("size", "i8"), ("proven", "i8")])
@@ -44,11 +45,13 @@ def _start(search: Search, root: np.ndarray, k: int, shift: float, margin: float
 
 @kernel
 def solve_each(
-    search: Search, root: np.ndarray, targets: Targets, first: int, stop: int, shift: float,
+    whole: Search, root: np.ndarray, targets: Targets, first: int, stop: int, shift: float,
     margin: float, patience: float, budget: float,
 ) -> int:  # fmt: skip
     """Give each target up to ``patience`` work until the budget is spent; return the next one."""
-    data, work, pool, _, used = search.referee
+    search = refer(whole)
+    referee = search.referee
+    data, work, pool, used = referee.data, referee.work, referee.pool, referee.used
     best, k, tally = pool.entries[0, 0], len(pool.lists) - 1, search.stack.tally[0]
     while first < stop and budget > 0:
         copy_scaled(targets.Y[first], 1.0, data.A[-1])
@@ -57,7 +60,7 @@ def solve_each(
         best.size = -1
         settle(data, work, pool, used[:0], used)
         _start(search, root, k, shift, margin)
-        depth, _ = explore(search, 0, used[:0], used[:0], patience, 1 << 62)
+        depth, _ = explore(whole, 0, used[:0], used[:0], patience, 1 << 62)
         search.ledger.history[0] += tally.work
         budget -= tally.work + 0.5 * data.A.size + 2000
 

@@ -69,7 +69,7 @@ def fill(
 
     No column of ``order`` may be a contender on its own, so that the diagonal is positive.
     """
-    A, order, U, scale, _, _, _ = panels
+    A, order, U, scale = panels.A, panels.order, panels.U, panels.scale
     rank, factor = node.pivots + 1, 1 / math.sqrt(surplus)
     for j in range(0, m, WIDTH):
         for t in range(node.pivots):

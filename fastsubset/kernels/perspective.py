@@ -130,7 +130,7 @@ def _evaluate(
     state: Perspective, gram: Gram, pivots: int, free: Singles, depth: int, m: int
 ) -> tuple[float, float]:
     """Fill ``gain`` and ``top``; return ``v'Qv`` and ``b'v``."""
-    root, v, Gv, Uv, _, gain, top, _, _, _ = state
+    root, v, Gv, Uv, gain, top = state.root, state.v, state.Gv, state.Uv, state.gain, state.top
     quadratic = linear = spread(0.0)
     for place in range(m + 1):
         top[place] = 0.0

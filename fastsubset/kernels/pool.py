@@ -11,6 +11,7 @@ import numpy as np
 
 from .fit import Columns, Fit, fit, is_spanned, list_columns
 from .jit import Floats, Ints, inline, kernel, step
+from .reference import refer
 
 ENTRY = np.dtype([("score", "f8"), ("objective", "f8"), ("df", "i8"), ("size", "i8")], align=True)
 
@@ -108,7 +109,7 @@ def settle(data: Columns, work: Fit, pool: Pool, groups: Ints, used: Ints) -> tu
 @kernel
 def offer(data: Columns, work: Fit, pool: Pool, groups: Ints, used: Ints) -> tuple[float, int]:
     """`settle`, for Python."""
-    return settle(data, work, pool, groups, used)
+    return settle(refer(data), refer(work), refer(pool), groups, used)
 
 
 @kernel
@@ -116,5 +117,5 @@ def loosest_cutoff(pool: Pool, low: int, high: int) -> float:
     """At least the `cutoff` of any model of ``low`` to ``high`` groups."""
     loosest = -np.inf
     for size in range(low, high + 1):
-        loosest = max(loosest, cutoff(pool, size, size))
+        loosest = max(loosest, cutoff(refer(pool), size, size))
     return loosest

@@ -36,20 +36,24 @@ def _copy_chosen(stack: Stack, depth: int, groups: Ints) -> None:
 
 
 @step
+def _settle(referee: Referee, size: int) -> tuple[float, int]:
+    return settle(referee.data, referee.work, referee.pool, referee.groups[:size], referee.used)
+
+
+@step
 def judge(referee: Referee, stack: Stack, depth: int, columns: tuple[int, int, int]) -> bool:
     """Offer the included groups and those of ``columns`` that are not -1 to the pool.
 
     Return whether more columns could improve on that model.
     """
-    data, work, pool, groups, used = referee
-    size = depth
+    groups, size = referee.groups, depth
     _copy_chosen(stack, depth, groups)
     for j in columns:
         if j >= 0:
             groups[size] = stack.group[j]
             size += 1
     stack.tally[0].work += fit_cost(referee, size)
-    return settle(data, work, pool, groups[:size], used)[0] > PERFECT
+    return _settle(referee, size)[0] > PERFECT
 
 
 @step
@@ -58,7 +62,7 @@ def is_dependent(referee: Referee, stack: Stack, depth: int, j: int, column: int
 
     If it belongs to that group, only the members before it count.
     """
-    data, work, _, groups, _ = referee
+    data, work, groups = referee.data, referee.work, referee.groups
     _copy_chosen(stack, depth, groups)
     group = groups[depth] = stack.group[j]
     count = list_columns(data.starts, groups[: depth + 1], work.columns)
@@ -74,14 +78,14 @@ def fit_everything(referee: Referee, stack: Stack, depth: int) -> int:
 
     Return the free column to branch on, which is the one that the fit leans on most, or -1.
     """
-    data, work, pool, groups, used = referee
+    data, work, groups = referee.data, referee.work, referee.groups
     node, free, count = stack.nodes[depth], stack.free[depth], depth
     _copy_chosen(stack, depth, groups)
     for j in range(len(stack.group)):
         if free[j]:
             groups[count] = stack.group[j]
             count += 1
-    objective, rank = settle(data, work, pool, groups[:count], used)
+    objective, rank = _settle(referee, count)
     node.bound = max(node.bound, objective)
     stack.tally[0].work += fit_cost(referee, count)
     best, most = -1, 0.0

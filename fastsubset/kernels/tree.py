@@ -10,6 +10,7 @@ from .jit import Ints, inline, kernel, step
 from .lanes import WIDTH, load, store
 from .ledger import PERSPECTIVE, balance, note_child
 from .referee import Referee, is_dependent, judge, node_cutoff
+from .reference import refer
 from .scan import pivot_cost, scan
 from .stack import Stack
 
@@ -223,13 +224,14 @@ def _replay(search: Search, depth: int, excluded: Ints, included: Ints) -> bool:
 
 @kernel
 def explore(
-    search: Search, base: int, excluded: Ints, included: Ints, budget: float, node_limit: int
+    whole: Search, base: int, excluded: Ints, included: Ints, budget: float, node_limit: int
 ) -> tuple[int, bool]:
     """Search the subtree that these decisions lead to from the root, which is at level ``base``.
 
     Return the depth reached, and whether it stopped at a node that rounding has blurred. The
     levels from ``base + len(included)`` to that depth are what is left to search.
     """
+    search = refer(whole)
     stack, tally = search.stack, search.stack.tally[0]
     top = depth = base + len(included)
     tally.work, tally.budget, tally.nodes, blurred = 0.0, budget, 0, False

@@ -31,14 +31,14 @@ class Solver:
 
     patience = _PATIENCE
 
-    def __init__(self, bracket: Bracket, tol: float) -> None:
-        self.bracket, self.tol = bracket, tol
+    def __init__(self, bracket: Bracket, tol: float, most_steps: float = math.inf) -> None:
+        self.bracket, self.tol, self._most_steps = bracket, tol, most_steps
         self.steps = 0
         self._milestone, self._stalled = (self.patience, math.inf), False
 
     @property
     def finished(self) -> bool:
-        return self.bracket.gap <= self.tol or self._stalled
+        return self.bracket.gap <= self.tol or self._stalled or self.steps >= self._most_steps
 
     def step(self) -> None:
         self._iterate()
@@ -58,8 +58,8 @@ class Solver:
 class Relaxation(Solver):
     """Each step takes about as long as one eigendecomposition."""
 
-    def __init__(self, bracket: Bracket, tol: float) -> None:
-        super().__init__(bracket, tol)
+    def __init__(self, bracket: Bracket, tol: float, most_steps: float = math.inf) -> None:
+        super().__init__(bracket, tol, most_steps)
         p = len(bracket.G)
         C = np.zeros((p + 1, p + 1))
         C[1:, 1:] = bracket.G

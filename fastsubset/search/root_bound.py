@@ -14,6 +14,7 @@ _TURN = 0.05
 # With more columns than this, one of its steps would hold up a limit.
 _MOST_COLUMNS = 1200
 _TOL = 2e-3
+_MOST_STEPS = 3000
 
 
 class RootBound:
@@ -29,7 +30,7 @@ class RootBound:
             data = project(self._frontier.data).data
             if not 0 < (k := most_columns(data, self._size)) < len(data.A) - 1:
                 return False
-            self._solver = Relaxation(make_bracket(data, k, self._clock.check), _TOL)
+            self._solver = Relaxation(make_bracket(data, k, self._clock.check), _TOL, _MOST_STEPS)
             self._frontier.raise_floor(self._size, self._solver.bracket.lower)
         return not self._solver.finished
 

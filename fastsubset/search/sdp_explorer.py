@@ -39,7 +39,7 @@ class SdpExplorer(Explorer):
 
     def _relax(self, subtree: Subtree, projection: Projection, pause: Callable[[], None]) -> Hint:
         k = most_columns(projection.data, subtree.high - subtree.size)
-        solver = Relaxation(make_bracket(projection.data, k, pause), _TOL)
+        solver = Relaxation(make_bracket(projection.data, k, pause), _TOL, _MOST_STEPS)
         if isinstance(parent := subtree.hint, Hint):
             rows = np.flatnonzero(np.isin(parent.projection.origin, projection.origin))
             if len(rows) == len(projection.origin):
@@ -79,7 +79,7 @@ class SdpExplorer(Explorer):
 
         solver, bracket, work = hint.solver, hint.solver.bracket, 0.0
         cutoff = incumbents.cutoff(subtree.high, subtree.high)
-        while not solver.finished and bracket.lower < cutoff and solver.steps < _MOST_STEPS:
+        while not solver.finished and bracket.lower < cutoff:
             if bracket.upper < cutoff and solver.steps >= 2 * CHECK_EVERY and subtree.state.any():
                 break  # it cannot prune; only the root's bound is of interest for itself
             if work >= budget:
