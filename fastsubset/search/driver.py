@@ -18,6 +18,7 @@ from .workers import Threads, Workers
 NODES_TO_SHARE = 1000
 """With fewer nodes left than this for each task, they run one at a time."""
 _LAST_POLLS = 4
+_FAN = 16  # subtrees to ask for, for each place, once they run short
 
 Watcher = Callable[[Frontier], bool]
 """Called between slices; a true return value stops the search."""
@@ -72,10 +73,11 @@ def _hand_out(frontier: Frontier, workers: Workers, node_limit: int) -> None:
     capacity = workers.capacity if node_limit > NODES_TO_SHARE * workers.capacity else 1
     while frontier.waiting and len(frontier.running) < capacity:
         subtrees = frontier.deal(capacity - len(frontier.running) + (capacity > 1))
-        budget = workers.budget(starved=len(frontier.waiting) - len(subtrees) < capacity - 1)
+        starved = len(frontier.waiting) - len(subtrees) < capacity - 1
         pool = copy_pool(frontier.incumbents.pool)
         nodes = node_limit if capacity == 1 else node_limit // (4 * capacity)
-        frontier.start(workers.submit(Task(subtrees, pool, budget, nodes)), subtrees)
+        task = Task(subtrees, pool, workers.budget(starved), nodes, starved * _FAN * capacity)
+        frontier.start(workers.submit(task), subtrees)
 
 
 def _branch_and_bound(frontier: Frontier, brief: Brief, options: Options, watch: Watcher) -> Status:

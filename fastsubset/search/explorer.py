@@ -19,6 +19,8 @@ LARGE_SUBTREE = 1e7
 PATIENCE = 3e5
 """The least work before a frame is sharpened."""
 _MOST_FRAMES = 12
+# A task that leaves no more subtrees than this is in a flat part of the tree: many small children.
+_SCARCE = 3
 CALL_COST = 5e4  # of the Python around one call of the kernel
 
 
@@ -28,6 +30,8 @@ class Task:
     pool: Pool
     budget: float
     node_limit: int
+    wanted: int = 0
+    """How many subtrees it should leave, since there are too few to go round."""
 
 
 @dataclass(eq=False)
@@ -54,6 +58,10 @@ class Explorer:
     ) -> Step:  # fmt: skip
         raise NotImplementedError
 
+    def fan_out(self, subtree: Subtree, count: int) -> list[Subtree]:
+        """Split a subtree that the last step left into about ``count``, where that is cheap."""
+        return [subtree]
+
     def run(self, task: Task, pause: Callable[[], None]) -> Report:
         """``pause`` is called between steps, and ends the task early by raising `OutOfTime`."""
         incumbents = Incumbents(self.data, copy_pool(task.pool))
@@ -77,6 +85,8 @@ class Explorer:
                     break
         except OutOfTime:
             pass
+        if task.wanted and 0 < len(stack) <= _SCARCE:
+            stack[:1] = self.fan_out(stack[0], task.wanted)
         return Report(stack, incumbents.models(since=task.pool), nodes, work)
 
 
@@ -132,6 +142,10 @@ class TreeExplorer(Explorer):
         if root is None:
             return step
         return step._replace(work=step.work + self._refresh(root, incumbents, pause))
+
+    def fan_out(self, subtree: Subtree, count: int) -> list[Subtree]:
+        frame = next((frame for frame in reversed(self._frames) if frame.covers(subtree)), None)
+        return subtree.peel(frame.next_groups(subtree)[:count]) if frame else [subtree]
 
     def _refresh(self, root: Subtree, incumbents: Incumbents, pause: Callable[[], None]) -> float:
         """Give a subtree a frame of its own; return the work that took."""

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.bounds import Search
+from ..kernels.bounds import SCAN_LEVELS, Search
 from ..kernels.fit import PERFECT, Columns
 from ..kernels.gershgorin import Hot
 from ..kernels.gram import Gram
 from ..kernels.inverse import Inverse
+from ..kernels.jit import Ints
 from ..kernels.lanes import aligned
 from ..kernels.ledger import Ledger
 from ..kernels.panels import Panels
@@ -108,6 +109,7 @@ class Frame:
         self.fragile: int | None = None
         self.work, self.sharpened = 0.0, False
         self._searches: dict[int, Search] = {}
+        self._ledger: Ledger | None = None
         if p > TINY and not len(self.model.H) and rest.penalty.any():
             self.sharpen()
 
@@ -129,6 +131,18 @@ class Frame:
             if 0 < search.stack.nodes[level + 1]["rss"] < least:
                 return root
         return None
+
+    def next_groups(self, subtree: Subtree) -> Ints:
+        """Free groups of a subtree that this thread has just left, those that gain most first.
+
+        None are given where one scan would do for them all.
+        """
+        search, depth, p = self._searches.get(threading.get_ident()), subtree.size, len(self.group)
+        if search is None or subtree.high - depth <= SCAN_LEVELS:
+            return self.group[:0]
+        lengths = np.maximum(search.gram.diagonal[depth, :p], self.shift)
+        order = np.argsort(-np.abs(search.gram.b[depth, :p]) / np.sqrt(lengths))
+        return self.group[order[(self._leads & (subtree.state[self.group] == FREE))[order]]]
 
     def sharpen(self) -> None:
         """Prepare what only pays in a search of some length."""
@@ -164,11 +178,13 @@ class Frame:
         perspective = NO_PERSPECTIVE
         if len(self.d):
             perspective = Perspective.allocate(self.d, levels, self.pivots, self.error)
+        # A bound that has not paid is not tried anew by each thread.
+        ledger = Ledger(*map(np.copy, self._ledger)) if self._ledger else Ledger.allocate(p)
+        self._ledger = ledger
         return Search(
-            referee, stack, gram, inverse,
-            perspective,
+            referee, stack, gram, inverse, perspective,
             Panels.allocate(p if self.pivots > 2 else 0, self.pivots),
-            Hot.allocate(levels, p), Ledger.allocate(p),
+            Hot.allocate(levels, p), ledger,
             BLIND_LIMIT if self._node["rss"] > -math.inf else math.inf,
         )  # fmt: skip
 
@@ -221,11 +237,8 @@ class Frame:
         rest = Subtree(state, depth, int(node["low"]), int(node["high"]), float(node["bound"]))
         if node["stuck"] >= 0:
             return rest.split(self.group[node["stuck"]])
-        children: list[Subtree] = []
-        if node["hot"] >= 0 and node["high"] > depth:
-            hot = search.hot.columns[depth, : node["hot"]]
-            for group in self.group[hot[free[hot]]][::-1]:
-                rest, child = rest.split(group)
-                children.append(child)
-            rest = rest._replace(bound=max(rest.bound, float(search.hot.level[depth])))
-        return [rest, *reversed(children)]
+        if node["hot"] < 0 or node["high"] <= depth:
+            return [rest]
+        hot = search.hot.columns[depth, : node["hot"]]
+        rest, *children = rest.peel(self.group[hot[free[hot]]][::-1])
+        return [rest._replace(bound=max(rest.bound, float(search.hot.level[depth]))), *children]

@@ -41,6 +41,14 @@ class Subtree(NamedTuple):
         """Both children. Lists of subtrees are stacks, so the one to search first comes last."""
         return [self.decide(group, OUT), self.decide(group, IN)]
 
+    def peel(self, groups: Ints) -> list["Subtree"]:
+        """What is left without these groups, and then a child for each, the first one last."""
+        rest, children = self, []
+        for group in groups:
+            rest, child = rest.split(group)
+            children.append(child)
+        return [rest, *reversed(children)]
+
     def log_models(self) -> float:
         """The logarithm of the number of models of its most numerous size."""
         free = int(np.count_nonzero(self.state == FREE))
