@@ -27,7 +27,7 @@ import fastsubset, reference
 fastsubset.{call}
 print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
-LONG = Row("gauss-100-64-5-0.35-0.1", 14)
+LONG = Row("gauss-100-76-5-0.35-0.1", 12)
 """A search of about a minute."""
 
 

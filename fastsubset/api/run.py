@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 # Without a callback, the bounds are noted from this time on, and then at times in this ratio.
 _HISTORY_START = 2e-3
 _HISTORY_STEP = 1.01
+# The bounds may stand still for minutes, and a callback must still get its chance to stop.
+_HEARTBEAT = 1.0
 
 
 def make_goal(problem: Problem, k: int, options: Options) -> Goal:
@@ -85,10 +87,11 @@ class Run:
             return False
         best, share = frontier.standing(frontier.goal.k, 1)[0]
         bounds = best.objective * self.problem.unit, best.objective * share * self.problem.unit
-        self._noted = elapsed
-        if self._history and bounds == self._history[-1][1:]:
+        if not self._history or bounds != self._history[-1][1:]:
+            self._history.append((elapsed, *bounds))
+        elif callback is not None and elapsed < self._noted + _HEARTBEAT:
             return False
-        self._history.append((elapsed, *bounds))
+        self._noted = elapsed
         return callback is not None and bool(callback(self.result(frontier.goal.k)))
 
     def _wrap(

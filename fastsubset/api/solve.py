@@ -72,7 +72,8 @@ def solve(
         checkpoint: A file to save the search to, and to resume it from.
         seed: For the randomised methods.
         progress: Show a bar; ``"auto"`` does after two seconds in a terminal or notebook.
-        callback: Called with a `Result` as the bounds move. A true value stops the search.
+        callback: Called with a `Result` as the bounds move, and else once a second. A true
+            value stops the search.
 
     Warns:
         NotProvenWarning: If a limit ends the search before the model is proven.
