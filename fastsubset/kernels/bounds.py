@@ -127,6 +127,8 @@ def try_perspective(search: Search, depth: int, cutoff: float) -> int:
     room = highest_cutoff(search.referee, node, depth, node.high) - value
     perspective.screen(state, node, free, slots, room)
     charge(ledger, PERSPECTIVE, slots, cost, _SCREEN_WORTH * (1 - node.free / before))
+    if len(search.inverse.H) and value < node.full:
+        return -1  # the stronger bound chooses the column
     perspective.score_weights(state, free, depth, stack.score)
     return argmax(stack.score)
 

@@ -59,8 +59,9 @@ def next_contender(gram: Gram, free: Singles, depth: int, surplus: float, start:
 
 
 @inline
-def score_gains(gram: Gram, free: Singles, depth: int, score: Singles) -> None:
-    """Score each free column by how much its inclusion would lower the RSS."""
+def add_gains(gram: Gram, free: Singles, depth: int, share: float, score: Singles) -> None:
+    """Add to each free column's score a share of what its inclusion would take off the RSS."""
     for i in range(0, len(free), WIDTH):
         b, diagonal = load(gram.b, (depth, i)), load(gram.diagonal, (depth, i))
-        store(score, i, load(free, i) * (narrow(b * b) / (narrow(diagonal) + 1e-9)))
+        gain = narrow(b * b * share) / (narrow(diagonal) + 1e-9)
+        store(score, i, load(score, i) + load(free, i) * gain)

@@ -74,7 +74,10 @@ def count_costly(inverse: Inverse, free: Singles, depth: int, cost: float) -> in
 
 @inline
 def score_drop_costs(inverse: Inverse, free: Singles, depth: int, score: Singles) -> None:
-    """Score each free column by what it would cost to drop if it had no spare."""
+    """Score each free column by what it would cost to drop if it had no spare.
+
+    Without ``H``, ``beta`` is zero and so is every score.
+    """
     for i in range(0, len(free), WIDTH):
         beta, diagonal = load(inverse.beta, (depth, i)), load(inverse.diagonal, (depth, i))
         store(score, i, load(free, i) * (narrow(beta * beta) / narrow(diagonal)))

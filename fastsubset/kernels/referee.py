@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+from .circuits import recall, remember
 from .fit import PERFECT, Columns, Fit, fit, list_columns
 from .jit import Ints, Record, inline, step
 from .pool import Pool, cutoff, settle
 from .stack import Stack
+
+Trio = tuple[int, int, int]
 
 
 class Referee(NamedTuple):
@@ -15,6 +18,7 @@ class Referee(NamedTuple):
     groups: Ints
     used: Ints
     """Two lists of groups, as scratch."""
+    circuits: Ints
 
 
 @inline
@@ -29,10 +33,16 @@ def fit_cost(referee: Referee, columns: int) -> float:
     return 300 + columns * min(columns, rows) * (0.4 * rows + 40)
 
 
-@inline
-def _copy_chosen(stack: Stack, depth: int, groups: Ints) -> None:
+@step
+def _list_groups(stack: Stack, depth: int, columns: Trio, groups: Ints) -> int:
+    """Write out the included groups and those of ``columns`` that are not -1; return how many."""
     for i in range(depth):
         groups[i] = stack.chosen[i]
+    for j in columns:
+        if j >= 0:
+            groups[depth] = stack.group[j]
+            depth += 1
+    return depth
 
 
 @step
@@ -41,35 +51,34 @@ def _settle(referee: Referee, size: int) -> tuple[float, int]:
 
 
 @step
-def judge(referee: Referee, stack: Stack, depth: int, columns: tuple[int, int, int]) -> bool:
+def judge(referee: Referee, stack: Stack, depth: int, columns: Trio) -> bool:
     """Offer the included groups and those of ``columns`` that are not -1 to the pool.
 
     Return whether more columns could improve on that model.
     """
-    groups, size = referee.groups, depth
-    _copy_chosen(stack, depth, groups)
-    for j in columns:
-        if j >= 0:
-            groups[size] = stack.group[j]
-            size += 1
+    size = _list_groups(stack, depth, columns, referee.groups)
     stack.tally[0].work += fit_cost(referee, size)
     return _settle(referee, size)[0] > PERFECT
 
 
 @step
-def is_dependent(referee: Referee, stack: Stack, depth: int, j: int, column: int) -> bool:
-    """Whether a column of the problem is spanned by the included groups and the group at ``j``.
+def is_dependent(referee: Referee, stack: Stack, depth: int, columns: Trio, column: int) -> bool:
+    """Whether a column of the problem is spanned by the included groups and those of ``columns``.
 
-    If it belongs to that group, only the members before it count.
+    It belongs to the last of those groups, where only the members before it count.
     """
     data, work, groups = referee.data, referee.work, referee.groups
-    _copy_chosen(stack, depth, groups)
-    group = groups[depth] = stack.group[j]
-    count = list_columns(data.starts, groups[: depth + 1], work.columns)
-    if data.starts[group] <= column < data.starts[group + 1]:
-        count -= data.starts[group + 1] - column
+    size = _list_groups(stack, depth, columns, groups)
+    count = list_columns(data.starts, groups[:size], work.columns)
+    count -= data.starts[groups[size - 1] + 1] - column
+    stack.tally[0].work += 150
+    if recall(referee.circuits, column, work.columns[:count]):
+        return True
     stack.tally[0].work += fit_cost(referee, count)
-    return fit(data, work, count, column, False)[0] == PERFECT
+    objective, rank = fit(data, work, count, column, False)
+    if objective == PERFECT:
+        remember(referee.circuits, column, work.columns[:rank], work.coef)
+    return objective == PERFECT
 
 
 @step
@@ -79,8 +88,8 @@ def fit_everything(referee: Referee, stack: Stack, depth: int) -> int:
     Return the free column to branch on, which is the one that the fit leans on most, or -1.
     """
     data, work, groups = referee.data, referee.work, referee.groups
-    node, free, count = stack.nodes[depth], stack.free[depth], depth
-    _copy_chosen(stack, depth, groups)
+    node, free = stack.nodes[depth], stack.free[depth]
+    count = _list_groups(stack, depth, (-1, -1, -1), groups)
     for j in range(len(stack.group)):
         if free[j]:
             groups[count] = stack.group[j]

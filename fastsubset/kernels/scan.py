@@ -12,7 +12,7 @@ from .gram import Gram
 from .jit import Ints, inline, step
 from .lanes import WIDTH, Lanes, bits, load, lowest_bit, maximum, splat, spread, store, where
 from .panels import Panels, fill
-from .referee import Referee, is_dependent, judge, node_cutoff
+from .referee import Referee, Trio, is_dependent, judge, node_cutoff
 from .stack import Stack
 
 MARGIN = np.float32(1e-6)
@@ -22,8 +22,6 @@ _OUT = np.float32(1e30)  # a `d` that no pair can reach
 _OVERRUN = 5e7
 
 _POSITIONS = np.arange(WIDTH, dtype=np.float32)
-
-Trio = tuple[int, int, int]
 
 
 @inline
@@ -52,8 +50,8 @@ def _look(referee: Referee, stack: Stack, gram: Gram, depth: int, trio: Trio) ->
         gain, least = gain + bj * bj / dj, min(di, dj)
     if least > 0 and gain < node.rss - node_cutoff(referee, node, depth, depth + 3):
         return True
-    suspect = least <= gram.least_pivot and last < 0 and not referee.data.nonnegative
-    if suspect and is_dependent(referee, stack, depth, h, gram.origin[i]):
+    suspect = least <= gram.least_pivot and not referee.data.nonnegative
+    if suspect and is_dependent(referee, stack, depth, trio, gram.origin[i if last < 0 else last]):
         return False
     return judge(referee, stack, depth, trio)
 

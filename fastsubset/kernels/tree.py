@@ -4,7 +4,7 @@ import math
 
 from .bounds import SCAN_LEVELS, Search, list_free, narrow, tighten
 from .dense import argmax, copy_scaled
-from .gram import Gram, include, next_contender, score_gains
+from .gram import Gram, add_gains, include, next_contender
 from .inverse import Inverse, drop, drop_cost, drop_work, inherit, score_drop_costs
 from .jit import Ints, inline, kernel, step
 from .lanes import WIDTH, load, store
@@ -18,6 +18,8 @@ from .stack import Stack
 _FEW_WIDE = 3
 # Drop costs grow as columns go, so a node takes about this share of the steps that they foretell.
 _STEPS_SHARE = 0.3
+# Among collinear columns the most useful one may be cheap to drop, yet is best decided early.
+_GAIN_SHARE = 0.1
 
 
 @inline
@@ -46,7 +48,7 @@ def _push(referee: Referee, stack: Stack, gram: Gram, inverse: Inverse, depth: i
             include(gram, child, source, below, column)
             tally.work += 100 + len(gram.G) * (0.8 + 0.06 * child.pivots)
             source = below
-        elif not is_dependent(referee, stack, depth, j, gram.origin[column]):
+        elif not is_dependent(referee, stack, depth, (j, -1, -1), gram.origin[column]):
             child.rss = -math.inf
     independent = child.pivots - stack.nodes[depth].pivots
     if child.rss < gram.least_rss:
@@ -86,12 +88,11 @@ def _try_singles(referee: Referee, stack: Stack, gram: Gram, depth: int) -> None
 
 @inline
 def _default_column(stack: Stack, gram: Gram, inverse: Inverse, depth: int) -> int:
-    """The group that is costliest to drop; without that bound, the one that gains most."""
+    """The group with the highest cost to drop, plus some share of its gain on entering."""
     node, free, score = stack.nodes[depth], stack.free[depth], stack.score
-    if len(inverse.H):
-        score_drop_costs(inverse, free, depth, score)
-    else:
-        score_gains(gram, free, depth, score)
+    score_drop_costs(inverse, free, depth, score)
+    if len(inverse.H) == 0 or node.high - depth > SCAN_LEVELS + 1:
+        add_gains(gram, free, depth, _GAIN_SHARE, score)
     stack.tally[0].work += 40 + 0.8 * len(free)
     if node.wide:
         wide_first = node.wide <= _FEW_WIDE or node.high - depth <= SCAN_LEVELS

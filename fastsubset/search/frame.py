@@ -113,6 +113,11 @@ class Frame:
         if p > TINY and not len(self.model.H) and rest.penalty.any():
             self.sharpen()
 
+    @property
+    def has_diagonal(self) -> bool:
+        """Whether a diagonal can be split off ``G``, as the perspective bound needs."""
+        return len(self.model.H) > 0 or self.projection.data.penalty.any()
+
     def covers(self, subtree: Subtree) -> bool:
         return not len(self._decided) or bool(
             (subtree.state[self._decided] == self.root.state[self._decided]).all()
@@ -161,7 +166,7 @@ class Frame:
     def _allocate(self, referee: Referee) -> Search:
         p, levels, model = len(self.group), self.k + 1, self.model
         rows = aligned(4, levels, p)
-        rows[::2, :, p:] = 1.0  # the padding of the two diagonals
+        rows[::2] = 1.0  # the two diagonals are divided by, padding and all
         gram = Gram(
             self.G, aligned(self.pivots + 1, p), np.ones((2, self.pivots + 1)), rows[0], rows[1],
             self.projection.origin, self.shift / _PIVOT_BLUR, self.yy * _RSS_BLUR,

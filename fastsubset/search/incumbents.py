@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import circuits
 from ..kernels.fit import Columns, Fit
 from ..kernels.jit import Floats, Ints
 from ..kernels.pool import ENTRY, Pool, loosest_cutoff, offer
@@ -84,11 +85,12 @@ class Incumbents:
         groups = len(data.starts) - 1
         columns = data.starts[0] + most_columns(data, groups if data.nonnegative else self.k)
         scratch = np.empty((2, groups + 1), np.int64)
-        self.referee = Referee(data, Fit.allocate(data, columns), pool, scratch[0], scratch[1])
+        work = Fit.allocate(data, columns)
+        self.referee = Referee(data, work, pool, scratch[0], scratch[1], circuits.allocate())
 
     def fit(self, groups: Iterable[int]) -> tuple[float, Ints, Floats]:
         """Fit a model and keep it if it is good; return its objective, columns and coefficients."""
-        data, work, pool, _, used = self.referee
+        data, work, pool, _, used, _ = self.referee
         chosen = np.array(groups, np.int64)
         if len(chosen) > self.k:
             work = Fit.allocate(data, data.starts[0] + most_columns(data, len(chosen)))
