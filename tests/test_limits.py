@@ -10,7 +10,8 @@ import pytest
 
 import fastsubset
 from fastsubset import Interrupted, NotProvenWarning, solve
-from fastsubset.search import workers
+from fastsubset.api import run
+from fastsubset.search import explorer, workers
 
 ENDLESS = "gauss-150-200-10-0-3"
 
@@ -75,10 +76,37 @@ def test_callback_sees_the_bounds_move_and_can_stop(load):
     assert len(seen) > 1 and seen[-1].status == "optimal"
     assert (np.diff([r.objective for r in seen]) <= 1e-9).all()
     assert (np.diff([r.lower_bound for r in seen]) >= -1e-9).all()
-    assert len(final.history) == len(seen)
+    assert len(final.history) == len({(r.objective, r.lower_bound) for r in seen})
     assert solve(X, y, 12, callback=lambda result: True).status == "interrupted"
     with pytest.raises(ZeroDivisionError):
         solve(X, y, 12, callback=lambda result: 1 / 0)
+
+
+def test_callback_can_stop_while_the_bounds_stand_still(load, monkeypatch):
+    monkeypatch.setattr(run, "_HEARTBEAT", 0.0)
+    seen = [None]
+
+    def stop_at_a_repeat(result):
+        seen.append((result.objective, result.lower_bound))
+        return seen[-1] == seen[-2]
+
+    assert solve(*load(ENDLESS), 10, callback=stop_at_a_repeat).status == "interrupted"
+
+
+def test_a_flat_tree_fans_out_among_threads(monkeypatch):
+    X, y = naive.problem(0, 12, 40, mixing=3, noise=10)
+    fan_out, pieces = explorer.TreeExplorer.fan_out, []
+
+    def counted(*arguments):
+        pieces.append(fan_out(*arguments))
+        return pieces[-1]
+
+    alone = solve(X, y, 4, n_jobs=1, n_best=20)
+    monkeypatch.setattr(explorer.TreeExplorer, "fan_out", counted)
+    monkeypatch.setattr(workers, "ALONE", 1e3)
+    shared = solve(X, y, 4, n_jobs=2, n_best=20)
+    assert max(map(len, pieces)) > 16
+    assert [r.names for r in shared.alternatives] == [r.names for r in alone.alternatives]
 
 
 def test_one_thread_repeats_and_more_agree(load, monkeypatch):

@@ -136,6 +136,8 @@ class TreeExplorer(Explorer):
             budget = min(budget, _patience(frame) + 1)
         step = frame.explore(incumbents.referee, subtree, budget, node_limit)
         self._work += step.work
+        if not frame.sharpened and frame.work > _patience(frame) and _is_splintered(step):
+            return Step([subtree], False, step.nodes, step.work)
         root = step.remaining[-1] if step.blurred else None
         if root is None and step.remaining and step.work > 4 * frame.cost:
             root = frame.dominant(step.depth)
@@ -155,4 +157,9 @@ class TreeExplorer(Explorer):
 
 def _patience(frame: Frame) -> float:
     """The work after which a frame is sharpened: about what that costs."""
-    return PATIENCE * (1 + len(frame.group) ** 3 / 2e7)
+    return PATIENCE * (1 + len(frame.group) ** 3 / 2e7) * (1 if frame.has_diagonal else 20)
+
+
+def _is_splintered(step: Step) -> bool:
+    """Whether starting again, with a sharper frame, is cheaper than a call for each piece."""
+    return not step.blurred and step.work < 3 * CALL_COST * len(step.remaining)

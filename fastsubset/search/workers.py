@@ -48,6 +48,8 @@ class Threads:
     def budget(self, starved: bool) -> float:
         if starved and self.capacity > 1:
             return ALONE / 2
+        if self._threads == 1:
+            return SLICE
         return min(ALONE + self._work, SLICE * (1 if self._threads <= 8 else 2))
 
     def _pause(self) -> None:
