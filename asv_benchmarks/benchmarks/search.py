@@ -1,0 +1,63 @@
+"""The exact search. Nodes do not move with the machine's noise, so they show small changes."""
+
+from functools import partial
+
+import numpy as np
+
+import fastsubset
+from fastsubset.datasets import gabor_dictionary, make_gaussian
+
+from . import common
+from .common import ONE_THREAD, PROBLEMS
+
+
+class Solve(common.Case):
+    params, param_names = list(PROBLEMS), ["problem"]
+
+    def make(self, name):
+        data, k, options = PROBLEMS[name]
+        return partial(fastsubset.solve, *data(), k, **options, **ONE_THREAD)
+
+    def setup_cache(self):
+        """Compile in a process of its own, so that the compiler's memory is not counted."""
+        for name in PROBLEMS:
+            self.make(name)()
+
+    def peakmem_call(self, name):
+        self.call()
+
+    def track_nodes(self, name):
+        return self.answer.nodes
+
+    track_nodes.unit = "nodes"
+
+
+class Sizes(common.Case):
+    params, param_names = ["path", "select", "n_best"], ["call"]
+
+    def make(self, name):
+        X, y = make_gaussian(1000, 50, 25, snr=1)
+        calls = {
+            "path": fastsubset.path,
+            "select": fastsubset.select,
+            "n_best": partial(fastsubset.solve, k=20, n_best=10),
+        }
+        return partial(calls[name], X, y, **ONE_THREAD)
+
+    def track_nodes(self, name):
+        return (self.answer[-1] if name == "path" else self.answer).nodes
+
+    track_nodes.unit = "nodes"
+
+
+class Threads(common.Case):
+    params, param_names = [1, 2], ["n_jobs"]
+
+    def make(self, n_jobs):
+        return partial(fastsubset.solve, *common.diabetes(), 12, fit_intercept=True, n_jobs=n_jobs)
+
+
+class Many(common.Case):
+    def make(self):
+        Y = np.random.default_rng(0).standard_normal((16, 1000))
+        return partial(fastsubset.solve_many, gabor_dictionary(), Y, 4, n_jobs=1)
