@@ -63,6 +63,9 @@ def bounds(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.step(time, lower, where="post", label="lower bound")
     ax.fill_between(time, lower, objective, step="post", color="0.9")
     ax.set(xlabel="seconds", ylabel="objective")
+    if lower[-1] > 0 and (first := lower[lower > 0][0]) < objective[0]:
+        margin = 0.1 * (objective[0] - first)  # a bound of zero at the start would flatten the rest
+        ax.set_ylim(first - margin, objective[0] + margin)
     ax.legend()
     return ax
 

@@ -90,6 +90,8 @@ def test_polars_categories():
         (np.array(["2024-01-05"] * 60, "datetime64[ms]"), "dates.*'2024-01-05"),
         ([f"id{i}" for i in range(60)], "nearly every row.*'id0'"),
         (["a", "a "] * 30, "both 'a' and 'a '"),
+        (["West", "west."] * 30, r"both 'West' and 'west\.'"),
+        (["caf\u00e9", "cafe\u0301"] * 30, "differ only in"),
         (["a", "b", None] * 20, "missing.*row 2"),
         ([1.0, None, 2.0] * 20, "missing.*row 1"),
         ([1.0, 2.0, np.inf] * 20, "infinity at row 2"),
@@ -99,6 +101,11 @@ def test_slips_are_never_coded_silently(frame, values, message):
     with pytest.raises(ValueError, match=message) as caught:
         solve(frame(COLUMNS | {"odd": values}), y, 2)
     assert "'odd'" in str(caught.value)
+
+
+def test_short_codes_may_differ_in_case():
+    X = pd.DataFrame({"genotype": ["AA", "Aa", "aa"] * 20})
+    assert solve(X, y, 1, fit_intercept=True).names == ("genotype_Aa", "genotype_aa")
 
 
 def test_a_file_read_with_the_wrong_settings():

@@ -1,6 +1,7 @@
 """Data frames in, numbers out. Text and categories become dummies, unless they look like a slip."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable
 from typing import Any
@@ -49,6 +50,12 @@ def _require_complete(name: Hashable, column: nw.Series) -> None:
         raise ValueError(f"X has a missing value (NaN or null) at row {row}, column {name!r}")
 
 
+def _spelling(text: str) -> str:
+    """What two ways to type one word share. In a short code, such as ``Aa``, case may matter."""
+    plain = " ".join(unicodedata.normalize("NFKC", text).split()).rstrip(".")
+    return plain.casefold() if len(plain) > 2 else plain
+
+
 def _require_words(name: Hashable, values: list[Any]) -> None:
     """Refuse text that was more likely meant as numbers, dates or labels of the rows."""
     texts = Counter(map(str, values))
@@ -73,8 +80,11 @@ def _require_words(name: Hashable, values: list[Any]) -> None:
         if not text.strip():
             row = list(map(str, values)).index(text)
             raise ValueError(f"X has a missing value (blank text) at row {row}, column {name!r}")
-        if (other := spellings.setdefault(text.strip(), text)) != text:
-            raise ValueError(f"{problem} has both {other!r} and {text!r}. Strip the spaces.")
+        if (other := spellings.setdefault(_spelling(text), text)) != text:
+            raise ValueError(
+                f"{problem} has both {other!r} and {text!r}, which differ only in spaces, case "
+                f"or spelling. Write them alike. {cure}"
+            )
 
 
 def _source(name: Hashable, column: nw.Series, drop_first: bool) -> Source:
