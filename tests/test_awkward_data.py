@@ -15,7 +15,7 @@ def test_a_slice_of_the_stress_campaign(first):
     assert all(stress.trial(seed) for seed in range(first, first + 200))
 
 
-@pytest.mark.parametrize("seed", [1157, 1840, 5667, 6598, 6861, 15603, 21928])
+@pytest.mark.parametrize("seed", [1157, 1840, 5667, 6598, 6861, 15603, 21928, 76432])
 def test_seeds_that_once_showed_a_fault(seed):
     assert stress.trial(seed)
 

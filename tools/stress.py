@@ -117,6 +117,8 @@ class Judge:
 
     def _is_undercut(self, groups: frozenset[int]) -> bool:
         """Whether the nonnegative fit of these groups leaves one of them out."""
+        if "groups" not in self.model and not self.forced:
+            return False  # each is then a fit on all of its columns
         least = min(fit.objective for fit in self.fits[groups])
         smaller = (fits for held, fits in self.fits.items() if held < groups)
         return any(fit.objective < least for fits in smaller for fit in fits)
@@ -130,7 +132,7 @@ class Judge:
                 ranks = [len(fit.columns) for fit in fits]
                 if not self.model["nonnegative"]:
                     listed.append((min(ceilings), max(ranks)))
-                elif "groups" not in self.model or not self._is_undercut(groups):
+                elif not self._is_undercut(groups):
                     listed.append((min(ceilings), ranks[np.argmin(ceilings)]))
         return listed
 
