@@ -32,6 +32,14 @@ def test_path_matches_solve_at_any_k_max(load):
         assert found.rss == pytest.approx(expected[: 25 if k_max is None else k_max + 1])
 
 
+def test_a_long_greedy_path_reports_the_fit_of_each_support():
+    X, y = naive.problem(0, 80, 60)
+    for size, result in enumerate(path(X, y, method="forward")):
+        objective, coef = naive.fit(X, y, result.support)
+        assert len(result.support) == size and result.rss == pytest.approx(objective)
+        assert result.coef[result.support] == pytest.approx(coef)
+
+
 def test_path_begins_at_the_included_columns():
     found = pickle.loads(pickle.dumps(path(*naive.problem(0), 5, include=[2, 7])))
     assert found.sizes == range(2, 6) and found[2].support.tolist() == [2, 7]

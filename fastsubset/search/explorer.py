@@ -106,6 +106,7 @@ class TreeExplorer(Explorer):
         cutoff = incumbents.cutoff(incumbents.k, incumbents.k)
         frame = Frame(self.data, root, incumbents.k, cutoff, pause)
         self._frames = [*self._frames[:1], *self._frames[1:][-_MOST_FRAMES:], frame]
+        pause()
         return frame
 
     def _frame(self, subtree: Subtree, incumbents: Incumbents, pause: Callable[[], None]) -> Frame:

@@ -116,7 +116,7 @@ class Frame:
     @property
     def has_diagonal(self) -> bool:
         """Whether a diagonal can be split off ``G``, as the perspective bound needs."""
-        return len(self.model.H) > 0 or self.projection.data.penalty.any()
+        return len(self.model.H) > 0 or bool(self.projection.data.penalty.any())
 
     def covers(self, subtree: Subtree) -> bool:
         return not len(self._decided) or bool(

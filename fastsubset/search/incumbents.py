@@ -17,6 +17,8 @@ from ..problem.projection import most_columns
 # The search leaves this share of the tolerance unused, so that rounding cannot overstep it.
 _GAP_USED = 0.99
 _LEAST_GAP = 1e-13
+# Fits of this many groups are kept, so that reporting a long path does not hold up a limit.
+_LARGE_MODEL = 32
 _VACANT = np.array([(math.inf, math.inf, 0, -1)], ENTRY)
 
 
@@ -87,14 +89,22 @@ class Incumbents:
         scratch = np.empty((2, groups + 1), np.int64)
         work = Fit.allocate(data, columns)
         self.referee = Referee(data, work, pool, scratch[0], scratch[1], circuits.allocate())
+        self._fits: dict[object, tuple[float, Ints, Floats]] = {}
 
     def fit(self, groups: Iterable[int]) -> tuple[float, Ints, Floats]:
         """Fit a model and keep it if it is good; return its objective, columns and coefficients."""
         data, work, pool, _, used, _ = self.referee
         chosen = np.array(groups, np.int64)
+        key = tuple(sorted(chosen.tolist())) if len(chosen) >= _LARGE_MODEL else None
+        if key in self._fits:
+            return self._fits[key]
         if len(chosen) > self.k:
             work = Fit.allocate(data, data.starts[0] + most_columns(data, len(chosen)))
         objective, rank = offer(data, work, pool, chosen, used)
+        if key is not None:
+            if len(self._fits) > 2 * pool.entries.size:
+                self._fits = {held: self._fits[held] for held in self._fits.keys() & self.models()}
+            self._fits[key] = objective, work.columns[:rank].copy(), work.coef[:rank].copy()
         return objective, work.columns[:rank], work.coef[:rank]
 
     def offer(self, groups: Iterable[int]) -> float:
