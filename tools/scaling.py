@@ -56,6 +56,17 @@ def hard(settings: Namespace) -> None:
     report.mean_ratio(ratios)
 
 
+def constraints(settings: Namespace) -> None:
+    report.begin("Constraints", "problem", "option", "time", "nodes")
+    cases = [(Row("gauss-500-90-9-0.35-0.3", 5), "groups", np.arange(90) // 3)]
+    for row, name, value in (
+        cases + [(Row("diabetes64", 8), "nonnegative", True)] * reference.AVAILABLE
+    ):
+        seconds, result = solve(*reference.load(row.problem), row, **{name: value})
+        assert result.status == "optimal"
+        report.row(row, name, report.seconds(seconds), f"{result.nodes:,}")
+
+
 def gaps(settings: Namespace) -> None:
     report.begin("The gap after 20 s on two threads", "problem", "status", "gap")
     for row in Row("gauss-250-300-10-0-3-7", 10), Row("gauss-150-200-10-0-3", 10):
@@ -148,4 +159,4 @@ def scan(settings: Namespace) -> None:
         )
 
 
-TABLES = hard, gaps, reach, growth, scan
+TABLES = hard, constraints, gaps, reach, growth, scan
