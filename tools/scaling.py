@@ -35,7 +35,7 @@ def _time_baseline(row: Row, settings: Namespace) -> tuple[float, bool]:
 
 
 def hard(settings: Namespace) -> None:
-    columns = ["problem", "nodes", "one thread", "two threads", "gain"]
+    columns = ["problem", "nodes", "one thread", "two threads"]
     report.begin("Hard problems", *columns, *["baseline", "speed-up"] * bool(settings.baseline))
     ratios = []
     for row in reference.rows("hard", "wide", "ridge"):
@@ -47,13 +47,24 @@ def hard(settings: Namespace) -> None:
             for r in (result, both)
         )
         cells = [f"{result.nodes:,}" if right else f"WRONG: {result}, {both}", report.seconds(one)]
-        cells += [report.seconds(two), f"{one / two:.2f}×"]
+        cells.append(report.seconds(two))
         if settings.baseline and not row.ridge:
             before, stopped = _time_baseline(row, settings)
             ratios.append(before / one)
             cells += ["> " * stopped + report.seconds(before), report.times(ratios[-1], stopped)]
         report.row(row, *cells)
     report.mean_ratio(ratios)
+
+
+def threads(settings: Namespace) -> None:
+    """The two take turns, since the machine's speed drifts by more than the effect."""
+    report.begin("Threads: medians of seven turns", "problem", "one thread", "two threads", "gain")
+    real = [Row("boston89", 10), Row("meats", 7)] * reference.AVAILABLE
+    for row in *real, Row("gauss-1000-200-20-0.5-0.3", 20), Row("gauss-200-300-8-0-3", 8):
+        X, y = reference.load(row.problem)
+        turns = np.array([[solve(X, y, row, n_jobs=j)[0] for j in (1, 2)] for _ in range(7)])
+        gain = np.median(turns[:, 0] / turns[:, 1])
+        report.row(row, *map(report.seconds, np.median(turns, axis=0)), f"{gain:.2f}×")
 
 
 def constraints(settings: Namespace) -> None:
@@ -159,4 +170,4 @@ def scan(settings: Namespace) -> None:
         )
 
 
-TABLES = hard, constraints, gaps, reach, growth, scan
+TABLES = hard, threads, constraints, gaps, reach, growth, scan

@@ -1,7 +1,6 @@
 """The tables of compare.py on start-up, memory, clusters and checkpoints."""
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -29,6 +28,7 @@ print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split(
 """
 LONG = Row("gauss-100-76-5-0.35-0.1", 12)
 """A search of about a minute."""
+_IDLE = 5.0
 
 
 def _process_time(program: str, **variables: str) -> float:
@@ -107,43 +107,39 @@ def tall(settings: Namespace) -> None:
             tracemalloc.stop()
 
 
-def cluster(settings: Namespace) -> None:
+def _on_cluster(workers: int) -> list[float]:
+    """Time, nodes, tasks, the workers' busy seconds, and the seconds spent on handling tasks."""
     from distributed import Client, LocalCluster, get_task_stream
 
-    columns = (
-        "workers",
-        "time",
-        "tasks",
-        "median task",
-        "workers busy",
-        "scheduler for a task",
-        "client for a task",
-    )
-    report.begin(f"A LocalCluster of single-threaded processes on {LONG}", *columns)
     X, y = reference.load(LONG.problem)
-    for workers in 1, 2:
-        options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-        with LocalCluster(n_workers=workers, **options) as local, Client(local) as client:
-            fastsubset.solve(X, y, 8, executor=client)  # each worker loads the kernels
-            with get_task_stream() as stream:
-                before = client.run_on_scheduler(time.thread_time), time.process_time()
-                result = fastsubset.solve(
-                    X, y, LONG.k, fit_intercept=True, executor=client, time_limit=None
-                )
-                scheduler = client.run_on_scheduler(time.thread_time) - before[0]
-                own = time.process_time() - before[1] - scheduler
-        spans = (span for task in stream.data for span in task["startstops"])
-        tasks = [span["stop"] - span["start"] for span in spans if span["action"] == "compute"]
-        costs = (report.seconds(cost / len(tasks)) for cost in (scheduler, own))
-        busy = f"{sum(tasks) / workers / result.time:.0%}"
-        report.row(
-            workers,
-            report.seconds(result.time),
-            len(tasks),
-            report.seconds(statistics.median(tasks)),
-            busy,
-            *costs,
-        )
+    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with LocalCluster(n_workers=workers, **options) as local, Client(local) as client:
+        fastsubset.solve(X, y, 8, executor=client)  # each worker loads the kernels
+        # This process holds the client and the scheduler, whose idle cost does not count.
+        idle = time.process_time()
+        time.sleep(_IDLE)
+        before = time.process_time()
+        with get_task_stream() as stream:
+            result = fastsubset.solve(
+                X, y, LONG.k, fit_intercept=True, executor=client, time_limit=None
+            )
+        own = time.process_time() - before - (before - idle) * result.time / _IDLE
+    assert result.status == "optimal"
+    spans = (span for task in stream.data for span in task["startstops"])
+    tasks = [span["stop"] - span["start"] for span in spans if span["action"] == "compute"]
+    return [result.time, result.nodes, len(tasks), sum(tasks), own]
+
+
+def cluster(settings: Namespace) -> None:
+    columns = "time", "nodes", "mean task", "workers busy", "client and scheduler, for a task"
+    report.begin(
+        f"Single-threaded Dask workers on {LONG}: medians of three turns", "workers", *columns
+    )
+    turns = np.array([[_on_cluster(workers) for workers in (1, 2)] for _ in range(3)])
+    for workers, (seconds, nodes, tasks, busy, own) in enumerate(np.median(turns, axis=0), 1):
+        cells = report.seconds(seconds), f"{nodes:,.0f}", report.seconds(busy / tasks)
+        report.row(workers, *cells, f"{busy / workers / seconds:.0%}", report.seconds(own / tasks))
+    print("\nGains:", ", ".join(f"{gain:.2f}×" for gain in turns[:, 0, 0] / turns[:, 1, 0]))
 
 
 def checkpoints(settings: Namespace) -> None:
