@@ -13,8 +13,9 @@ from .dense import argmax
 from .gershgorin import Hot, list_hot
 from .gram import Gram, next_contender
 from .inverse import Inverse, count_costly, drop, drop_work
-from .jit import Ints, Record, Singles, inline, step
+from .jit import Ints, Record, Singles, inline, late_kernel, step
 from .lanes import WIDTH, bits, load, lowest_bit
+from .late import call_at
 from .ledger import GERSHGORIN, PERSPECTIVE, SIGNS, Ledger, affords, balance, charge, child_work
 from .panels import Panels, fill, fill_cost
 from .perspective import Perspective
@@ -51,6 +52,8 @@ class Search(NamedTuple):
     ledger: Ledger
     blind_limit: float
     """A blurred node with more subsets than this is handed back, to be set up afresh."""
+    dear_bounds: int = 0
+    """The address of `try_dear_bounds`, or 0. A short search need not wait for it to compile."""
 
 
 @inline
@@ -179,6 +182,20 @@ def try_gershgorin(search: Search, depth: int, cutoff: float) -> int:
     return hot.columns[depth, node.hot - 1] if node.hot > 0 else -1
 
 
+@late_kernel
+def try_dear_bounds(search: Search, depth: int, cutoff: float) -> int:
+    node, column = search.stack.nodes[depth], -1
+    if node.wide == 0 and node.rss > -math.inf:
+        column = try_perspective(search, depth, cutoff)
+        if node.bound < cutoff:
+            hottest = try_gershgorin(search, depth, cutoff)
+            column = hottest if hottest >= 0 else column
+    if search.referee.data.nonnegative and node.bound < cutoff:
+        heaviest = try_signs(search, depth, cutoff)
+        column = heaviest if heaviest >= 0 and node.hot < 0 else column
+    return column
+
+
 @inline
 def tighten(search: Search, depth: int) -> int:
     """Try the bounds on the node's largest size, cheapest first; return a column, or -1."""
@@ -192,16 +209,9 @@ def tighten(search: Search, depth: int) -> int:
         return column
     if node.free == slots and slots > SCAN_LEVELS:
         return fit_everything(referee, stack, depth)
-    if node.wide == 0 and node.rss > -math.inf:
-        if slots > SCAN_LEVELS:  # a column that the included ones span is best dealt with early
-            column = next_contender(search.gram, stack.free[depth], depth, 1e30, 0)
-            if column >= 0:
-                return column
-        column = try_perspective(search, depth, cutoff)
-        if node.bound < cutoff:
-            hottest = try_gershgorin(search, depth, cutoff)
-            column = hottest if hottest >= 0 else column
-    if referee.data.nonnegative and node.bound < cutoff:
-        heaviest = try_signs(search, depth, cutoff)
-        column = heaviest if heaviest >= 0 and node.hot < 0 else column
+    if node.wide == 0 and node.rss > -math.inf and slots > SCAN_LEVELS:
+        # A column that the included ones span is best dealt with early.
+        column = next_contender(search.gram, stack.free[depth], depth, 1e30, 0)
+    if column < 0 and search.dear_bounds:
+        column = call_at(search.dear_bounds, search, depth, cutoff)
     return column

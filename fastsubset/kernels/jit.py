@@ -57,6 +57,11 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, cache=True, _nrt=True, pipeline_class=linking.KERNEL)
 
 
+def late_kernel(function: Function) -> Function:
+    """Compile a function that kernels call through its address; see `late`."""
+    return _compile(function, cache=True, pipeline_class=linking.KERNEL, **_INNER)
+
+
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python wrapper saves time."""
     return _compile(function, cache=False, pipeline_class=linking.STEP, **_INNER)

@@ -13,7 +13,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 
-class _Reference(types.Type):
+class Reference(types.Type):
     def __init__(self, record: types.BaseNamedTuple) -> None:
         self.record = record
         super().__init__(f"Reference({record.instance_class.__name__})")
@@ -24,12 +24,12 @@ class _Reference(types.Type):
 
     def field(self, name: str) -> types.Type:
         kind = self.record[self.record.fields.index(name)]
-        return _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+        return Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
 
-@register_model(_Reference)
+@register_model(Reference)
 class _ReferenceModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, reference: _Reference) -> None:
+    def __init__(self, manager: Any, reference: Reference) -> None:
         super().__init__(
             manager, reference, manager.lookup(reference.record).get_value_type().as_pointer()
         )
@@ -37,16 +37,16 @@ class _ReferenceModel(models.PrimitiveModel):
 
 @infer_getattr
 class _Fields(AttributeTemplate):
-    key = _Reference
+    key = Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> types.Type:
+    def generic_resolve(self, reference: Reference, name: str) -> types.Type:
         return reference.field(name)
 
 
-@lower_getattr_generic(_Reference)
-def _read(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+@lower_getattr_generic(Reference)
+def _read(context: Any, builder: Any, reference: Reference, address: Any, name: str) -> Any:
     field = cgutils.gep_inbounds(builder, address, 0, reference.record.fields.index(name))
-    return field if isinstance(reference.field(name), _Reference) else builder.load(field)
+    return field if isinstance(reference.field(name), Reference) else builder.load(field)
 
 
 @intrinsic
@@ -56,4 +56,4 @@ def refer(_: Any, record: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: list[Any]) -> Any:
         return cgutils.alloca_once_value(builder, args[0])
 
-    return _Reference(record)(record), emit
+    return Reference(record)(record), emit

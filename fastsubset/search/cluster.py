@@ -18,7 +18,7 @@ from .explorer import Explorer, Report, Task
 from .workers import POLL
 
 TASK = 15 * SLICE
-"""The work in one task, about half a second. On a large cluster it grows, to spare the scheduler."""
+"""The work in one task, about half a second. On a large cluster it grows, to spare Dask."""
 _THREADS_PER_TASK_LENGTH = 20
 # Each thread has a second task in hand, so that it does not idle while results travel.
 _TASKS_PER_THREAD = 2

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.bounds import SCAN_LEVELS, Search
+from ..kernels.bounds import SCAN_LEVELS, Search, try_dear_bounds
 from ..kernels.fit import PERFECT, Columns
 from ..kernels.gershgorin import Hot
 from ..kernels.gram import Gram
 from ..kernels.inverse import Inverse
 from ..kernels.jit import Ints
 from ..kernels.lanes import aligned
+from ..kernels.late import address_of
 from ..kernels.ledger import Ledger
 from ..kernels.panels import Panels
 from ..kernels.perspective import NO_PERSPECTIVE, Perspective
@@ -186,12 +187,15 @@ class Frame:
         # A bound that has not paid is not tried anew by each thread.
         ledger = Ledger(*map(np.copy, self._ledger)) if self._ledger else Ledger.allocate(p)
         self._ledger = ledger
-        return Search(
+        search = Search(
             referee, stack, gram, inverse, perspective,
             Panels.allocate(p if self.pivots > 2 else 0, self.pivots),
             Hot.allocate(levels, p), ledger,
             BLIND_LIMIT if self._node["rss"] > -math.inf else math.inf,
         )  # fmt: skip
+        if self.sharpened or (p > TINY and (not len(model.H) or referee.data.nonnegative)):
+            search = search._replace(dear_bounds=address_of(try_dear_bounds, search))
+        return search
 
     def load(self, referee: Referee, subtree: Subtree) -> Search:
         """This thread's arrays, with the frame's root on the stack."""
