@@ -11,7 +11,11 @@ import pytest
 import fastsubset
 from fastsubset import Interrupted, NotProvenWarning, solve
 from fastsubset.api import run
+from fastsubset.api.prepare import make_problem, read
+from fastsubset.problem.constraints import Model
 from fastsubset.search import explorer, workers
+from fastsubset.search.frontier import Frontier
+from fastsubset.search.incumbents import Goal
 
 ENDLESS = "gauss-150-200-10-0-3"
 
@@ -93,20 +97,20 @@ def test_callback_can_stop_while_the_bounds_stand_still(load, monkeypatch):
     assert solve(*load(ENDLESS), 10, callback=stop_at_a_repeat).status == "interrupted"
 
 
-def test_a_flat_tree_fans_out_among_threads(monkeypatch):
+def test_a_flat_tree_fans_out_into_pieces_that_hold_the_same_models():
     X, y = naive.problem(0, 12, 40, mixing=3, noise=10)
-    fan_out, pieces = explorer.TreeExplorer.fan_out, []
-
-    def counted(*arguments):
-        pieces.append(fan_out(*arguments))
-        return pieces[-1]
-
+    data = make_problem(*read(X, y, 4, Model()), Model()).data
+    frontier, tree = Frontier(data, Goal(4, n_best=20)), explorer.TreeExplorer(data)
+    most = 0
+    while frontier.waiting:
+        subtrees = frontier.deal(1)
+        task = explorer.Task(subtrees, frontier.incumbents.pool, 1e3, 10**9, wanted=32)
+        frontier.start("task", subtrees)
+        frontier.finish("task", tree.run(task, lambda: None))
+        most = max(most, len(frontier.waiting) - len(subtrees))
     alone = solve(X, y, 4, n_jobs=1, n_best=20)
-    monkeypatch.setattr(explorer.TreeExplorer, "fan_out", counted)
-    monkeypatch.setattr(workers, "ALONE", 1e3)
-    shared = solve(X, y, 4, n_jobs=2, n_best=20)
-    assert max(map(len, pieces)) > 16
-    assert [r.names for r in shared.alternatives] == [r.names for r in alone.alternatives]
+    expected = [tuple(r.support) for r in (alone, *alone.alternatives)]
+    assert most > 16 and [m.groups for m in frontier.incumbents.ranking(4)] == expected
 
 
 def test_one_thread_repeats_and_more_agree(load, monkeypatch):
