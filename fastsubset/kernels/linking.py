@@ -30,11 +30,13 @@ class _Library(JITCodeLibrary):
     def _defined(self) -> list[Any]:
         return [f for f in self._final_module.functions if not f.is_declaration]
 
-    def finalize(self) -> None:
-        for function in self._defined():
-            for attribute in self.attributes:
-                function.add_function_attribute(attribute)
-        super().finalize()
+    def add_ir_module(self, module: Any) -> None:
+        """Once the module is parsed, an older llvmlite would put these on the return value."""
+        for function in module.functions:
+            if not function.is_declaration:
+                for attribute in self.attributes:
+                    function.attributes.add(attribute)
+        super().add_ir_module(module)
 
 
 class _StepLibrary(_Library):
