@@ -39,6 +39,13 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def seed(value: object) -> "int | np.random.Generator":
-    if isinstance(value, int) or not isinstance(value, np.random.Generator):
+    """`None` draws from NumPy's global state, as in scikit-learn."""
+    if isinstance(value, int | np.integer):  # first, since numpy.random is slow to import
         return integer("seed", value)
+    if value is None or isinstance(value, np.random.RandomState):
+        return int((value or np.random).randint(2**31 - 1))
+    if not isinstance(value, np.random.Generator):
+        raise TypeError(
+            f"seed must be an integer, None, or a NumPy Generator or RandomState, not {value!r}"
+        )
     return value

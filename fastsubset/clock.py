@@ -2,7 +2,7 @@
 
 import math
 
-from .kernels.jit import running_time
+from .kernels import stopwatch
 
 SLICE = 2e7
 """The counted work, about 20 ms, after which a kernel returns so that limits can take effect."""
@@ -13,15 +13,16 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    """Seconds since the call began, compilation aside."""
+    """Seconds since the call began, less those that it waited for its kernels."""
 
     def __init__(self, limit: float | None = None) -> None:
         self.limit = math.inf if limit is None else limit
-        self._start = running_time()
+        self._read = stopwatch.for_call().read
+        self._start = self._read()
 
     @property
     def elapsed(self) -> float:
-        return running_time() - self._start
+        return self._read() - self._start
 
     def check(self) -> None:
         if self.elapsed >= self.limit:

@@ -2,23 +2,21 @@
 
 import os
 
+from .machine import usable_memory
+
 VARIABLE = "FASTSUBSET_MEMORY_GB"
 _NEGLIGIBLE = 1e5
 _SHARE = 0.5
-_FALLBACK = 8e9
 
 
 def memory_limit() -> float:
-    """In bytes: half of the machine's memory, unless the environment says otherwise."""
+    """In bytes: half of the usable memory, unless the environment says otherwise."""
     if VARIABLE in os.environ:
         try:
             return float(os.environ[VARIABLE]) * 1e9
         except ValueError:
             raise ValueError(f"{VARIABLE} must be a number: {os.environ[VARIABLE]!r}") from None
-    try:
-        return _SHARE * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        return _FALLBACK
+    return _SHARE * usable_memory()
 
 
 def _gigabytes(size: float) -> str:

@@ -1,14 +1,11 @@
 """A progress bar for a search."""
 
-import sys
 from typing import Any
+
+from .kernels.notice import someone_is_watching
 
 _DELAY = 2.0
 _INTERVAL = 0.1
-
-
-def _someone_is_watching() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 class Progress:
@@ -20,7 +17,7 @@ class Progress:
         self._next = _DELAY if self._auto else 0.0 if setting else float("inf")
 
     def is_due(self, elapsed: float) -> bool:
-        return elapsed >= self._next and (not self._auto or _someone_is_watching())
+        return elapsed >= self._next and (not self._auto or someone_is_watching())
 
     @property
     def is_shown(self) -> bool:
@@ -33,7 +30,8 @@ class Progress:
 
             layout = "{percentage:5.1f}% of the tree |{bar}| {elapsed}{postfix}"
             self._bar = tqdm(total=1.0, bar_format=layout, postfix=figures, leave=not self._auto)
-            self._bar.start_t -= elapsed
+            if not self._bar.disable:  # as TQDM_DISABLE makes it
+                self._bar.start_t -= elapsed
         self._bar.n = share
         self._bar.set_postfix_str(figures)
         self._next = elapsed + _INTERVAL

@@ -1,16 +1,12 @@
-import hashlib
 import os
-import tempfile
-from pathlib import Path
+import signal
 
 import pytest
 
-# Numba's cache misses an edit to a kernel in another file, so key it on them all.
-_kernels = sorted((Path(__file__).parents[1] / "fastsubset" / "kernels").glob("*.py"))
-_key = hashlib.sha256(b"".join(map(Path.read_bytes, _kernels))).hexdigest()[:12]
-os.environ.setdefault("NUMBA_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"fastsubset-{_key}"))
 os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("SCIPY_ARRAY_API", "1")  # one of scikit-learn's checks needs it
+# A shell starts a background job with SIGINT ignored, and then no test could press Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

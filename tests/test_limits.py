@@ -1,6 +1,5 @@
 import _thread
 import threading
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -155,15 +154,3 @@ def test_progress_bar(load, capsys):
     result = solve(X, y, 12, progress=True)
     last = capsys.readouterr().err.split("\r")[-1]
     assert "100.0% of the tree" in last and f"best {result.rss:.7g}, gap 0.00%" in last
-
-
-def test_compilation_is_not_counted():
-    from numba.core import event
-
-    from fastsubset.clock import Clock
-
-    clock = Clock()
-    with event.trigger_event("numba:compiler_lock"):
-        before = clock.elapsed
-        time.sleep(0.01)
-        assert clock.elapsed == before

@@ -1,19 +1,15 @@
 import ast
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
+from processes import ROOT, SOLVE, pip, python
 
 import fastsubset
 
-ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "fastsubset"
 # A module may import from its own layer, if that is one package, and from those after it.
 LAYERS = [
-    {"estimators", "plot"},
+    {"__main__", "estimators", "plot"},
     {"__init__"},
     {"api"},
     {"batch", "certificate", "eigenvalue", "paths"},
@@ -23,11 +19,10 @@ LAYERS = [
     {"relaxation"},
     {"problem"},
     {"checks", "clock", "extras", "limits", "status", "tables"},
-    {"kernels"},
+    {"kernels", "machine"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SOLVE = "fastsubset.solve(np.eye(14) + 0.1, np.arange(14), 3).support.tolist()"
 
 
 @pytest.mark.parametrize(
@@ -43,21 +38,9 @@ def test_imports_run_one_way(file):
     assert all(RANK[target] > RANK[parts[0]] for target in targets)
 
 
-def python(program, cwd, **variables):
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | variables
-    command = [sys.executable, "-c", "import sys, numpy as np, fastsubset\n" + program]
-    return subprocess.check_output(command, cwd=cwd, env=environment, text=True).strip()
-
-
 def test_a_plain_solve_imports_nothing_heavy():
     heavy = "{'sklearn', 'matplotlib', 'pandas', 'dask', 'narwhals', 'tqdm', 'scipy.sparse.linalg'}"
     assert python(f"{SOLVE}; print({heavy} & set(sys.modules))", ROOT) == "set()"
-
-
-def pip(*arguments):
-    subprocess.run(
-        [sys.executable, "-m", "pip", *map(str, arguments), "--quiet", "--no-deps"], check=True
-    )
 
 
 def test_a_wheel_works_where_nothing_is_writable(tmp_path):

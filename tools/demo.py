@@ -6,8 +6,7 @@ from fastsubset.datasets import load_diabetes64
 K = 10
 
 X, y, names = load_diabetes64()
-print(f"Diabetes with its squares and products: {len(y)} rows, {len(names)} columns, k = {K}")
-print("(The first run compiles the kernels, which takes about half a minute.)\n", flush=True)
+print(f"Diabetes with its squares and products: {len(y)} rows, {len(names)} columns, k = {K}\n")
 best = fastsubset.solve(X, y, K, fit_intercept=True)
 forward = fastsubset.solve(X, y, K, fit_intercept=True, method="forward")
 

@@ -40,7 +40,7 @@ def solve(
     n_jobs: int | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    seed: "int | np.random.Generator" = 0,
+    seed: "int | np.random.Generator | np.random.RandomState | None" = 0,
     progress: bool | str = "auto",
     callback: Callable[[Result], object] | None = None,
 ) -> Result:
@@ -54,7 +54,7 @@ def solve(
         k: The most columns, or groups, that the model may have.
         fit_intercept: Add an intercept, which is not penalised and does not count toward ``k``.
         ridge: The penalty on the squared coefficients, in the units of ``X``.
-        sample_weight: A weight for each row. An integer repeats the row, and zero drops it.
+        sample_weight: One for each row, or for all. An integer repeats the row, and zero drops it.
         include: Indices or names of columns that must be in. They count toward ``k``.
         exclude: Indices or names of columns that must be out.
         groups: A label for each column. A group enters whole, and ``k`` counts groups.
@@ -67,10 +67,10 @@ def solve(
         time_limit: Seconds for the whole call, compilation aside; `None` for no limit.
         node_limit: The most nodes to search.
         gap_tol: The relative gap that counts as proven.
-        n_jobs: Threads; `None` is every usable core.
+        n_jobs: Threads; `None` or -1 is every usable core, and -2 all but one.
         executor: A ``dask.distributed.Client`` to search on.
         checkpoint: A file to save the search to, and to resume it from.
-        seed: For the randomised methods.
+        seed: For the randomised methods. `None` draws from NumPy's global state.
         progress: Show a bar; ``"auto"`` does after two seconds in a terminal or notebook.
         callback: Called with a `Result` as the bounds move, and else once a second. A true
             value stops the search.

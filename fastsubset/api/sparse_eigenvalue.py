@@ -45,7 +45,7 @@ def sparse_eigenvalue(
     bound: str = "auto",
     time_limit: float | None = 60.0,
     gap_tol: float = 1e-9,
-    seed: "int | np.random.Generator" = 0,
+    seed: "int | np.random.Generator | np.random.RandomState | None" = 0,
 ) -> SparseEigenvalue:
     """Maximise ``x'Ax`` over unit vectors with at most ``k`` nonzero entries.
 

@@ -1,16 +1,19 @@
-"""How the package calls Numba: the options, the cache, and the time spent compiling."""
+"""How the package calls Numba."""
 
-import time
+import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import config, event
 from numba.core.types.misc import unliteral
 from numpy.typing import NDArray
 
-from . import linking
+from . import linking, sources, stopwatch
+from .cache import Cache
+from .notice import Notice
+from .stopwatch import running_time as running_time
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -28,15 +31,25 @@ _OPTIONS = {
 }
 _INNER = {"_nrt": False, "no_cpython_wrapper": True}
 
+event.register("numba:compile", Notice())
+
+
+def _refuse(*_: Any) -> NoReturn:
+    """The vectors of `lanes` exist only in compiled code."""
+    raise RuntimeError("fastsubset needs Numba's compiler, which NUMBA_DISABLE_JIT turns off")
+
 
 def _compile(function: Function, *, cache: bool, **options: Any) -> Function:
-    try:
-        compiled = numba.njit(cache=cache, **_OPTIONS, **options)(function)
-    except RuntimeError:
-        if not cache:
-            raise
-        # No cache folder is writable: compile anew in each process.
-        return _compile(function, cache=False, **options)
+    if config.DISABLE_JIT:
+        return cast(Function, _refuse)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    checksum = sources.checksum(function)  # of steps too, so that their files are read now
+    if cache:
+        compiled.compile = stopwatch.waiting()(compiled.compile)
+        if checksum:
+            compiled._cache = Cache(function, checksum)
+        elif getattr(sys, "frozen", False):
+            compiled.enable_caching()  # Numba keys it on the whole executable
     # Left alone, Numba compiles a function again for each constant that a kernel passes it.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
@@ -75,30 +88,3 @@ def inline(function: Function) -> Function:
 def long_loop(function: Function) -> Function:
     """A `step` whose plain loops are long enough for LLVM to unroll and vectorise them."""
     return _compile(function, cache=False, pipeline_class=linking.LOOP, **_INNER)
-
-
-class _Stopwatch(event.Listener):
-    """Adds up the time for which some thread wants Numba's compiler."""
-
-    seconds = 0.0
-    depth = 0
-    started = 0.0
-
-    def on_start(self, _: event.Event) -> None:
-        self.depth += 1
-        if self.depth == 1:
-            self.started = time.perf_counter()
-
-    def on_end(self, _: event.Event) -> None:
-        if self.depth == 1:
-            self.seconds += time.perf_counter() - self.started
-        self.depth = max(self.depth - 1, 0)
-
-
-_stopwatch = _Stopwatch()
-event.register("numba:compiler_lock", _stopwatch)
-
-
-def running_time() -> float:
-    """A clock, in seconds, that stands still while kernels are compiled or loaded."""
-    return (_stopwatch.started if _stopwatch.depth else time.perf_counter()) - _stopwatch.seconds

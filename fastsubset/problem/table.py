@@ -1,5 +1,6 @@
 """The user's ``X``, ``y`` and weights, checked against each other."""
 
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +51,8 @@ def read_features(X: Any, fit_intercept: bool) -> tuple[Matrix, Schema]:
 def read_weights(weights: Any, shape: tuple[int, int]) -> Floats | None:
     if weights is None:
         return None
+    if isinstance(weights, numbers.Number) or getattr(weights, "shape", None) == ():
+        weights = np.full(shape[0], weights)
     vector = as_vector("sample_weight", weights, shape)
     if (vector < 0).any():
         row = np.flatnonzero(vector < 0)[0]

@@ -1,27 +1,28 @@
 """The options that say how a problem is to be solved."""
 
+import numbers
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
+from ..machine import usable_cores
 
 METHODS = "exact", "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
 BOUNDS = "auto", "sdp"
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def check_threads(n_jobs: object) -> int:
-    """`None` is every usable core, and so is -1, as in joblib."""
-    if n_jobs is None or (n_jobs == -1 and not isinstance(n_jobs, float)):
+def check_threads(n_jobs: Any) -> int:
+    """`None` is every usable core. So is -1, and -2 is all but one, as in joblib."""
+    if n_jobs is None:
         return usable_cores()
-    return checks.integer("n_jobs", n_jobs, 1)
+    whole = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+    if not whole or n_jobs == 0:
+        error = ValueError if whole else TypeError
+        raise error(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}")
+    count = int(n_jobs)
+    return count if count > 0 else max(usable_cores() + 1 + count, 1)
 
 
 def check_time_limit(seconds: object) -> float | None:

@@ -1,0 +1,42 @@
+"""Compile every kernel ahead of time, and print the versions."""
+
+import argparse
+import platform
+import sys
+from importlib import metadata
+
+import numpy as np
+
+from . import __version__, lower_bound, path, solve, solve_gram, solve_many, sparse_eigenvalue
+from .datasets import make_gaussian
+from .kernels import cache
+from .search.options import METHODS
+
+_DEPENDENCIES = "numpy", "scipy", "numba", "llvmlite", "narwhals", "tqdm"
+
+
+def compile_everything() -> None:
+    """Small problems that between them reach every kernel."""
+    X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
+    for method in METHODS:
+        solve(X, y, 3, method=method)
+    solve(X, y, 5, nonnegative=True)  # the bounds that otherwise wait for a long search
+    path(X, y, 3)
+    solve_gram(X.T @ X, X.T @ y, y @ y, 3)
+    solve_many(X, np.column_stack([y, -y]), 3)
+    lower_bound(X, y, 5, algorithm="smoothing", tol=0.05)
+    sparse_eigenvalue(X.T @ X, 4)
+
+
+def main() -> None:
+    argparse.ArgumentParser("python -m fastsubset", description=__doc__).parse_args()
+    print(f"fastsubset {__version__}, Python {platform.python_version()}, {platform.platform()}")
+    print(", ".join(f"{name} {metadata.version(name)}" for name in _DEPENDENCIES), flush=True)
+    compile_everything()
+    if not cache.folders_used:
+        sys.exit("The kernels could not be stored. Set NUMBA_CACHE_DIR to a writable folder.")
+    print("The kernels are compiled, in", ", ".join(sorted(map(str, cache.folders_used))))
+
+
+if __name__ == "__main__":
+    main()
