@@ -26,12 +26,12 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
     model, settings = split_keywords("path", options)
     clock = Clock(settings.time_limit)
     k_max = None if k_max is None else checks.integer("k_max", k_max)
-    data, constraints = read(X, y, k_max, model)
+    data, constraints = read(X, y, k_max, model, settings.executor)
     if k_max is None:
         k_max = constraints.count - len(constraints.excluded)
         k_max = k_max if model.ridge else max(min(k_max, len(data.y)), len(constraints.included))
     require_room(len(data.y), constraints, k_max, model, settings, min(k_max, constraints.count))
-    problem = make_problem(data, constraints, model).compressed()
+    problem = make_problem(data, constraints, model, settings.executor).compressed()
     goal = replace(make_goal(problem, k_max, settings), every_size=True)
     p = len(problem.data.A) - 1
     if settings.n_best > 1 and not model.ridge:  # sizes past the rank have no models to list

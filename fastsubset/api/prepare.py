@@ -10,6 +10,7 @@ from ..kernels.fit import PERFECT
 from ..limits import require_memory
 from ..problem import table
 from ..problem.constraints import Constraints, Model, resolve
+from ..problem.lazy import computing_on
 from ..problem.problem import Problem, build
 from ..problem.projection import factorise, with_ridge_rows
 from ..problem.reduce import reduce
@@ -54,13 +55,19 @@ def require_room(
     require_memory(size, f"Keeping n_best={options.n_best:,} models", "Ask for fewer")
 
 
-def read(X: Any, y: Any, k: int | None, model: Model) -> tuple[table.Table, Constraints]:
-    data = table.read(X, y, model.sample_weight, model.fit_intercept)
+def read(
+    X: Any, y: Any, k: int | None, model: Model, executor: Any = None
+) -> tuple[table.Table, Constraints]:
+    with computing_on(executor):
+        data = table.read(X, y, model.sample_weight, model.fit_intercept)
     return data, resolve(model, data.schema, k)
 
 
-def make_problem(data: table.Table, constraints: Constraints, model: Model) -> Problem:
-    reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept)
+def make_problem(
+    data: table.Table, constraints: Constraints, model: Model, executor: Any = None
+) -> Problem:
+    with computing_on(executor):
+        reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept)
     return build(reduced, constraints, data.schema, model)
 
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ..problem.lazy import computing_on
 from ..problem.problem import Problem
 from ..problem.table import Table
 from ..search.options import Options
@@ -20,9 +21,11 @@ def checkpoint_for(
     from ..search.checkpoint import Checkpoint
 
     model, constraints = problem.model, problem.constraints
+    with computing_on(options.executor):
+        of_X = fingerprint(data.X)
     identity = call | {
         "shape": list(data.X.shape),
-        "X": fingerprint(data.X),
+        "X": of_X,
         "y": fingerprint(data.y),
         "sample_weight": None if data.weights is None else fingerprint(data.weights),
         "fit_intercept": model.fit_intercept,

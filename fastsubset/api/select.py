@@ -26,7 +26,7 @@ def select(
     model, settings = split_keywords("select", options)
     clock, criterion = Clock(settings.time_limit), check_criterion(criterion)
     k_max = None if k_max is None else checks.integer("k_max", k_max)
-    data, constraints = read(X, y, k_max, model)
+    data, constraints = read(X, y, k_max, model, settings.executor)
     n = count_rows(len(data.y), data.weights)[0]
     p = constraints.allowed
     if k_max is None and isinstance(criterion, str) and criterion != "cp" and p >= n - 1:
@@ -36,7 +36,7 @@ def select(
         )
     k = constraints.count if k_max is None else k_max
     require_room(len(data.y), constraints, k, model, settings)
-    problem = make_problem(data, constraints, model).compressed()
+    problem = make_problem(data, constraints, model, settings.executor).compressed()
     criteria = make_criteria(data, problem, with_variance=criterion == "cp")
     if criterion == "cp" and criteria.variance is None:
         raise ValueError(

@@ -87,9 +87,9 @@ def solve(
         checkpoint, seed, progress, callback,
     )  # fmt: skip
     clock, k = Clock(options.time_limit), checks.integer("k", k)
-    data, constraints = read(X, y, k, model)
+    data, constraints = read(X, y, k, model, options.executor)
     require_room(len(data.y), constraints, k, model, options)
-    problem = make_problem(data, constraints, model)
+    problem = make_problem(data, constraints, model, options.executor)
     return solve_problem(data, problem, k, options, clock, function="solve")
 
 

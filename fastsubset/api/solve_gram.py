@@ -6,6 +6,7 @@ from .. import checks
 from ..clock import Clock
 from ..problem.arrays import as_vector
 from ..problem.constraints import resolve
+from ..problem.lazy import computing_on
 from ..problem.problem import build
 from ..problem.schema import Schema, Source, is_frame
 from ..problem.symmetric import as_symmetric, from_gram, precision
@@ -29,12 +30,13 @@ def solve_gram(XtX: Any, Xty: Any, yty: Any, k: int, **options: Any) -> Result:
             "before forming XtX, Xty and yty"
         )
     require_aligned(XtX=XtX, Xty=Xty)
-    G = as_symmetric("XtX", XtX, 48.0)
-    b = as_vector("Xty", Xty, (len(G), len(G)), of="XtX")
+    with computing_on(settings.executor):
+        G, eps = as_symmetric("XtX", XtX, 48.0), precision(XtX)
+        b = as_vector("Xty", Xty, (len(G), len(G)), of="XtX")
     yy = checks.number("yty", yty.item() if getattr(yty, "size", 0) == 1 else yty)
     schema = Schema(len(G), tuple(map(Source, XtX.columns)) if is_frame(XtX) else None)
     constraints = resolve(model, schema, k)
     require_room(len(G), constraints, k, model, settings)
-    problem = build(from_gram(G, b, yy, precision(XtX)), constraints, schema, model)
+    problem = build(from_gram(G, b, yy, eps), constraints, schema, model)
     statistics = Table(G, b, None, schema)
     return solve_problem(statistics, problem, k, settings, clock, function="solve_gram", yty=yy)

@@ -14,6 +14,7 @@ from ..limits import require_memory
 from ..problem import table
 from ..problem.arrays import as_matrix, dense, require_finite
 from ..problem.constraints import resolve
+from ..problem.lazy import computing_on
 from ..problem.problem import Problem, build, require_measurable
 from ..problem.reduce import Reduced, reduce
 from ..result import Result
@@ -86,10 +87,13 @@ def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
         raise ValueError("solve_many cannot honour checkpoint; solve the targets in batches")
     clock, k = Clock(settings.time_limit), checks.integer("k", k)
     table.require_aligned(X=X, Y=Y, sample_weight=model.sample_weight)
-    X, schema = table.read_features(X, model.fit_intercept)
-    Y, constraints = _read_targets(Y, X.shape), resolve(model, schema, k)
-    require_room(len(Y), constraints, k, model, settings)
-    reduced = reduce(X, Y, table.read_weights(model.sample_weight, X.shape), model.fit_intercept)
+    with computing_on(settings.executor):
+        X, schema = table.read_features(X, model.fit_intercept)
+        Y, constraints = _read_targets(Y, X.shape), resolve(model, schema, k)
+        require_room(len(Y), constraints, k, model, settings)
+        reduced = reduce(
+            X, Y, table.read_weights(model.sample_weight, X.shape), model.fit_intercept
+        )
     p, count = schema.width, Y.shape[1]
     require_measurable("Y", reduced.lengths[p:])
     problem = build(reduced.first(p + 1), constraints, schema, model)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import Floats
+from . import lazy
 
 Matrix = Any
 """A NumPy array of any real type, a SciPy sparse matrix in row format, or a Dask array."""
@@ -50,8 +51,10 @@ def as_real(name: str, value: Any) -> Matrix:
     if is_sparse(value):
         array = value.tocsr() if value.ndim == 2 else value.toarray()
     elif is_dask(value):
-        array = value.compute_chunk_sizes() if np.isnan(value.shape).any() else value
+        array = lazy.with_known_shape(value)
     else:
+        if hasattr(value, "to_dask_array"):  # a Dask series
+            value = lazy.compute(value)
         if hasattr(value, "mask") and np.ma.is_masked(value):
             where = position(np.argwhere(np.ma.getmaskarray(value))[0])
             raise ValueError(f"{name} has a masked entry at {where}")
@@ -92,6 +95,7 @@ def as_vector(name: str, value: Any, shape: tuple[int, int], of: str = "X") -> F
 
 
 def dense(block: Matrix) -> np.ndarray:
+    block = lazy.compute(block) if is_dask(block) else block
     return block.toarray() if is_sparse(block) else np.asarray(block)
 
 
@@ -101,19 +105,22 @@ def row_blocks(shape: Sequence[int], least: int = 1, size: int = BLOCK) -> list[
     return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
 
 
-def row_chunks(array: Any) -> list[tuple[Any, slice]]:
-    """The delayed chunks of a Dask matrix, each of whole rows, and which rows they are."""
-    array = array.rechunk({1: -1})
-    stops = np.cumsum(array.chunks[0]).tolist()
-    rows = map(slice, [0, *stops], stops)
-    return list(zip(array.to_delayed().ravel(), rows, strict=True))
-
-
-def require_finite(name: str, array: Matrix, names: Sequence[Hashable] | None = None) -> None:
+def _first_not_finite(array: Matrix, first_row: int = 0) -> tuple[list[int], float] | None:
+    """Its index and its value."""
+    if is_dask(array) and array.ndim == 2:
+        find = lazy.delayed(_first_not_finite)
+        found = lazy.compute([find(chunk, rows.start) for chunk, rows in lazy.row_chunks(array)])
+        return next(filter(None, found), None)
     for rows in row_blocks(array.shape):
         block = dense(array[rows])
         if not (finite := np.isfinite(block)).all():
-            index = np.argwhere(~finite)[0]
-            kind = "a missing value (NaN)" if np.isnan(block[tuple(index)]) else "an infinity"
-            index[0] += rows.start
-            raise ValueError(f"{name} has {kind} at {position(index, names)}")
+            row, *column = np.argwhere(~finite)[0].tolist()
+            return [first_row + rows.start + row, *column], block[row, *column]
+    return None
+
+
+def require_finite(name: str, array: Matrix, names: Sequence[Hashable] | None = None) -> None:
+    if found := _first_not_finite(array):
+        index, value = found
+        kind = "a missing value (NaN)" if np.isnan(value) else "an infinity"
+        raise ValueError(f"{name} has {kind} at {position(index, names)}")

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Matrix, dense, is_dask, row_blocks, row_chunks
+from .arrays import Matrix, dense, is_dask, row_blocks
+from .lazy import compute, delayed, row_chunks
 
 
 def _mix(x: np.ndarray) -> np.ndarray:
@@ -30,10 +31,6 @@ def _sum_rows(array: Matrix, first_row: int) -> int:
 
 def fingerprint(array: Any) -> str:
     if is_dask(array):
-        from dask import compute, delayed
-
-        parts = compute(
-            *(delayed(_sum_rows)(chunk, rows.start) for chunk, rows in row_chunks(array))
-        )
+        parts = compute([delayed(_sum_rows)(chunk, at.start) for chunk, at in row_chunks(array)])
         return f"{sum(parts) % 2**64:016x}"
     return f"{_sum_rows(array, 0) % 2**64:016x}"

@@ -13,7 +13,8 @@ from scipy.linalg import lapack
 from ..kernels.jit import Floats
 from ..kernels.standardise import standardise
 from ..limits import require_memory
-from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks, row_chunks
+from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks
+from .lazy import compute, delayed, row_chunks
 
 # Data with several times more rows than columns is factored as it is read: if it is narrow,
 # because that costs little and speeds up every fit; if it is large, so that it is never copied.
@@ -91,22 +92,22 @@ def _factor(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) -
     return R.T
 
 
+def _merge(*factors: Floats) -> Floats:
+    return triangular(np.hstack(factors))
+
+
 def _factor_where_it_lives(
     X: Any, Y: Floats, roots: Floats | None, origin: Floats | None
 ) -> Floats:
     """Factor each chunk of a Dask array, and merge the factors in a tree."""
-    from dask import delayed
-
-    def merge(*factors: Floats) -> Floats:
-        return triangular(np.hstack(factors))
-
+    factor, merge = delayed(_factor), delayed(_merge)
     parts = [
-        delayed(_factor)(chunk, Y[rows], None if roots is None else roots[rows], origin)
+        factor(chunk, Y[rows], None if roots is None else roots[rows], origin)
         for chunk, rows in row_chunks(X)
     ]
     while len(parts) > 1:
-        parts = [delayed(merge)(*parts[i : i + 8]) for i in range(0, len(parts), 8)]
-    return np.array(parts[0].compute(), order="C")
+        parts = [merge(*parts[i : i + 8]) for i in range(0, len(parts), 8)]
+    return np.array(compute(parts[0]), order="C")
 
 
 def reduce(X: Matrix, Y: Floats, weights: Floats | None, fit_intercept: bool) -> Reduced:
@@ -117,6 +118,8 @@ def reduce(X: Matrix, Y: Floats, weights: Floats | None, fit_intercept: bool) ->
         read = _factor_where_it_lives
     rows = n if read is _stack else 4 * size
     require_memory(8.0 * rows * size, f"Reading X of shape {X.shape}", "Pass fewer columns")
+    if is_dask(X) and read is _stack:
+        X = dense(X)  # at once, since each block of rows would compute whole chunks again
     # Moving to one of the data's own rows is nearly exact, and makes a constant exactly zero.
     origin = None
     if fit_intercept:

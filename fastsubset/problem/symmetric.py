@@ -17,7 +17,7 @@ GRAM_NOISE = 1e-7
 
 
 def precision(matrix: Any) -> float:
-    dtype = np.asarray(matrix[:1] if hasattr(matrix, "toarray") else matrix).dtype
+    dtype = dense(matrix[:1] if hasattr(matrix, "toarray") else matrix).dtype
     return float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
 
 
