@@ -11,7 +11,7 @@ from ..status import Interrupted, NotProvenWarning, Status
 Answer = TypeVar("Answer")
 
 
-def _caller_level() -> int:
+def caller_level() -> int:
     """The ``stacklevel`` of the user's own code."""
     frame, level = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").startswith("fastsubset."):
@@ -48,6 +48,6 @@ class Ending:
                 f"Stopped at {self.status} before {unproven} was proven; the gap is {gap:.3%}. "
                 f"Raise {self.status}, or set it to None.",
                 NotProvenWarning,
-                stacklevel=_caller_level(),
+                stacklevel=caller_level(),
             )
         return answer

@@ -1,6 +1,8 @@
 """Run a search for the user: watch it, save it, and turn what it found into results."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +17,9 @@ from ..search.driver import search
 from ..search.frontier import Frontier
 from ..search.incumbents import Goal, Incumbent
 from ..search.options import Options
+from ..search.workers import ClusterLost
 from ..status import Status
-from .ending import Answer, Ending
+from .ending import Answer, Ending, caller_level
 
 if TYPE_CHECKING:
     from ..search.checkpoint import Checkpoint
@@ -64,13 +67,25 @@ class Run:
             checkpoint.open(self.frontier)
         try:
             with self.ending as ending:
-                ending.status = search(self.frontier, start, self.options, self.clock, self._watch)
+                ending.status = self._search(start)
         finally:
             if checkpoint:
                 checkpoint.save(self.frontier)
             if self._progress.is_shown:
                 self._show_progress()
             self._progress.close()
+
+    def _search(self, start: Sequence[int] | None) -> Status:
+        options, before = self.options, self.frontier.nodes
+        try:
+            return search(self.frontier, start, options, self.clock, self._watch)
+        except ClusterLost as cause:
+            message = f"{cause}, so the search goes on in this process."
+        warnings.warn(message, RuntimeWarning, stacklevel=caller_level())
+        if options.node_limit is not None:
+            left = options.node_limit - (self.frontier.nodes - before)
+            options = replace(options, node_limit=max(left, 0))
+        return search(self.frontier, None, replace(options, executor=None), self.clock, self._watch)
 
     def _show_progress(self) -> None:
         best, share = self.frontier.standing(self.frontier.goal.k, 1)[0]

@@ -29,7 +29,7 @@ def search(
 ) -> Status:
     """Work on the frontier; return the status of whatever is left unproven.
 
-    The time limit may also end it by raising `OutOfTime`.
+    The time limit may also end it by raising `OutOfTime`, and a cluster by `ClusterLost`.
     """
     data, goal, incumbents = frontier.data, frontier.goal, frontier.incumbents
     brief = Brief(
@@ -118,3 +118,5 @@ def _collect(frontier: Frontier, workers: Workers) -> None:
                     frontier.finish(future, report)
     finally:
         workers.close(frontier.running)
+        for future in list(frontier.running):
+            frontier.finish(future, None)

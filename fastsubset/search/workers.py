@@ -13,10 +13,14 @@ POLL = 0.05
 ALONE = 4e6
 
 
+class ClusterLost(Exception):
+    """`Workers` can run no more tasks. It never reaches the user."""
+
+
 class Workers(Protocol):
     @property
     def capacity(self) -> int:
-        """How many tasks should be under way."""
+        """How many tasks should be under way. It may be none, and changes only in `wait`."""
 
     def budget(self, starved: bool) -> float:
         """The work for one task. It is less while there are too few subtrees to go round."""

@@ -1,0 +1,143 @@
+"""Talk to a Dask cluster without ever waiting for it.
+
+Whatever needs an answer runs in the client's event loop, and leaves that answer in a queue.
+"""
+
+import asyncio
+import contextlib
+import itertools
+import queue
+import uuid
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+from distributed import KilledWorker
+
+from .workers import POLL, ClusterLost
+
+SILENCE = 60.0
+"""Seconds of waiting without a word from the scheduler, after which the cluster is lost."""
+_CENSUS_INTERVAL = 0.5
+# An adaptive cluster wants a thread for each 5 s of work, and takes an unseen task to need 0.5 s.
+_PLACEHOLDERS_PER_THREAD = 10
+# With more threads than these stand for, the search's own tasks are long enough to ask for more.
+_MOST_PLACEHOLDERS = 1000
+_PLACEHOLDERS_AT_ONCE = 100
+
+
+class Link:
+    def __init__(self, client: Any) -> None:
+        self.name = uuid.uuid4().hex
+        self.threads: dict[str, int] = {}
+        """Of each worker, at the last census."""
+        self._client, self._loop = client, client.loop
+        self._numbers = itertools.count()
+        self._held: set[Any] = set()
+        self._placeholders = 0
+        self._arrived: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        self._silence, self._open = 0.0, True
+        self._loop.add_callback(self._keep_census)
+
+    def _is_closed(self) -> bool:
+        return self._client.status in ("closing", "closed")
+
+    def check(self) -> None:
+        if self._is_closed():
+            raise ClusterLost("The Dask client was closed")
+        if self._silence > SILENCE:
+            raise ClusterLost(f"The Dask scheduler has not answered for {SILENCE:g} s")
+
+    @contextlib.contextmanager
+    def _checked(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception:
+            self.check()
+            raise
+
+    async def _keep_census(self) -> None:
+        while self._open and not self._is_closed():
+            with contextlib.suppress(Exception):  # if it lasts, `check` reports the silence
+                threads = await self._client.nthreads(asynchronous=True)
+                self._silence = 0.0
+                if threads != self.threads:
+                    self.threads = threads
+                    self._arrived.put((None, None))  # wakes the driver
+            await asyncio.sleep(_CENSUS_INTERVAL)
+
+    def _key(self, kind: str) -> str:
+        return f"fastsubset-{kind}-{self.name}-{next(self._numbers)}"
+
+    def _submit(self, kind: str, *call: Any, **placement: Any) -> Any:
+        with self._checked():
+            future = self._client.submit(*call, key=self._key(kind), **placement)
+        self._held.add(future)
+        return future
+
+    def store(self, worker: str, *call: Any) -> Any:
+        """Make a value for other calls to use. Unlike one scattered, it outlives its workers."""
+        return self._submit("data", *call, workers=[worker], allow_other_workers=True)
+
+    def send(self, kind: str, worker: str, *call: Any) -> Any:
+        """Call a function on this worker and no other. `receive` gives the bytes it returns."""
+        future = self._submit(kind, *call, workers=[worker])
+        future.add_done_callback(lambda _: self._loop.add_callback(self._fetch, future))
+        return future
+
+    async def _fetch(self, future: Any) -> None:
+        outcome = None
+        with contextlib.suppress(Exception):  # whatever keeps it from arriving, it is lost
+            if future.status == "error":
+                outcome = await future.exception()
+            elif future.status == "finished":
+                # Not the client's own gather, where a frozen worker holds up the others' results.
+                reply = await self._client.scheduler.gather(keys=[future.key])
+                outcome = reply["data"][future.key]
+        self._arrived.put((future, outcome))
+
+    def receive(self) -> Iterator[tuple[Any, bytes | None]]:
+        """The calls that end within `POLL`, with their results; `None` for one that was lost."""
+        try:
+            arrivals = [self._arrived.get(timeout=POLL)]
+        except queue.Empty:
+            self._silence += POLL  # not by the clock, since this process may have been suspended
+            return
+        arrivals += [self._arrived.get() for _ in range(self._arrived.qsize())]
+        for future, outcome in arrivals:
+            if future in self._held:
+                self.drop(future)
+                if isinstance(outcome, BaseException) and not isinstance(outcome, KilledWorker):
+                    raise outcome
+                yield future, None if isinstance(outcome, KilledWorker) else outcome
+
+    def drop(self, future: Any) -> None:
+        """Let Dask forget a call. It will not be received."""
+        self._held.discard(future)
+        future.release()
+
+    def broadcast(self, workers: Collection[str], function: Callable[..., Any], *args: Any) -> None:
+        """Call a function at once on these workers, whatever they are busy with."""
+
+        async def run(addresses: list[str]) -> None:
+            with contextlib.suppress(Exception):  # nothing depends on its arrival
+                await self._client.run(function, *args, workers=addresses, on_error="ignore")
+
+        self._loop.add_callback(run, list(workers))
+
+    def ask_for(self, threads: int) -> None:
+        """Show an adaptive cluster the work for this many threads, as tasks that cannot run."""
+        wanted = min(_PLACEHOLDERS_PER_THREAD * threads, _MOST_PLACEHOLDERS)
+        count = min(wanted - self._placeholders, _PLACEHOLDERS_AT_ONCE)
+        if keys := [self._key("demand") for _ in range(count)]:
+            with self._checked():
+                self._held.update(
+                    self._client.map(
+                        int, range(count), key=keys, resources={"fastsubset-demand": 1}
+                    )
+                )
+            self._placeholders += count
+
+    def close(self) -> None:
+        self._open = False
+        for future in list(self._held):
+            self.drop(future)
