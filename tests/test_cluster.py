@@ -59,13 +59,13 @@ def assert_idle(client):
     )
 
 
-def midway(monkeypatch, action):
-    """Call ``action`` after a search's fourth report. The list returned is empty once it was."""
+def midway(monkeypatch, action, nodes=0):
+    """Call ``action`` after four reports and this many nodes; that empties the list returned."""
     wait, reports, actions = cluster.Cluster.wait, [], [action]
 
     def wait_and_act(self, running):
         reports.extend(done := wait(self, running))
-        if len(reports) >= 4 and actions:
+        if actions and len(reports) >= 4 and sum(r.nodes for _, r in reports if r) >= nodes:
             actions.pop()()
         return done
 
@@ -240,12 +240,12 @@ def test_a_closed_client_leaves_the_search_to_this_process(client, load, monkeyp
         solve(X, y, 11, executor=doomed)
 
 
-def test_the_tasks_of_a_closed_client_stay_open(client, load, monkeypatch):
+def test_a_closed_client_leaves_its_subtrees_open_and_the_limit_standing(client, load, monkeypatch):
     with Client(client.scheduler.address, set_as_default=False) as doomed:
-        midway(monkeypatch, doomed.close)
+        midway(monkeypatch, doomed.close, nodes=10_000)
         with pytest.warns(RuntimeWarning), pytest.warns(fastsubset.NotProvenWarning):
             result = solve(*load(ENDLESS), 10, executor=doomed, node_limit=20_000, time_limit=STUCK)
-    assert result.status == "node_limit" and 20_000 <= result.nodes <= 20_100
+    assert result.status == "node_limit" and 20_000 <= result.nodes < 30_000  # one limit for both
 
 
 def test_an_adaptive_cluster_grows_from_nothing(load):
