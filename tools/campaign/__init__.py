@@ -1,0 +1,1 @@
+"""The parts of the stress campaign: what it draws, its oracles, and its checks."""
