@@ -12,12 +12,13 @@ from fastsubset.problem import reduce
 
 @pytest.mark.parametrize("first", range(0, 1200, 200))
 def test_a_slice_of_the_stress_campaign(first):
-    assert all(stress.trial(seed) for seed in range(first, first + 200))
+    assert all(stress.trial("small", seed) for seed in range(first, first + 200))
+    assert all(stress.trial("large", seed) for seed in range(first, first + 100))
 
 
 @pytest.mark.parametrize("seed", [1157, 1840, 5667, 6598, 6861, 15603, 21928, 76432])
 def test_seeds_that_once_showed_a_fault(seed):
-    assert stress.trial(seed)
+    assert stress.trial("small", seed)
 
 
 @pytest.mark.parametrize("method", ["exact", "forward", "backward", "swap"])

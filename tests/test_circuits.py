@@ -8,23 +8,24 @@ from fastsubset.kernels.jit import kernel
 
 
 @kernel
-def ask_then_tell(table, column, others, coef):
+def ask_then_tell(table, spare, column, others, count):
     known = circuits.recall(table, column, others)
-    circuits.remember(table, column, others[: len(coef)], coef)
+    circuits.remember(table, spare, column, others[:count])
     return known
 
 
-def test_the_table_holds_the_latest_balanced_sets():
+def test_the_table_holds_the_latest_sets_and_their_spares():
     rng, table, sets, answers = np.random.default_rng(0), circuits.allocate(), [], []
     for _ in range(300):
         column, *others = rng.permutation(20)[: rng.integers(3, 12)].tolist()
-        coef = rng.choice([1.0, -2.0, 1e-5], rng.integers(2, len(others) + 1), p=[0.5, 0.4, 0.1])
-        expected = any(column in s and s <= {column, *others} for s in sets[-32:])
-        answers.append(ask_then_tell(table, column, np.array(others), coef))
-        assert answers[-1] == expected
-        if len(coef) < 8 and 1e-5 not in coef:
-            sets.append({column, *others[: len(coef)]})
-    assert any(answers) and len(sets) > 32
+        count = rng.integers(2, len(others) + 1)
+        spare = rng.choice([column, *others[:count]])
+        spares = [one for one, s in sets[-32:] if column in s and s <= {column, *others}]
+        answers.append(ask_then_tell(table, spare, column, np.array(others), count))
+        assert answers[-1] in ([column] if column in spares else spares or [-1])
+        if count < 8:
+            sets.append((spare, {column, *others[:count]}))
+    assert max(answers) >= 0 and len(sets) > 32
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -3,12 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..clock import Clock
 from ..paths import Path
-from ..problem import redundancy
+from ..problem.projection import factorise
 from .prepare import make_criteria, make_problem, read, require_room, split_keywords
 from .run import Run, make_goal
 from .saving import checkpoint_for
@@ -35,7 +33,7 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
     goal = replace(make_goal(problem, k_max, settings), every_size=True)
     p = len(problem.data.A) - 1
     if settings.n_best > 1 and not model.ridge:  # sizes past the rank have no models to list
-        rank = p - len(redundancy.spanned(problem.data.A, problem.data.noise, np.arange(p)))
+        rank = factorise(problem.data.A[:-1].T.copy("F"), problem.data.noise[:-1]).rank if p else 0
         goal = replace(goal, k=min(goal.k, rank))
     criteria = make_criteria(data, problem, with_variance=p <= _CP_COLUMNS)
 

@@ -37,4 +37,4 @@ def checkpoint_for(
         "n_best": options.n_best,
         "gap_tol": options.gap_tol,
     }
-    return Checkpoint(options.checkpoint, identity, problem.groups, constraints.count)
+    return Checkpoint(options.checkpoint, identity, problem)

@@ -3,16 +3,15 @@
 A total beside its parts turns up in a great many subsets. The Gram matrix cannot tell it from
 a column that is merely close to them, and a fit costs as much as thousands of subsets.
 
-A table has a set in each row, padded with -1. The first entry of its last row counts the sets.
+Each row of a table has a set's spare column, and then the set, padded with -1. The first entry
+of the last row counts the sets.
 """
 
 import numpy as np
 
-from .jit import Floats, Ints, step
+from .jit import Ints, step
 
-_SHAPE = 33, 8
-# With coefficients between these, any column of the set is as well spanned by the others.
-_BALANCED = 1e-2, 1e2
+_SHAPE = 33, 9
 
 
 def allocate() -> Ints:
@@ -20,21 +19,23 @@ def allocate() -> Ints:
 
 
 @step
-def remember(table: Ints, column: int, others: Ints, coef: Floats) -> None:
-    """Take note that ``column`` is this combination of the ``others``."""
-    fits = len(others) < table.shape[1]
-    for i in range(len(others)):
-        fits &= _BALANCED[0] < abs(coef[i]) < _BALANCED[1]
-    if fits:
+def remember(table: Ints, spare: int, column: int, others: Ints) -> None:
+    """Take note that ``column`` and the ``others`` are dependent, and which of them is spare."""
+    if len(others) + 2 <= table.shape[1]:
         table[-1, 0] += 1
         row = table[table[-1, 0] % (len(table) - 1)]
-        for i in range(len(row)):
-            row[i] = others[i] if i < len(others) else column if i == len(others) else -1
+        row[0], row[1] = spare, column
+        for i in range(len(row) - 2):
+            row[i + 2] = others[i] if i < len(others) else -1
 
 
 @step
-def recall(table: Ints, column: int, others: Ints) -> bool:
-    """Whether some set is ``column`` and nothing but ``others``."""
+def recall(table: Ints, column: int, others: Ints) -> int:
+    """The spare of a set that is ``column`` and nothing but ``others``, or -1.
+
+    It is ``column`` itself if some such set has that.
+    """
+    spare = -1
     for row in range(min(table[-1, 0] + 1, len(table) - 1)):
         holds, covered = False, True
         for member in table[row]:
@@ -45,6 +46,6 @@ def recall(table: Ints, column: int, others: Ints) -> bool:
             if not found:
                 covered = False
                 break
-        if holds and covered:
-            return True
-    return False
+        if holds and covered and spare != column:
+            spare = table[row, 0]
+    return spare

@@ -1,9 +1,12 @@
 """Least squares on a few columns, by orthogonal transformations. It has the last word.
 
 Columns enter by the steepest gradient, each with one Householder reflection. Under sign
-constraints they also leave, by Givens rotations: this is Lawson and Hanson's method. A column
-does not enter if it cannot help, or if it is *spanned*: the data's rounding noise could account
-for its distance from those already in.
+constraints they also leave, by Givens rotations: this is Lawson and Hanson's method.
+
+A column is *spare* if it is within its own noise of the span of the others. Only such a column
+is left out for being dependent, even where that means taking it out for a cleaner one. So at the
+end each column's product with the unit residual is within its own noise, and no coefficients
+at all can beat the fit by more than their slack.
 """
 
 import math
@@ -96,10 +99,22 @@ def _regress(work: Fit, noise: Floats, rank: int, j: int) -> float:
 
 
 @step
-def is_spanned(work: Fit, noise: Floats, rank: int, j: int) -> bool:
-    """Whether row ``j`` of the fit depends on its first ``rank`` rows, to within noise."""
+def find_spare(work: Fit, noise: Floats, rank: int, j: int) -> int:
+    """Among row ``j`` of the fit and its first ``rank`` rows, one that is spare; or -1.
+
+    It is ``j`` if that will do. Afterwards ``trial`` holds the coefficients of ``j``.
+    """
     rest = work.W[j, rank:]
-    return dot(rest, rest) <= _regress(work, noise, rank, j) ** 2
+    distance = math.sqrt(dot(rest, rest))
+    if distance <= noise[work.columns[j]]:
+        return j
+    _regress(work, noise, rank, j)
+    spare = -1
+    for i in range(rank):
+        reach = abs(work.trial[i]) * noise[work.columns[i]]
+        if reach >= distance:
+            spare, distance = i, reach
+    return spare
 
 
 @step
@@ -126,6 +141,20 @@ def _leave(work: Fit, count: int, rank: int, j: int) -> None:
 
 
 @step
+def _admit(work: Fit, noise: Floats, count: int, rank: int, j: int, signed: bool) -> int:
+    """Enter row ``j``, and take out a row that this makes spare; return the new rank."""
+    spare = find_spare(work, noise, rank, j)
+    _enter(work, count, rank, j)
+    if spare < 0 or (signed and work.trial[spare] > 0):  # then the signs push one out
+        return rank + 1
+    _leave(work, count, rank + 1, spare)
+    if signed:  # ``j`` points the wrong way to take its place, so it moves onto ``j`` and stays
+        work.W[rank, rank] = 0.0
+        _exchange(work, rank - 1, rank)
+    return rank
+
+
+@step
 def _advance(work: Fit, rank: int, signed: bool) -> int:
     """Move ``coef`` toward ``trial``; return the column that reaches zero on the way, or -1."""
     coef, trial = work.coef, work.trial
@@ -143,41 +172,38 @@ def _advance(work: Fit, rank: int, signed: bool) -> int:
 @step
 def _entering(data: Columns, work: Fit, count: int, rank: int, signed: bool, rss: float) -> int:
     """The column to add next, or -1. Of two that span each other, the less noisy goes first."""
-    residual = work.W[count, rank:]
+    residual, best, steepest = work.W[count, rank:], -1, 0.0
     for j in range(rank, count):
-        gradient = dot(residual, work.W[j, rank:])
-        gradient = gradient if signed else abs(gradient)
-        noise = data.noise[work.columns[j]]
-        weight = (_FIXED_FIRST if work.columns[j] < data.starts[0] else 1) / (
-            noise + RANK_TOLERANCE
-        )
-        work.trial[j] = gradient * weight if gradient > _FLAT * noise * math.sqrt(rss) else 0.0
-    while True:
-        best, steepest = -1, 0.0
-        for j in range(rank, count):
-            if work.trial[j] > steepest:
-                best, steepest = j, work.trial[j]
-        if best < 0 or not is_spanned(work, data.noise, rank, best):
-            return best
-        work.trial[best] = 0.0
+        rest, noise = work.W[j, rank:], data.noise[work.columns[j]]
+        gradient = dot(residual, rest) if signed else abs(dot(residual, rest))
+        weight = _FIXED_FIRST if work.columns[j] < data.starts[0] else 1
+        slope = gradient * weight / (noise + RANK_TOLERANCE)
+        helps = slope > steepest and gradient > _FLAT * noise * math.sqrt(rss)
+        if helps and dot(rest, rest) > noise * noise:
+            best, steepest = j, slope
+    return best
 
 
 @step
-def _useless(work: Fit, rank: int, excused: float) -> int:
-    """A column whose removal moves the fit by no more than ``excused``, or -1."""
+def _useless(work: Fit, rank: int, room: float) -> int:
+    """A column whose removal raises the objective by no more than ``room``, or -1."""
     W, coef, dual = work.W, work.coef, work.trial
     for j in range(rank - 1, -1, -1):
         if abs(coef[j]) < _SUSPECT_COEF:
             for i in range(j, rank):
                 dual[i] = ((i == j) - dot(W[i, j:i], dual[j:i])) / W[i, i]
-            if coef[j] ** 2 <= excused**2 * dot(dual[j:rank], dual[j:rank]):
+            if coef[j] ** 2 <= room * dot(dual[j:rank], dual[j:rank]):
                 return j
     return -1
 
 
 @step
 def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tuple[float, int]:
-    """Fit column ``target`` on ``work.columns[:count]``; return the objective and the rank."""
+    """Fit column ``target`` on ``work.columns[:count]``; return the objective and the rank.
+
+    The response is fitted perfectly if the noise of all columns accounts for its residual. Any
+    other target has only its own.
+    """
     W, rows = work.W, data.A.shape[1]
     work.columns[count] = target
     for i in range(count + 1):
@@ -185,10 +211,13 @@ def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tupl
         if W.shape[1] > rows:
             W[i, rows + i] = math.sqrt(data.penalty[work.columns[i]])
 
-    rank, objective, growing = 0, 0.0, True
+    most_excused = data.noise[target]
+    if target == len(data.A) - 1:
+        most_excused = _LARGEST_PERFECT_RESIDUAL + 4 * data.noise[target]
+    rank, objective, lost, growing = 0, 0.0, 0.0, True
     for _ in range(30 * (count + 1)):  # far more than it takes; rounding must not make it cycle
         excused = _regress(work, data.noise, rank, count)
-        excused = min(excused, _LARGEST_PERFECT_RESIDUAL + 4 * data.noise[target])
+        excused = min(excused, most_excused)
         leaving = _advance(work, rank, signed)
         if leaving < 0 and growing:
             objective = dot(W[count, rank:], W[count, rank:])
@@ -197,14 +226,14 @@ def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tupl
             else:
                 entering = _entering(data, work, count, rank, signed, objective)
                 if entering >= 0:
-                    _enter(work, count, rank, entering)
-                    rank += 1
+                    rank = _admit(work, data.noise, count, rank, entering, signed)
                     continue
             growing = False
         if leaving < 0:
-            leaving = _useless(work, rank, excused)
+            leaving = _useless(work, rank, excused**2 - lost)
         if leaving < 0:
             break
         _leave(work, count, rank, leaving)
         rank -= 1
+        lost += 0.0 if growing else W[count, rank] ** 2
     return objective, rank

@@ -21,8 +21,6 @@ _STALE = 1e-8
 _SWAP_MARGIN = 1e-10
 # For each member; far more than it takes, but rounding must not make the swaps endless.
 _MOST_SWAPS = 50
-# The noise of a column and of those that span it, as a multiple of its own.
-_SPANNED = 4.0
 
 _STATE = np.dtype(
     [("begun", "i8"), ("size", "i8"), ("unchanged", "i8"), ("swaps", "i8"), ("work", "f8")]
@@ -67,7 +65,7 @@ def _residual(data: Columns, basis: Basis, j: int, q: Floats) -> float:
             add_scaled(basis.Q[t], -dot(basis.Q[t], q), q)
     basis.state[0].work += 2.0 * size * len(q)
     length = dot(q, q)
-    return length if length > (_SPANNED * data.noise[j]) ** 2 else 0.0
+    return length if length > data.noise[j] ** 2 else 0.0
 
 
 @step

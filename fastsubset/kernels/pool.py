@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fit import Columns, Fit, fit, is_spanned, list_columns
+from .fit import Columns, Fit, find_spare, fit, list_columns
 from .jit import Floats, Ints, inline, kernel, step
 from .reference import refer
 
@@ -101,7 +101,7 @@ def settle(data: Columns, work: Fit, pool: Pool, groups: Ints, used: Ints) -> tu
             belongs = j < data.starts[0]
             for group in used[:size]:
                 belongs |= data.starts[group] <= j < data.starts[group + 1]
-            df += belongs and not data.nonnegative and not is_spanned(work, data.noise, rank, i)
+            df += belongs and not data.nonnegative and find_spare(work, data.noise, rank, i) < 0
         _offer(pool, used[:size], objective, df)
     return objective, rank
 

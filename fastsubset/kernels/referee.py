@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .circuits import recall, remember
-from .fit import PERFECT, Columns, Fit, fit, list_columns
+from .fit import PERFECT, Columns, Fit, find_spare, fit, list_columns
 from .jit import Ints, Record, inline, step
 from .pool import Pool, cutoff, settle
 from .stack import Stack
@@ -61,24 +61,39 @@ def judge(referee: Referee, stack: Stack, depth: int, columns: Trio) -> bool:
     return _settle(referee, size)[0] > PERFECT
 
 
+@inline
+def _is_optional(data: Columns, groups: Ints, column: int) -> bool:
+    """Whether a column is one of these groups by itself, so that a model can do without it."""
+    alone = False
+    for group in groups:
+        alone |= data.starts[group] == column == data.starts[group + 1] - 1
+    return alone and not data.nonnegative
+
+
 @step
 def is_dependent(referee: Referee, stack: Stack, depth: int, columns: Trio, column: int) -> bool:
-    """Whether a column of the problem is spanned by the included groups and those of ``columns``.
+    """Whether a column adds nothing to the included groups and those of ``columns``.
 
-    It belongs to the last of those groups, where only the members before it count.
+    It belongs to the last of those groups, where only the members before it count. Either it is
+    spare itself, or it makes another spare, and then a smaller model elsewhere is as good.
     """
-    data, work, groups = referee.data, referee.work, referee.groups
-    size = _list_groups(stack, depth, columns, groups)
-    count = list_columns(data.starts, groups[:size], work.columns)
-    count -= data.starts[groups[size - 1] + 1] - column
+    data, work = referee.data, referee.work
+    groups = referee.groups[: _list_groups(stack, depth, columns, referee.groups)]
+    count = list_columns(data.starts, groups, work.columns)
+    count -= data.starts[groups[-1] + 1] - column
+    optional = _is_optional(data, groups, column)
     stack.tally[0].work += 150
-    if recall(referee.circuits, column, work.columns[:count]):
+    spare = recall(referee.circuits, column, work.columns[:count])
+    if spare == column or (optional and _is_optional(data, groups, spare)):
         return True
     stack.tally[0].work += fit_cost(referee, count)
     objective, rank = fit(data, work, count, column, False)
-    if objective == PERFECT:
-        remember(referee.circuits, column, work.columns[:rank], work.coef)
-    return objective == PERFECT
+    place = count if objective == PERFECT else find_spare(work, data.noise, rank, count)
+    spare = work.columns[place] if place >= 0 else -1
+    if spare == column or (optional and _is_optional(data, groups, spare)):
+        remember(referee.circuits, spare, column, work.columns[:rank])
+        return True
+    return False
 
 
 @step

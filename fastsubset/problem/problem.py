@@ -9,14 +9,17 @@ import numpy as np
 
 from ..kernels.fit import Columns
 from ..kernels.jit import Floats, Ints
+from ..kernels.standardise import ORDINARY_NOISE, RANK_TOLERANCE
 from . import redundancy
 from .constraints import Constraints, Model
-from .projection import compress, group_starts
+from .projection import compress, factorise, group_starts, with_ridge_rows
 from .reduce import Reduced
 from .schema import Schema
 
 # The squared length of y is the unit of every objective, so it must be a number.
 _LENGTH_RANGE = 1e-150, 1e154
+# Short of this distance from the others, projecting a column leaves it more than ordinary noise.
+_NEARLY_DEPENDENT = RANK_TOLERANCE / ORDINARY_NOISE
 
 
 class Coefficients(NamedTuple):
@@ -44,6 +47,8 @@ class Problem:
     constraints: Constraints
     schema: Schema
     model: Model
+    most_noise: float
+    """Of any of the user's columns, those that were dropped included."""
 
     @property
     def unit(self) -> float:
@@ -53,6 +58,15 @@ class Problem:
     def forced(self) -> int:
         """How many of the ``k`` places the included groups take."""
         return len(self.constraints.included)
+
+    def is_delicate(self) -> bool:
+        """Whether dependent columns are hard to tell from those that nearly are."""
+        data, p = self.data, len(self.columns)
+        if self.most_noise > ORDINARY_NOISE or p == 0:
+            return p > 0
+        factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
+        nearest = np.abs(factor.qr.diagonal()[: factor.rank]).min(initial=1)
+        return bool(nearest < _NEARLY_DEPENDENT and (factor.rank < p or data.starts[0]))
 
     def compressed(self) -> "Problem":
         return replace(self, data=compress(self.data))
@@ -129,6 +143,7 @@ def require_measurable(name: str, lengths: Floats) -> None:
 def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Model) -> Problem:
     """The problem for the last row of ``reduced``, whose arrays it takes over."""
     require_measurable("y", reduced.lengths[-1:])
+    most_noise = float(reduced.noise[:-1].max(initial=0))
     columns, fixed = _useful(reduced, constraints, model)
     whole = len(columns) == len(reduced.A) - 1 and not fixed and not constraints.grouped
     rows = slice(None) if whole else np.append(columns, len(reduced.A) - 1)
@@ -145,4 +160,4 @@ def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Mod
         starts = fixed + group_starts(group_of[fixed:])
     data = Columns(A, penalty, noise, starts, model.nonnegative)
     groups, means = group_of[starts[:-1]], reduced.means[rows]
-    return Problem(data, columns, groups, means, lengths, constraints, schema, model)
+    return Problem(data, columns, groups, means, lengths, constraints, schema, model, most_noise)

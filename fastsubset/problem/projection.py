@@ -99,8 +99,9 @@ def most_columns(data: Columns, k: int) -> int:
 def project(data: Columns, included: Ints | None = None, free: Ints | None = None) -> Projection:
     """Project the fixed columns and the ``included`` groups out of the ``free`` ones.
 
-    The sign constraints of what is projected out are lost. Columns that it spans are dropped;
-    under sign constraints they may still be of use, so there they stay, as zeros.
+    The sign constraints of what is projected out are lost. A column is dropped if its own noise
+    covers what is left of it; under sign constraints it may still be of use, and stays as zeros.
+    The noise of what is projected out covers nothing, since a model need not make use of that.
     """
     count, fixed = len(data.starts) - 1, np.arange(data.starts[0])
     free = np.arange(count) if free is None else free
@@ -109,19 +110,16 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     base = fixed if included is None else np.concatenate([fixed, columns_of(data, included)])
     rows = np.append(columns_of(data, free), len(data.A) - 1)
     A, noise, penalty, rank = data.A[rows], data.noise[rows], data.penalty[rows], 0
-    excused = noise
     if len(base):
         factor = factorise(with_ridge_rows(data, base), data.noise[base])
         rank = factor.rank
         A = factor.rotate(np.pad(A, ((0, 0), (0, len(factor.qr) - A.shape[1]))).T)
-        # Only for telling what the base spans: between two columns, this noise largely cancels.
-        excused = noise + data.noise[base[factor.order[:rank]]] @ np.abs(factor.regress(A[:rank]))
         A = np.ascontiguousarray(A[rank:].T) if rank < len(A) else np.zeros((len(rows), 1))
 
     means, lengths, least_noise = np.zeros((3, len(rows) - 1))
     standardise(A[:-1], means[:0], means, lengths, least_noise)
     longer = np.hypot(lengths, np.sqrt(penalty[:-1]))
-    alive = longer > excused[:-1]
+    alive = longer > noise[:-1]
     longer[~alive] = np.inf
     A[:-1] *= (lengths / longer)[:, None]
     penalty[:-1] /= longer**2

@@ -1,4 +1,8 @@
-"""Find the columns that no best model needs, before the search has to."""
+"""Find the columns that no best model needs, before the search has to.
+
+A column goes only if its own noise covers its distance from what stands in for it, and that is
+about as clean or cleaner. A noisy stand-in could later be found spare where the column is not.
+"""
 
 import math
 from functools import lru_cache
@@ -9,6 +13,10 @@ from scipy.linalg import blas
 from ..kernels.fit import Columns
 from ..kernels.greedy import Basis, improve
 from ..kernels.jit import Floats, Ints
+from ..kernels.standardise import ORDINARY_NOISE
+
+# Of columns whose noise is within this factor, the first is preferred to the cleanest.
+_AS_CLEAN = 1.5
 
 
 @lru_cache(maxsize=1)
@@ -18,7 +26,11 @@ def _probe(length: int) -> Floats:
 
 
 def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> list[int]:
-    """Those of ``among`` that are parallel to an earlier one; if ``signed``, not opposed to it."""
+    """All but one of each parallel set in ``among``. If ``signed``, opposites are not parallel.
+
+    The one that is kept is the first, unless that has lost many digits. It takes over the
+    numbers of the cleanest, in place.
+    """
     shadow = np.abs(blas.dgemv(1.0, A.T, _probe(A.shape[1]), trans=1))[among]
     order = shadow.argsort()
     shadow = shadow[order]
@@ -28,17 +40,22 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> list[int]:
     if close.any():
         for cluster in np.split(among[order], np.flatnonzero(~close) + 1):
             while len(cluster) > 1:
-                first, rest = cluster.min(), cluster[cluster != cluster.min()]
-                signs = 1.0 if signed else np.sign(A[rest] @ A[first])[:, None]
-                distance = np.linalg.norm(A[rest] * signs - A[first], axis=1)
-                same = distance <= noise[rest] + noise[first]
-                found += rest[same].tolist()
-                cluster = rest[~same]
+                clean = cluster[noise[cluster].argmin()]
+                signs = np.ones(len(cluster)) if signed else np.sign(A[cluster] @ A[clean])
+                distance = np.linalg.norm(A[cluster] - np.outer(signs, A[clean]), axis=1)
+                same = distance <= noise[cluster]
+                fit = same & (noise[cluster] <= max(_AS_CLEAN * noise[clean], ORDINARY_NOISE))
+                kept = cluster[fit].min()
+                A[kept], noise[kept] = signs[cluster == kept] * A[clean], noise[clean]
+                found += cluster[same & (cluster != kept)].tolist()
+                cluster = cluster[~same]
     return found
 
 
 def spanned(A: Floats, noise: Floats, group: Ints) -> list[int]:
-    """The columns of a group that earlier ones in it span."""
+    """The columns of a group that cleaner or earlier ones in it span."""
+    grade = np.floor(np.log(noise[group] / noise[group].min()) / math.log(_AS_CLEAN))
+    group = group[grade.argsort(kind="stable")]
     rows = np.append(group, len(A) - 1)
     data = Columns(A[rows], np.zeros(len(rows)), noise[rows], np.arange(len(rows)), False)
     basis = Basis.allocate(data, len(group))

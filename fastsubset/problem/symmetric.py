@@ -43,7 +43,7 @@ def as_symmetric(name: str, value: Any, bytes_per_entry: float) -> Floats:
 
 def _root(K: Floats, tolerance: float) -> Floats | None:
     """Rows whose inner products are ``K``, by pivoted Cholesky; `None` if there are none."""
-    R, order, rank, _ = lapack.dpstrf(K, tol=len(K) * np.finfo(np.float64).eps)
+    R, order, rank, _ = lapack.dpstrf(K, tol=min(len(K) * np.finfo(float).eps, GRAM_NOISE**2))
     A = np.zeros((len(K), max(rank, 1)))
     A[order - 1, :rank] = np.triu(R[:rank]).T
     rest = order[rank:] - 1

@@ -21,6 +21,8 @@ _SMALL_SHIFT = 1e-3
 _MOST_SPARES = 0.25
 # Past this many multiplications a pivoted QR decomposition would hold up a time limit.
 _LARGEST_QR = 2e9
+# The share of its noise by which a spare column may be moved, so that it depends on fewer others.
+_UNSEEN = 0.3
 
 
 class FullModel(NamedTuple):
@@ -62,6 +64,21 @@ def _from_gram(G: Floats, b: Floats, yy: float, pause: Callable[[], None]) -> Fu
     return _invert(R, z, yy - float(z @ z), yy, pause)
 
 
+def _sparsest(R: Floats, target: Floats, coef: Floats, needed: np.ndarray, room: float) -> Floats:
+    """Coefficients with many zeros that come within ``room`` of ``R @ coef``, the target.
+
+    Two near copies each look needless beside the other, so what is left is always fitted anew.
+    """
+    for columns in () if needed.all() else (needed.nonzero()[0], np.argsort(-np.abs(coef))):
+        T = lapack.dgeqrf(np.column_stack([R[:, columns], target]))[0][: len(columns) + 1]
+        misses = np.cumsum(T[::-1, -1] ** 2)[::-1]  # with none of the columns, the first, and so on
+        if 0 < (count := np.count_nonzero(misses > room**2)) < len(misses):
+            sparse = np.zeros(len(coef))
+            sparse[columns[:count]] = blas.dtrsv(T[:count, :count], T[:count, -1])
+            return sparse
+    return coef
+
+
 def _from_factor(data: Columns, yy: float, pause: Callable[[], None]) -> FullModel:
     p = len(data.A) - 1
     factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
@@ -76,9 +93,13 @@ def _from_factor(data: Columns, yy: float, pause: Callable[[], None]) -> FullMod
     H, beta, null = np.zeros((p, p)), np.zeros(p), np.zeros((p - rank, p))
     H[np.ix_(basis, basis)], H[spares, spares] = on_basis.H, LEAST_DIAGONAL
     beta[basis] = on_basis.beta
-    # Leaving a column out of a dependency moves the spare by this much, which may be noise.
-    moved = np.abs(coef) / np.sqrt(on_basis.H.diagonal())[:, None]
-    null[:, basis] = np.where(moved > 0.3 * data.noise[spares], -coef, 0.0).T
+    # Each column's distance from the others says which of them a spare may seem to do without.
+    needed = np.abs(coef) / np.sqrt(on_basis.H.diagonal())[:, None] > _UNSEEN * data.noise[spares]
+    R = np.triu(factor.qr[:rank])
+    for row, spare in enumerate(spares):
+        room, target = _UNSEEN * data.noise[spare], R[:, rank + row]
+        null[row, basis] = -_sparsest(R[:, :rank], target, coef[:, row], needed[:, row], room)
+        pause()
     null[np.arange(p - rank), spares] = 1.0
     return on_basis._replace(H=H, beta=beta, null=null, exact=rss)
 

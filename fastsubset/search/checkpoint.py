@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.jit import Ints
+from ..problem.problem import Problem
 from ..status import CheckpointError
 from .frontier import Frontier
 from .subtree import FREE, IN, OUT, Subtree
@@ -25,11 +25,11 @@ _LETTERS = {FREE: b".", IN: b"1", OUT: b"0"}
 
 
 class Checkpoint:
-    """``call`` identifies the problem. ``groups`` maps the search's groups to the user's."""
+    """``call`` identifies the problem."""
 
-    def __init__(self, path: Any, call: dict[str, Any], groups: Ints, user_groups: int) -> None:
-        self._path, self._call = Path(path).resolve(), call
-        self._groups, self._user_groups = groups, user_groups
+    def __init__(self, path: Any, call: dict[str, Any], problem: Problem) -> None:
+        self._path, self._call, self._problem = Path(path).resolve(), call, problem
+        self._groups, self._user_groups = problem.groups, problem.constraints.count
         self._due, self._failing = 0.0, False
 
     def _refusal(self, reason: str) -> CheckpointError:
@@ -70,7 +70,15 @@ class Checkpoint:
                 subtrees.append(Subtree(state, size, saved["low"], high, saved["bound"]))
         for model in content["models"]:
             frontier.incumbents.offer(np.flatnonzero(np.isin(self._groups, model)))
-        frontier.waiting, frontier.nodes = subtrees, content["nodes"]
+        frontier.nodes = content["nodes"]
+        if self._is_sound(content):
+            frontier.waiting = subtrees
+
+    def _is_sound(self, content: dict[str, Any]) -> bool:
+        """Whether what the file has ruled out may be believed. If not, only its models are used."""
+        if "searched" in content:
+            return bool(content["searched"] == self._groups.tolist())
+        return not self._problem.is_delicate()
 
     def _encode(self, frontier: Frontier) -> bytes:
         letters = np.array([_LETTERS[decision] for decision in range(3)])
@@ -84,6 +92,7 @@ class Checkpoint:
         content = {
             "call": self._call,
             "nodes": frontier.nodes,
+            "searched": self._groups.tolist(),
             "models": [self._groups[list(m)].tolist() for m in frontier.incumbents.models()],
             "subtrees": [encode(subtree) for subtree in frontier.remaining],
         }
