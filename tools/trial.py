@@ -43,7 +43,7 @@ def extras() -> None:
     frame = pd.DataFrame(X).add_prefix("x").assign(site=np.resize(["north", "south"], 200))
     assert BestSubsetRegressor(3).fit(frame, y).result_.names == expected
     plot.path(fastsubset.path(X, y, 3)).figure.savefig(io.BytesIO())
-    with Client(processes=False, dashboard_address=None) as client:
+    with Client(processes=False, dashboard_address="127.0.0.1:0") as client:
         assert fastsubset.solve(X, y, 3, fit_intercept=True, executor=client).names == expected
 
 
