@@ -1,4 +1,5 @@
 import _thread
+import itertools
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,7 @@ import fastsubset
 from fastsubset import Interrupted, NotProvenWarning, solve
 from fastsubset.api import run
 from fastsubset.api.prepare import make_problem, read
+from fastsubset.kernels.stopwatch import Stopwatch
 from fastsubset.problem.constraints import Model
 from fastsubset.search import explorer, workers
 from fastsubset.search.frontier import Frontier
@@ -33,10 +35,12 @@ def test_bounds_hold_at_every_node_limit(n):
     assert result.status == "optimal"
 
 
-def test_a_time_limit_warns_once_and_leaves_a_real_gap(load):
+def test_a_time_limit_warns_once_and_leaves_a_real_gap(load, monkeypatch):
+    ticks = itertools.count(step=0.005)  # so that a busy machine gets as far as an idle one
+    monkeypatch.setattr(Stopwatch, "read", lambda _: next(ticks))
     X, y = load("gauss-60-80-8-0-3")
     with pytest.warns(NotProvenWarning, match=r"gap is \d.*Raise time_limit") as caught:
-        result = solve(X, y, 9, time_limit=3, fit_intercept=True)
+        result = solve(X, y, 9, time_limit=3, fit_intercept=True, n_jobs=1)
     assert len(caught) == 1 and caught[0].filename == __file__
     relaxation = fastsubset.lower_bound(X, y, 9, fit_intercept=True)
     assert result.status == "time_limit"
