@@ -99,10 +99,10 @@ def _regress(work: Fit, noise: Floats, rank: int, j: int) -> float:
 
 
 @step
-def find_spare(work: Fit, noise: Floats, rank: int, j: int) -> int:
+def find_spare(work: Fit, noise: Floats, rank: int, j: int, opposed: bool) -> int:
     """Among row ``j`` of the fit and its first ``rank`` rows, one that is spare; or -1.
 
-    It is ``j`` if that will do. Afterwards ``trial`` holds the coefficients of ``j``.
+    It is ``j`` if that will do. With ``opposed``, it is no row that ``j`` has a positive share of.
     """
     rest = work.W[j, rank:]
     distance = math.sqrt(dot(rest, rest))
@@ -111,7 +111,7 @@ def find_spare(work: Fit, noise: Floats, rank: int, j: int) -> int:
     _regress(work, noise, rank, j)
     spare = -1
     for i in range(rank):
-        reach = abs(work.trial[i]) * noise[work.columns[i]]
+        reach = (-work.trial[i] if opposed else abs(work.trial[i])) * noise[work.columns[i]]
         if reach >= distance:
             spare, distance = i, reach
     return spare
@@ -141,17 +141,20 @@ def _leave(work: Fit, count: int, rank: int, j: int) -> None:
 
 
 @step
-def _admit(work: Fit, noise: Floats, count: int, rank: int, j: int, signed: bool) -> int:
-    """Enter row ``j``, and take out a row that this makes spare; return the new rank."""
-    spare = find_spare(work, noise, rank, j)
-    _enter(work, count, rank, j)
-    if spare < 0 or (signed and work.trial[spare] > 0):  # then the signs push one out
-        return rank + 1
-    _leave(work, count, rank + 1, spare)
-    if signed:  # ``j`` points the wrong way to take its place, so it moves onto ``j`` and stays
-        work.W[rank, rank] = 0.0
-        _exchange(work, rank - 1, rank)
-    return rank
+def _remove_spare(work: Fit, noise: Floats, count: int, rank: int, signed: bool) -> bool:
+    """Take out a row that the latest one has made spare; return whether there was one.
+
+    Under sign constraints, a row that the latest can stand in for is pushed out by the signs. It
+    cannot stand in for one that is opposed to it, so that one stays, moved onto it.
+    """
+    latest = rank - 1
+    spare = find_spare(work, noise, latest, latest, signed)
+    if 0 <= spare < latest:
+        _leave(work, count, rank, spare)
+        if signed:
+            work.W[latest, latest] = 0.0
+            _exchange(work, latest - 1, latest)
+    return spare >= 0
 
 
 @step
@@ -216,6 +219,9 @@ def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tupl
         most_excused = _LARGEST_PERFECT_RESIDUAL + 4 * data.noise[target]
     rank, objective, lost, growing = 0, 0.0, 0.0, True
     for _ in range(30 * (count + 1)):  # far more than it takes; rounding must not make it cycle
+        if growing and rank > 1 and _remove_spare(work, data.noise, count, rank, signed):
+            rank -= 1
+            continue
         excused = _regress(work, data.noise, rank, count)
         excused = min(excused, most_excused)
         leaving = _advance(work, rank, signed)
@@ -226,7 +232,8 @@ def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tupl
             else:
                 entering = _entering(data, work, count, rank, signed, objective)
                 if entering >= 0:
-                    rank = _admit(work, data.noise, count, rank, entering, signed)
+                    _enter(work, count, rank, entering)
+                    rank += 1
                     continue
             growing = False
         if leaving < 0:

@@ -101,7 +101,11 @@ def settle(data: Columns, work: Fit, pool: Pool, groups: Ints, used: Ints) -> tu
             belongs = j < data.starts[0]
             for group in used[:size]:
                 belongs |= data.starts[group] <= j < data.starts[group + 1]
-            df += belongs and not data.nonnegative and find_spare(work, data.noise, rank, i) < 0
+            df += (
+                belongs
+                and not data.nonnegative
+                and find_spare(work, data.noise, rank, i, False) < 0
+            )
         _offer(pool, used[:size], objective, df)
     return objective, rank
 

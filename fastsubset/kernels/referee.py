@@ -88,7 +88,7 @@ def is_dependent(referee: Referee, stack: Stack, depth: int, columns: Trio, colu
         return True
     stack.tally[0].work += fit_cost(referee, count)
     objective, rank = fit(data, work, count, column, False)
-    place = count if objective == PERFECT else find_spare(work, data.noise, rank, count)
+    place = count if objective == PERFECT else find_spare(work, data.noise, rank, count, False)
     spare = work.columns[place] if place >= 0 else -1
     if spare == column or (optional and _is_optional(data, groups, spare)):
         remember(referee.circuits, spare, column, work.columns[:rank])
