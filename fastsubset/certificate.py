@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .kernels.jit import Floats, Ints
-from .kernels.standardise import CONSTANT, ORDINARY_NOISE, RANK_TOLERANCE
+from .kernels.standardise import CONSTANT, RANK_TOLERANCE
 from .problem import table
 from .problem.arrays import dense, require_finite
 from .result import ReadOnly
@@ -73,9 +73,7 @@ class Certificate(ReadOnly):
             np.flatnonzero((lengths[:-1] > 0) & (noise[:-1] < CONSTANT)), self.columns
         ):
             distances = np.linalg.norm(A * np.sign(U[:, j] @ A) - U[:, [j]], axis=0)
-            if not (
-                distances <= 2 * noise[j] + np.minimum(noise[self.columns], ORDINARY_NOISE)
-            ).any():
+            if not (distances <= 2 * noise[j]).any():
                 return False  # a column was left out that is no copy of one that was kept
         if len(self.columns) == 0:
             return self.rho >= 0

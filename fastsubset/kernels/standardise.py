@@ -9,8 +9,6 @@ RANK_TOLERANCE = 1e-14
 """A column that moves by this share of its (centred) length is the same column."""
 # So is one that moves by this share of its uncentred length: two roundings of each entry.
 _ROUNDING = 4e-16
-ORDINARY_NOISE = 1e-11
-"""Offsets such as years and kelvins leave less noise than this, and time stamps more."""
 CONSTANT = 0.5
 """A column with more noise than this is constant: its slack is as large as all that it adds."""
 # A sum of squares outside this range may have lost terms to underflow, or may overflow.

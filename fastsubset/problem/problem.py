@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels.fit import Columns
 from ..kernels.jit import Floats, Ints
-from ..kernels.standardise import ORDINARY_NOISE, RANK_TOLERANCE
+from ..kernels.standardise import RANK_TOLERANCE
 from . import redundancy
 from .constraints import Constraints, Model
 from .projection import compress, factorise, group_starts, with_ridge_rows
@@ -18,8 +18,10 @@ from .schema import Schema
 
 # The squared length of y is the unit of every objective, so it must be a number.
 _LENGTH_RANGE = 1e-150, 1e154
+# Offsets such as years and kelvins leave less noise than this, and time stamps more.
+_ORDINARY_NOISE = 1e-11
 # Short of this distance from the others, projecting a column leaves it more than ordinary noise.
-_NEARLY_DEPENDENT = RANK_TOLERANCE / ORDINARY_NOISE
+_NEARLY_DEPENDENT = RANK_TOLERANCE / _ORDINARY_NOISE
 
 
 class Coefficients(NamedTuple):
@@ -47,8 +49,8 @@ class Problem:
     constraints: Constraints
     schema: Schema
     model: Model
-    most_noise: float
-    """Of any of the user's columns, those that were dropped included."""
+    noisy: bool
+    """Whether some column of the user's has much noise, or gave way to a cleaner copy."""
 
     @property
     def unit(self) -> float:
@@ -62,7 +64,7 @@ class Problem:
     def is_delicate(self) -> bool:
         """Whether dependent columns are hard to tell from those that nearly are."""
         data, p = self.data, len(self.columns)
-        if self.most_noise > ORDINARY_NOISE or p == 0:
+        if self.noisy or p == 0:
             return p > 0
         factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
         nearest = np.abs(factor.qr.diagonal()[: factor.rank]).min(initial=1)
@@ -110,14 +112,17 @@ class Problem:
         return np.flatnonzero(np.isin(self.groups, wanted)).tolist()
 
 
-def _useful(reduced: Reduced, constraints: Constraints, model: Model) -> tuple[Ints, int]:
-    """The columns that a best model may need, group by group, and how many included ones lead."""
+def _useful(
+    reduced: Reduced, constraints: Constraints, model: Model
+) -> tuple[Ints, int, dict[int, int]]:
+    """The columns that a best model may need, by groups; how many lead as included; the copies."""
     A, noise, group_of = reduced.A, reduced.noise, constraints.group_of
     free, fixed = reduced.lengths[: len(group_of)] > 0, np.empty(0, np.int64)
     if constraints.included or constraints.excluded:
         fixed = constraints.columns(constraints.included)
         fixed = fixed[free[fixed]]
         free[fixed] = free[constraints.columns(constraints.excluded)] = False
+    copies = {}
     if not model.ridge:  # a ridge is lower when copies share their weight
         alone = free
         if constraints.grouped:
@@ -127,11 +132,12 @@ def _useful(reduced: Reduced, constraints: Constraints, model: Model) -> tuple[I
                 free[redundancy.spanned(A, noise, np.flatnonzero(free & (group_of == group)))] = (
                     False
                 )
-        free[redundancy.copies(A, noise, alone.nonzero()[0], model.nonnegative)] = False
+        copies = redundancy.copies(A, noise, alone.nonzero()[0], model.nonnegative)
+        free[list(copies)] = False
     columns = free.nonzero()[0]
     if constraints.grouped:
         columns = columns[group_of[columns].argsort(kind="stable")]
-    return np.concatenate([fixed, columns]), len(fixed)
+    return np.concatenate([fixed, columns]), len(fixed), copies
 
 
 def require_measurable(name: str, lengths: Floats) -> None:
@@ -143,8 +149,9 @@ def require_measurable(name: str, lengths: Floats) -> None:
 def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Model) -> Problem:
     """The problem for the last row of ``reduced``, whose arrays it takes over."""
     require_measurable("y", reduced.lengths[-1:])
-    most_noise = float(reduced.noise[:-1].max(initial=0))
-    columns, fixed = _useful(reduced, constraints, model)
+    noisy = bool(reduced.noise[:-1].max(initial=0) > _ORDINARY_NOISE)
+    columns, fixed, copies = _useful(reduced, constraints, model)
+    noisy |= any(copy < kept for copy, kept in copies.items())
     whole = len(columns) == len(reduced.A) - 1 and not fixed and not constraints.grouped
     rows = slice(None) if whole else np.append(columns, len(reduced.A) - 1)
     A, lengths, noise = reduced.A[rows], reduced.lengths[rows], reduced.noise[rows]
@@ -160,4 +167,4 @@ def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Mod
         starts = fixed + group_starts(group_of[fixed:])
     data = Columns(A, penalty, noise, starts, model.nonnegative)
     groups, means = group_of[starts[:-1]], reduced.means[rows]
-    return Problem(data, columns, groups, means, lengths, constraints, schema, model, most_noise)
+    return Problem(data, columns, groups, means, lengths, constraints, schema, model, noisy)

@@ -13,7 +13,6 @@ from scipy.linalg import blas
 from ..kernels.fit import Columns
 from ..kernels.greedy import Basis, improve
 from ..kernels.jit import Floats, Ints
-from ..kernels.standardise import ORDINARY_NOISE
 
 # Of columns whose noise is within this factor, the first is preferred to the cleanest.
 _AS_CLEAN = 1.5
@@ -25,18 +24,18 @@ def _probe(length: int) -> Floats:
     return np.sin(np.arange(1.0, length + 1) ** 2) / math.sqrt(length)
 
 
-def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> list[int]:
-    """All but one of each parallel set in ``among``. If ``signed``, opposites are not parallel.
+def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> dict[int, int]:
+    """Those of ``among`` that are parallel to one that is kept, each with that one.
 
-    The one that is kept is the first, unless that has lost many digits. It takes over the
-    numbers of the cleanest, in place.
+    If ``signed``, opposites are not parallel. The first that the cleanest cannot be told from is
+    kept, and takes over its numbers, in place.
     """
     shadow = np.abs(blas.dgemv(1.0, A.T, _probe(A.shape[1]), trans=1))[among]
     order = shadow.argsort()
     shadow = shadow[order]
     # Copies cast shadows of the same length, so they are neighbours in this order.
     close = shadow[1:] - shadow[:-1] <= 4 * noise[among].max(initial=0)
-    found: list[int] = []
+    found: dict[int, int] = {}
     if close.any():
         for cluster in np.split(among[order], np.flatnonzero(~close) + 1):
             while len(cluster) > 1:
@@ -44,10 +43,9 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> list[int]:
                 signs = np.ones(len(cluster)) if signed else np.sign(A[cluster] @ A[clean])
                 distance = np.linalg.norm(A[cluster] - np.outer(signs, A[clean]), axis=1)
                 same = distance <= noise[cluster]
-                fit = same & (noise[cluster] <= max(_AS_CLEAN * noise[clean], ORDINARY_NOISE))
-                kept = cluster[fit].min()
+                kept = int(cluster[distance <= noise[clean]].min())
                 A[kept], noise[kept] = signs[cluster == kept] * A[clean], noise[clean]
-                found += cluster[same & (cluster != kept)].tolist()
+                found |= dict.fromkeys(cluster[same & (cluster != kept)].tolist(), kept)
                 cluster = cluster[~same]
     return found
 
