@@ -68,7 +68,7 @@ def test_the_relaxation_keeps_the_clean_columns():
 
 def test_of_copies_with_ordinary_offsets_the_first_is_used():
     X, y = naive.problem(0, p=4)
-    both = np.hstack([273.15 - X, X])
+    both = np.hstack([32 - 1.8 * X, X])
     result = solve(both, y, 4, fit_intercept=True)
     assert result.support.tolist() == [0, 1, 2, 3]
     assert np.allclose(result.predict(both), solve(X, y, 4, fit_intercept=True).predict(X))
