@@ -89,6 +89,6 @@ def test_a_false_proof_in_an_old_checkpoint_is_searched_again(tmp_path):
     assert result.status == "optimal" and result.support.tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("seed", [447, 895, 45879, 90647])
+@pytest.mark.parametrize("seed", [447, 895, 4961, 45879, 90647, 93841, 95347])
 def test_mixtures_that_once_showed_a_fault(seed):
     assert stress.trial("large", seed)

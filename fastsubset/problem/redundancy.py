@@ -14,8 +14,8 @@ from ..kernels.fit import Columns
 from ..kernels.greedy import Basis, improve
 from ..kernels.jit import Floats, Ints
 
-# Of columns whose noise is within this factor, the first is preferred to the cleanest.
-_AS_CLEAN = 1.5
+# Of exact copies whose noise is within this factor, such as a year and an age, the first is kept.
+_AS_CLEAN = 10.0
 
 
 @lru_cache(maxsize=1)
@@ -43,7 +43,8 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> dict[int, int
                 signs = np.ones(len(cluster)) if signed else np.sign(A[cluster] @ A[clean])
                 distance = np.linalg.norm(A[cluster] - np.outer(signs, A[clean]), axis=1)
                 same = distance <= noise[cluster]
-                kept = int(cluster[distance <= noise[clean]].min())
+                alike = (distance <= noise[clean]) & (noise[cluster] <= _AS_CLEAN * noise[clean])
+                kept = int(cluster[alike].min())
                 A[kept], noise[kept] = signs[cluster == kept] * A[clean], noise[clean]
                 found |= dict.fromkeys(cluster[same & (cluster != kept)].tolist(), kept)
                 cluster = cluster[~same]
@@ -52,7 +53,7 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> dict[int, int
 
 def spanned(A: Floats, noise: Floats, group: Ints) -> list[int]:
     """The columns of a group that cleaner or earlier ones in it span."""
-    grade = np.floor(np.log(noise[group] / noise[group].min()) / math.log(_AS_CLEAN))
+    grade = np.floor(np.log2(noise[group] / noise[group].min()))
     group = group[grade.argsort(kind="stable")]
     rows = np.append(group, len(A) - 1)
     data = Columns(A[rows], np.zeros(len(rows)), noise[rows], np.arange(len(rows)), False)
