@@ -60,6 +60,16 @@ def test_a_stamp_does_not_stand_in_for_clean_columns(order, way):
     assert np.square(y - result.predict(X[:, order])).sum() == pytest.approx(best, rel=1e-3)
 
 
+@pytest.mark.parametrize("others", [0, 15])
+def test_an_included_stamp_that_is_an_exact_copy_does_not_stand_in_either(others):
+    X, y = twins()
+    whole = np.round(3 * X[:, 1])
+    X = np.column_stack([STAMP + whole, whole, whole + X[:, 2] - X[:, 1]])
+    X = np.hstack([X, np.random.default_rng(1).standard_normal((100, others))])
+    result = solve(X, y, 3, fit_intercept=True, include=[0])
+    assert result.status == "optimal" and result.rss < 0.013
+
+
 def test_the_relaxation_keeps_the_clean_columns():
     X, y = twins()
     certificate = fastsubset.lower_bound(X, y, 2, fit_intercept=True)
@@ -89,6 +99,6 @@ def test_a_false_proof_in_an_old_checkpoint_is_searched_again(tmp_path):
     assert result.status == "optimal" and result.support.tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("seed", [447, 895, 4961, 45879, 90647, 93841, 95347])
+@pytest.mark.parametrize("seed", [447, 895, 4961, 45879, 90647, 93841, 95347, 27551, 66493, 74045])
 def test_mixtures_that_once_showed_a_fault(seed):
     assert stress.trial("large", seed)

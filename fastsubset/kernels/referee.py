@@ -7,6 +7,7 @@ from .fit import PERFECT, Columns, Fit, find_spare, fit, list_columns
 from .jit import Ints, Record, inline, step
 from .pool import Pool, cutoff, settle
 from .stack import Stack
+from .standardise import AS_CLEAN
 
 Trio = tuple[int, int, int]
 
@@ -90,6 +91,10 @@ def is_dependent(referee: Referee, stack: Stack, depth: int, columns: Trio, colu
     objective, rank = fit(data, work, count, column, False)
     place = count if objective == PERFECT else find_spare(work, data.noise, rank, count, False)
     spare = work.columns[place] if place >= 0 else -1
+    for i in range(rank * (spare == column)):  # a far noisier column is no stand-in
+        passed_on = min(abs(work.coef[i]), 1.0) * data.noise[work.columns[i]]
+        if passed_on > AS_CLEAN * data.noise[column]:
+            spare = work.columns[i]
     if spare == column or (optional and _is_optional(data, groups, spare)):
         remember(referee.circuits, spare, column, work.columns[:rank])
         return True

@@ -9,6 +9,7 @@ RANK_TOLERANCE = 1e-14
 """A column that moves by this share of its (centred) length is the same column."""
 # So is one that moves by this share of its uncentred length: two roundings of each entry.
 _ROUNDING = 4e-16
+AS_CLEAN = 10.0  # a column with more times the noise of another may not stand in for it
 CONSTANT = 0.5
 """A column with more noise than this is constant: its slack is as large as all that it adds."""
 # A sum of squares outside this range may have lost terms to underflow, or may overflow.

@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack
 from ..kernels.dense import symmetrise
 from ..kernels.fit import Columns
 from ..kernels.jit import Floats, Ints
-from ..kernels.standardise import standardise
+from ..kernels.standardise import AS_CLEAN, standardise
 from .arrays import row_blocks
 from .reduce import triangular
 
@@ -100,8 +100,8 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     """Project the fixed columns and the ``included`` groups out of the ``free`` ones.
 
     The sign constraints of what is projected out are lost. A column is dropped if its own noise
-    covers what is left of it; under sign constraints it may still be of use, and stays as zeros.
-    The noise of what is projected out covers nothing, since a model need not make use of that.
+    covers what is left of it. It stays, as zeros, where a fit may still need it: under sign
+    constraints, or if what spans it is so much noisier that a fit may find that spare.
     """
     count, fixed = len(data.starts) - 1, np.arange(data.starts[0])
     free = np.arange(count) if free is None else free
@@ -110,10 +110,14 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     base = fixed if included is None else np.concatenate([fixed, columns_of(data, included)])
     rows = np.append(columns_of(data, free), len(data.A) - 1)
     A, noise, penalty, rank = data.A[rows], data.noise[rows], data.penalty[rows], 0
+    needed = np.full(len(rows), data.nonnegative)
     if len(base):
         factor = factorise(with_ridge_rows(data, base), data.noise[base])
         rank = factor.rank
         A = factor.rotate(np.pad(A, ((0, 0), (0, len(factor.qr) - A.shape[1]))).T)
+        shares = np.minimum(np.abs(factor.regress(A[:rank])), 1.0).T
+        passed_on = shares * data.noise[base[factor.order[:rank]]]
+        needed |= passed_on.max(axis=1, initial=0) > AS_CLEAN * noise
         A = np.ascontiguousarray(A[rank:].T) if rank < len(A) else np.zeros((len(rows), 1))
 
     means, lengths, least_noise = np.zeros((3, len(rows) - 1))
@@ -124,8 +128,7 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     A[:-1] *= (lengths / longer)[:, None]
     penalty[:-1] /= longer**2
     noise[:-1] /= longer
-    if not (data.nonnegative or alive.all()):
-        keep = np.append(alive, True)
+    if not (keep := np.append(alive, True) | needed).all():
         A, noise, penalty, rows = A[keep], noise[keep], penalty[keep], rows[keep]
     group_of = np.searchsorted(data.starts, rows[:-1], side="right") - 1
     starts = group_starts(group_of)

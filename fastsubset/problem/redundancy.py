@@ -13,9 +13,7 @@ from scipy.linalg import blas
 from ..kernels.fit import Columns
 from ..kernels.greedy import Basis, improve
 from ..kernels.jit import Floats, Ints
-
-# Of exact copies whose noise is within this factor, such as a year and an age, the first is kept.
-_AS_CLEAN = 10.0
+from ..kernels.standardise import AS_CLEAN
 
 
 @lru_cache(maxsize=1)
@@ -43,7 +41,7 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> dict[int, int
                 signs = np.ones(len(cluster)) if signed else np.sign(A[cluster] @ A[clean])
                 distance = np.linalg.norm(A[cluster] - np.outer(signs, A[clean]), axis=1)
                 same = distance <= noise[cluster]
-                alike = (distance <= noise[clean]) & (noise[cluster] <= _AS_CLEAN * noise[clean])
+                alike = (distance <= noise[clean]) & (noise[cluster] <= AS_CLEAN * noise[clean])
                 kept = int(cluster[alike].min())
                 A[kept], noise[kept] = signs[cluster == kept] * A[clean], noise[clean]
                 found |= dict.fromkeys(cluster[same & (cluster != kept)].tolist(), kept)
