@@ -1,6 +1,7 @@
 """Compile every kernel ahead of time, and print the versions."""
 
 import argparse
+import os
 import platform
 import sys
 from importlib import metadata
@@ -8,9 +9,9 @@ from importlib import metadata
 import numpy as np
 
 from . import __version__, lower_bound, path, solve, solve_gram, solve_many, sparse_eigenvalue
+from .api.options import METHODS
+from .compiler import cache
 from .datasets import make_gaussian
-from .kernels import cache
-from .search.options import METHODS
 
 _DEPENDENCIES = "numpy", "scipy", "numba", "llvmlite", "narwhals", "tqdm"
 
@@ -35,7 +36,7 @@ def main() -> None:
     compile_everything()
     if not cache.folders_used:
         sys.exit("The kernels could not be stored. Set NUMBA_CACHE_DIR to a writable folder.")
-    print("The kernels are compiled, in", ", ".join(sorted(map(str, cache.folders_used))))
+    print("The kernels are compiled, in", os.path.commonpath(cache.folders_used))
 
 
 if __name__ == "__main__":

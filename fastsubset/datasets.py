@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from .extras import needs_extra
-from .kernels.jit import Floats
+from .compiler.jit import Floats
+from .runtime.checks import needs_extra
 
 
 def make_gaussian(

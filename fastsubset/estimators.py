@@ -1,15 +1,16 @@
 """Best subset selection as scikit-learn regressors."""
 
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
 from . import Result, path, select, solve
-from .extras import needs_extra
-from .kernels.jit import Floats
+from .compiler.jit import Floats
 from .problem.constraints import Model, resolve
 from .problem.schema import Schema, is_frame
 from .problem.table import count_rows, read_features, read_weights, require_aligned
+from .runtime.checks import needs_extra
 
 with needs_extra("sklearn"):
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -37,14 +38,24 @@ def size_cap(rows: float, columns: int) -> int | None:
     return size
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class _Regressor(RegressorMixin, BaseEstimator):
-    """What the two share. Every parameter that they do not use themselves is an option."""
+    """What the two share. Its parameters are options of `solve`."""
 
-    _own: tuple[str, ...] = ()
+    fit_intercept: bool = True
+    ridge: float = 0.0
+    include: Any = ()
+    exclude: Any = ()
+    groups: Any = None
+    nonnegative: bool = False
+    method: str = "exact"
+    time_limit: float | None = 60.0
+    gap_tol: float = 1e-9
+    n_jobs: int | None = None
+    seed: Any = 0
 
     def _options(self) -> dict[str, Any]:
-        params = self.get_params(deep=False)
-        return {name: value for name, value in params.items() if name not in self._own}
+        return {option.name: getattr(self, option.name) for option in fields(_Regressor)}
 
     def _validate(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Floats, Any]:
         """Data frames stay as they are, since they may hold categories."""
@@ -81,6 +92,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         return tags
 
 
+@dataclass(eq=False, repr=False)
 class BestSubsetRegressor(_Regressor):
     """Least squares on the best ``k`` columns, or with ``k=None`` on those that a criterion picks.
 
@@ -89,27 +101,10 @@ class BestSubsetRegressor(_Regressor):
     and ``result_``.
     """
 
-    _own = "k", "criterion", "k_max"
-
-    def __init__(
-        self,
-        k: int | None = None,
-        *,
-        criterion: str | float = "bic",
-        fit_intercept: bool = True,
-        k_max: int | None = None,
-        ridge: float = 0.0,
-        include: Any = (),
-        exclude: Any = (),
-        groups: Any = None,
-        nonnegative: bool = False,
-        method: str = "exact",
-        time_limit: float | None = 60.0,
-        gap_tol: float = 1e-9,
-        n_jobs: int | None = None,
-        seed: Any = 0,
-    ) -> None:
-        self.__dict__.update((name, value) for name, value in locals().items() if name != "self")
+    k: int | None = None
+    _: KW_ONLY
+    criterion: str | float = "bic"
+    k_max: int | None = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._validate(X, y, sample_weight)
@@ -120,6 +115,7 @@ class BestSubsetRegressor(_Regressor):
         return self._keep(select(X, y, self.criterion, k_max, **options))
 
 
+@dataclass(eq=False, repr=False)
 class BestSubsetRegressorCV(_Regressor):
     """Chooses the size by cross-validation, selecting the columns anew inside each fold.
 
@@ -127,26 +123,9 @@ class BestSubsetRegressorCV(_Regressor):
     each fold. After `fit` there are also ``k_``, ``sizes_`` and ``mse_path_`` (sizes by folds).
     """
 
-    _own = "k_max", "cv"
-
-    def __init__(
-        self,
-        k_max: int | None = None,
-        *,
-        cv: Any = 5,
-        fit_intercept: bool = True,
-        ridge: float = 0.0,
-        include: Any = (),
-        exclude: Any = (),
-        groups: Any = None,
-        nonnegative: bool = False,
-        method: str = "exact",
-        time_limit: float | None = 60.0,
-        gap_tol: float = 1e-9,
-        n_jobs: int | None = None,
-        seed: Any = 0,
-    ) -> None:
-        self.__dict__.update((name, value) for name, value in locals().items() if name != "self")
+    k_max: int | None = None
+    _: KW_ONLY
+    cv: Any = 5
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._validate(X, y, sample_weight)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from . import Path, Result
-from .extras import needs_extra
+from .runtime.checks import needs_extra
 
 with needs_extra("plot"):
     import matplotlib.pyplot as plt
@@ -45,9 +45,8 @@ def path(path: Path, criterion: str | float = "rss", *, ax: Axes | None = None) 
     if unproven.any() or criterion != "rss":
         ax.legend()
     name = criterion if isinstance(criterion, str) else None
-    ax.set_ylabel(
-        _LABELS.get(name, name.upper()) if name else f"objective + {criterion:g} × columns"
-    )
+    label = _LABELS.get(name, name.upper()) if name else f"objective + {criterion:g} × columns"
+    ax.set_ylabel(label)
     _label_sizes(ax)
     return ax
 
@@ -56,9 +55,8 @@ def bounds(result: Result, *, ax: Axes | None = None) -> Axes:
     """The best objective and the lower bound against time."""
     _require("result", result, Result, "solve or select")
     ax = _axes(ax)
-    time, objective, lower = np.vstack(
-        [result.history, (result.time, result.objective, result.lower_bound)]
-    ).T
+    last = result.time, result.objective, result.lower_bound
+    time, objective, lower = np.vstack([result.history, last]).T
     ax.step(time, objective, where="post", label="best model")
     ax.step(time, lower, where="post", label="lower bound")
     ax.fill_between(time, lower, objective, step="post", color="0.9")
@@ -76,10 +74,7 @@ def subsets(path: Path, *, ax: Axes | None = None) -> Axes:
     columns = list(dict.fromkeys(j for result in path for j in result.support.tolist()))
     ax = _axes(ax, max(2.5, 1 + 0.2 * len(columns)))
     chosen = np.array([np.isin(columns, result.support) for result in path]).T
-    edges = (
-        np.arange(path.sizes.start, path.sizes.stop + 1) - 0.5,
-        np.arange(len(columns) + 1) - 0.5,
-    )
+    edges = np.arange(path.sizes[0], path.sizes[-1] + 2) - 0.5, np.arange(len(columns) + 1) - 0.5
     if columns:
         ax.pcolormesh(*edges, chosen, cmap="Blues", vmin=-0.05, vmax=1.3, edgecolors="white")
     names = path[-1].feature_names

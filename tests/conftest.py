@@ -12,7 +12,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture
 def load():
     """Reads a problem by name, and skips the test if that is a table which is not there."""
-    import reference
+    from benchmark import reference
 
     def read(name):
         if not name.startswith("gauss-") and not reference.AVAILABLE:
@@ -25,10 +25,11 @@ def load():
 @pytest.fixture
 def no_head_start(monkeypatch):
     """Leaves the tree to find every model itself, with all bounds on from the first node."""
-    from fastsubset.heuristics import greedy
-    from fastsubset.search import explorer, frame
+    from fastsubset.heuristics import swap
+    from fastsubset.node import gram
+    from fastsubset.tree import frame
 
-    monkeypatch.setattr(greedy, "first_incumbents", lambda brief: None)
-    monkeypatch.setattr(greedy, "polish", lambda brief, groups: None)
-    monkeypatch.setattr(explorer, "PATIENCE", -1.0)
-    monkeypatch.setattr(frame, "TINY", 0)
+    monkeypatch.setattr(swap, "first_incumbents", lambda context: None)
+    monkeypatch.setattr(swap, "polish", lambda context, groups: None)
+    monkeypatch.setattr(frame, "PATIENCE", -1.0)
+    monkeypatch.setattr(gram, "TINY", 0)

@@ -1,5 +1,7 @@
 import ast
+import graphlib
 import re
+from pathlib import Path
 
 import pytest
 from processes import ROOT, SOLVE, pip, python
@@ -7,19 +9,19 @@ from processes import ROOT, SOLVE, pip, python
 import fastsubset
 
 PACKAGE = ROOT / "fastsubset"
-# A module may import from its own layer, if that is one package, and from those after it.
+# A module may import from its own folder, and from the layers after it.
 LAYERS = [
     {"__main__", "estimators", "plot"},
     {"__init__"},
-    {"api"},
-    {"batch", "certificate", "eigenvalue", "paths"},
-    {"result", "criteria", "progress", "datasets"},
+    {"api", "datasets"},
+    {"results", "tree", "eigenvalues"},
+    {"bounds", "heuristics"},
+    {"node", "relaxation"},
     {"search"},
-    {"heuristics"},
-    {"relaxation"},
     {"problem"},
-    {"checks", "clock", "extras", "limits", "status", "tables"},
-    {"kernels", "machine"},
+    {"linalg"},
+    {"runtime"},
+    {"compiler"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,6 +40,30 @@ def test_imports_run_one_way(file):
     assert all(RANK[target] > RANK[parts[0]] for target in targets)
 
 
+def imports(file):
+    """The modules of the package that a file imports, anywhere in it."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            origin = file.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            named = (origin / f"{alias.name}.py" for alias in node.names)
+            yield from filter(Path.exists, [origin.with_suffix(".py"), *named])
+
+
+def test_no_import_cycle():
+    graph = {file: set(imports(file)) for file in PACKAGE.rglob("*.py")}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+    assert PACKAGE / "problem" / "schema.py" in graph[PACKAGE / "problem" / "frames.py"]
+
+
+def test_only_the_compiler_folder_touches_numba():
+    users = [
+        f
+        for f in PACKAGE.rglob("*.py")
+        if re.search(r"(from|import) (numba|llvmlite)", f.read_text("utf-8"))
+    ]
+    assert {file.parent.name for file in users} == {"compiler"}
+
+
 def test_a_plain_solve_imports_nothing_heavy():
     heavy = "{'sklearn', 'matplotlib', 'pandas', 'dask', 'narwhals', 'tqdm', 'scipy.sparse.linalg'}"
     assert python(f"{SOLVE}; print({heavy} & set(sys.modules))", ROOT) == "set()"
@@ -48,8 +74,8 @@ def test_a_wheel_works_where_nothing_is_writable(tmp_path):
     pip("install", *tmp_path.glob("*.whl"), "--no-compile", "--target", tmp_path / "site")
     assert (tmp_path / "site" / "fastsubset" / "py.typed").exists()
     # Permissions do not stop root, but a file in the place of each cache folder does.
-    blocker = tmp_path / "site" / "fastsubset" / "kernels" / "__pycache__"
-    blocker.touch()
+    for folder in (tmp_path / "site" / "fastsubset").glob("*/"):
+        (blocker := folder / "__pycache__").touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
     output = python(f"print(fastsubset.__file__, {SOLVE})", tmp_path / "site", **nowhere)
     assert output == f"{tmp_path / 'site' / 'fastsubset' / '__init__.py'} [11, 12, 13]"
@@ -85,5 +111,5 @@ def test_every_public_name_is_in_the_reference():
 
 
 def test_the_demo(capsys):
-    exec((ROOT / "tools" / "demo.py").read_text(encoding="utf-8"), {})
+    exec((ROOT / "tools" / "support" / "demo.py").read_text(encoding="utf-8"), {})
     assert "Status: optimal" in capsys.readouterr().out

@@ -2,6 +2,7 @@
 
     python tools/compare.py                 the headline table
     python tools/compare.py ridge sizes     some other tables
+    python tools/compare.py release         beside the last release, taken from git
     python tools/compare.py all --images    everything, and redraw the pictures in docs/images
 
 Our time is the whole call after compilation. A peer's is its own call, without R's start-up. Each
@@ -16,14 +17,14 @@ import warnings
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"  # before NumPy is imported; R inherits it too
 
-import against_peers  # noqa: E402
-import scaling  # noqa: E402
-import systems  # noqa: E402
+from benchmark import against_peers, release, scaling, systems  # noqa: E402
 
 import fastsubset  # noqa: E402
 
 TABLES = {
-    table.__name__: table for module in (against_peers, scaling, systems) for table in module.TABLES
+    table.__name__: table
+    for module in (against_peers, release, scaling, systems)
+    for table in module.TABLES
 }
 
 
@@ -34,7 +35,10 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help=f"all, or any of: {', '.join(TABLES)}")
     parser.add_argument("--limit", type=float, default=60.0, help="seconds for each solver's call")
     parser.add_argument("--images", action="store_true", help="write the pictures of the docs")
-    parser.add_argument("--baseline", help="another checkout to time the hard problems against")
+    parser.add_argument("--commit", default=release.COMMIT, help="to take as the release")
+    parser.add_argument("--sets", nargs="+", default=["headline", "deep"], help="to run beside it")
+    parser.add_argument("--threads", type=int, default=1, help="for both it and us")
+    parser.add_argument("--turns", type=int, default=3, help="for each, on a short row")
     settings = parser.parse_args()
     names = list(TABLES) if "all" in settings.tables else settings.tables or ["headline"]
     if unknown := set(names) - set(TABLES):

@@ -11,8 +11,7 @@ import math
 import time
 
 import numpy as np
-import reference
-import report
+from benchmark import reference, report
 
 import fastsubset
 from fastsubset.datasets import gabor_dictionary

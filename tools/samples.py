@@ -2,7 +2,7 @@
 
     python tools/samples.py
 
-Run it once for each release. It makes tests/data/VERSION, which tests/test_promises.py then
+Run it once for each release. It makes tests/data/VERSION, which test_promises.py then
 holds every later version to. It uses only public names, so that any release can run it.
 """
 

@@ -3,7 +3,7 @@
 
     tools/versions.py [oldest] [newest]
 
-Each gets a new environment, of the Python that runs this, and passes tools/trial.py twice: once
+Each gets a new environment, of the Python that runs this, and passes support/trial.py twice: once
 with nothing compiled, and once from the cache.
 """
 
@@ -33,8 +33,8 @@ def passes(pins: list[str]) -> bool:
         package = f"{ROOT}[{','.join(EXTRAS)}]"
         steps = (
             ["-m", "pip", "install", "--quiet", "--no-compile", package, "pandas", *pins],
-            [ROOT / "tools" / "trial.py", "cold"],
-            [ROOT / "tools" / "trial.py", "cached"],
+            [ROOT / "tools" / "support" / "trial.py", "cold"],
+            [ROOT / "tools" / "support" / "trial.py", "cached"],
         )
         environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
         # -I keeps the clone and PYTHONPATH out of sight, so the installed copy is the one tried.

@@ -4,19 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..certificate import Certificate
-from ..clock import Clock
 from ..heuristics.rounding import improved
-from ..kernels.fit import Columns
-from ..limits import require_memory
+from ..linalg.columns import Columns
 from ..problem.constraints import Model, unconstrained
 from ..relaxation.bracket import Bracket
 from ..relaxation.semidefinite import Relaxation, make_bracket
 from ..relaxation.smoothing import Smoothing
-from ..search.options import check_time_limit
-from ..status import Status
-from .ending import Ending
+from ..results.certificate import Certificate
+from ..runtime import checks
+from ..runtime.clock import Clock
+from ..runtime.machine import require_memory
+from ..runtime.status import Ending, Status
+from .options import check_time_limit
 from .prepare import SDP_BYTES, make_problem, read
 
 _ALGORITHMS = {"auto": Relaxation, "admm": Relaxation, "smoothing": Smoothing}
@@ -33,15 +32,9 @@ def _offer_greedy_model(data: Columns, bracket: Bracket) -> None:
 
 
 def lower_bound(
-    X: Any,
-    y: Any,
-    k: int,
-    *,
-    fit_intercept: bool = False,
-    tol: float = 1e-3,
-    time_limit: float | None = 60.0,
-    algorithm: str = "auto",
-) -> Certificate:
+    X: Any, y: Any, k: int, *, fit_intercept: bool = False, tol: float = 1e-3,
+    time_limit: float | None = 60.0, algorithm: str = "auto",
+) -> Certificate:  # fmt: skip
     """Prove a lower bound on the RSS of every model with at most ``k`` columns.
 
     Args:
@@ -71,17 +64,10 @@ def lower_bound(
     Y = bracket.Y if bracket.Y is not None and bracket.lower > 0 else np.zeros_like(bracket.G)
     proven = bracket.gap <= tol
     certificate = Certificate(
-        value=bracket.lower * unit,
-        rho=rho * unit,
-        Y=Y * (rho * unit),
-        columns=problem.columns,
+        value=bracket.lower * unit, rho=rho * unit, Y=Y * (rho * unit), columns=problem.columns,
         Z=bracket.factor @ bracket.factor.T,
-        relaxation_upper=max(bracket.upper, bracket.lower) * unit,
-        gap=bracket.gap,
-        status=Status.OPTIMAL if proven else ending.status,
-        k=k,
-        fit_intercept=model.fit_intercept,
-        iterations=steps,
-        time=clock.elapsed,
-    )
+        relaxation_upper=max(bracket.upper, bracket.lower) * unit, gap=bracket.gap,
+        status=Status.OPTIMAL if proven else ending.status, k=k, fit_intercept=model.fit_intercept,
+        iterations=steps, time=clock.elapsed,
+    )  # fmt: skip
     return ending.deliver(certificate, "" if proven else "the relaxation's value", bracket.gap)

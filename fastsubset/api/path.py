@@ -3,13 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from .. import checks
-from ..clock import Clock
-from ..paths import Path
-from ..problem.projection import factorise
+from ..linalg.factor import factorise
+from ..results.path import Path
+from ..runtime import checks
+from ..runtime.clock import Clock
 from .prepare import make_criteria, make_problem, read, require_room, split_keywords
 from .run import Run, make_goal
-from .saving import checkpoint_for
 
 # With more columns than this, the fit of them all that Cp needs would hold up a short path.
 _CP_COLUMNS = 1000
@@ -38,7 +37,8 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
     criteria = make_criteria(data, problem, with_variance=p <= _CP_COLUMNS)
 
     run = Run(problem, goal, settings, clock)
-    run.execute(checkpoint_for(data, problem, settings, function="path", k=k_max))
+    run.open_checkpoint(data, function="path", k=k_max)
+    run.execute()
     results = [run.result(size) for size in goal.sizes]
     best = (run.frontier.incumbents.ranking(size, 1)[0] for size in goal.sizes)
     fits = tuple((incumbent.objective, incumbent.df) for incumbent in best)

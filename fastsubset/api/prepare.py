@@ -5,21 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ..criteria import Criteria
-from ..kernels.fit import PERFECT
-from ..limits import require_memory
+from ..linalg.factor import factorise, with_ridge_rows
+from ..linalg.fit import PERFECT
 from ..problem import table
 from ..problem.constraints import Constraints, Model, resolve
 from ..problem.lazy import computing_on
 from ..problem.problem import Problem, build
-from ..problem.projection import factorise, with_ridge_rows
 from ..problem.reduce import reduce
-from ..search.frame import frame_bytes
-from ..search.options import Options
+from ..results.criteria import Criteria
+from ..runtime.machine import require_memory
+from .options import Options
 
 _MODEL, _OPTIONS = Model.__match_args__, Options.__match_args__
-SDP_BYTES = 120.0
-"""For each entry of a square matrix, what the semidefinite solver holds at once."""
+SDP_BYTES = 120.0  # for each entry of a square matrix, what the semidefinite solver holds at once
+
+
+def _tree_bytes(columns: int, k: int, threads: int, inverse: bool) -> float:
+    """``G``, ``H`` and a copy to factor; and for each thread, panels and a stack."""
+    squares = (k > 1) * (8.0 + 16 * inverse) + (k > 2) * 4 * threads
+    return columns**2 * squares + 80.0 * (k + 2) * columns * threads
 
 
 def split_keywords(function: str, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
@@ -43,7 +47,7 @@ def require_room(
     if options.method in ("primal", "gaussian") or options.bound == "sdp":
         size = SDP_BYTES * p * p
     elif options.method == "exact":
-        size = frame_bytes(p, k, options.n_jobs, inverse=rows >= 0.75 * p)
+        size = _tree_bytes(p, k, options.n_jobs, inverse=rows >= 0.75 * p)
     elif options.method == "backward":
         size = 24.0 * p * (p if model.ridge else min(rows, p))
     require_memory(

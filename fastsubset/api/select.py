@@ -1,16 +1,16 @@
 """`select`: the best model of any size, under a criterion."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from .. import checks
-from ..clock import Clock
-from ..criteria import Criterion, check_criterion
 from ..problem.table import count_rows
-from ..result import Result
+from ..results.criteria import Criterion, check_criterion
+from ..results.result import Result
+from ..runtime import checks
+from ..runtime.clock import Clock
 from .prepare import make_criteria, make_problem, read, require_room, split_keywords
 from .run import Run, make_goal
-from .saving import checkpoint_for
 
 
 def select(
@@ -46,11 +46,8 @@ def select(
 
     scale, price = criteria.scoring(criterion, len(problem.data.A) + 1)
     goal = replace(make_goal(problem, k, settings), scale=scale, price=price)
-    run = Run(
-        problem, goal, settings, clock, lambda m: criteria.value(criterion, m.objective, m.df)
-    )
-    run.execute(
-        checkpoint_for(data, problem, settings, function="select", k=k, criterion=criterion)
-    )
+    run = Run(problem, goal, settings, clock, partial(criteria.value, criterion))
+    run.open_checkpoint(data, function="select", k=k, criterion=criterion)
+    run.execute()
     result = run.result(goal.k)
     return run.conclude(result, [result])

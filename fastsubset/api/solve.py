@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..clock import Clock
 from ..problem.constraints import Model
 from ..problem.problem import Problem
 from ..problem.table import Table
-from ..result import Result
-from ..search.options import Options
+from ..results.result import Result
+from ..runtime import checks
+from ..runtime.clock import Clock
+from .options import Options
 from .prepare import make_problem, read, require_room
 from .run import Run, make_goal
-from .saving import checkpoint_for
 
 
 def solve(
@@ -98,6 +97,7 @@ def solve_problem(
 ) -> Result:
     goal = make_goal(problem, k, options)
     run = Run(problem, goal, options, clock)
-    run.execute(checkpoint_for(data, problem, options, k=k, **call))
+    run.open_checkpoint(data, k=k, **call)
+    run.execute()
     result = run.result(goal.k)
     return run.conclude(result, [result])

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from .. import checks
-from ..clock import Clock
 from ..problem.arrays import as_vector
 from ..problem.constraints import resolve
 from ..problem.lazy import computing_on
@@ -11,7 +9,9 @@ from ..problem.problem import build
 from ..problem.schema import Schema, Source, is_frame
 from ..problem.symmetric import as_symmetric, from_gram, precision
 from ..problem.table import Table, require_aligned
-from ..result import Result
+from ..results.result import Result
+from ..runtime import checks
+from ..runtime.clock import Clock
 from .prepare import require_room, split_keywords
 from .solve import solve_problem
 

@@ -5,24 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..batch import Batch
-from ..clock import Clock
-from ..kernels.fit import PERFECT
-from ..kernels.many import OUTCOME, Targets
-from ..limits import require_memory
+from ..linalg.fit import PERFECT
 from ..problem import table
 from ..problem.arrays import as_matrix, dense, require_finite
 from ..problem.constraints import resolve
 from ..problem.lazy import computing_on
 from ..problem.problem import Problem, build, require_measurable
 from ..problem.reduce import Reduced, reduce
-from ..result import Result
+from ..results.batch import Batch
+from ..results.result import Result
+from ..runtime import checks
+from ..runtime.clock import Clock
+from ..runtime.machine import require_memory
+from ..runtime.status import Ending, Status
 from ..search.incumbents import Goal, usable_gap
-from ..search.many import solve_all
-from ..search.options import Options
-from ..status import Status
-from .ending import Ending
+from ..tree.many import OUTCOME, Targets, solve_all
+from .options import Options
 from .prepare import require_room, split_keywords
 from .run import Run, make_goal
 
@@ -64,16 +62,11 @@ def _figures(problem: Problem, reduced: Reduced, targets: Targets, gap: float) -
     chosen[rows, problem.groups[targets.groups[rows, places]]] = True
     chosen[:, problem.constraints.included] = True
     return {
-        "coef": coef,
-        "intercept": means - values @ problem.means[:-1],
-        "rss": share * lengths**2,
-        "objective": objective,
-        "r2": 1 - share,
-        "lower_bound": np.where(perfect, 0.0, objective * (1 - gaps)),
-        "gap": gaps,
-        "nodes": outcomes["nodes"].copy(),
-        "_chosen": chosen[:, problem.constraints.group_of],
-    }
+        "coef": coef, "intercept": means - values @ problem.means[:-1], "rss": share * lengths**2,
+        "objective": objective, "r2": 1 - share,
+        "lower_bound": np.where(perfect, 0.0, objective * (1 - gaps)), "gap": gaps,
+        "nodes": outcomes["nodes"].copy(), "_chosen": chosen[:, problem.constraints.group_of],
+    }  # fmt: skip
 
 
 def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
@@ -91,9 +84,8 @@ def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
         X, schema = table.read_features(X, model.fit_intercept)
         Y, constraints = _read_targets(Y, X.shape), resolve(model, schema, k)
         require_room(len(Y), constraints, k, model, settings)
-        reduced = reduce(
-            X, Y, table.read_weights(model.sample_weight, X.shape), model.fit_intercept
-        )
+        weights = table.read_weights(model.sample_weight, X.shape)
+        reduced = reduce(X, Y, weights, model.fit_intercept)
     p, count = schema.width, Y.shape[1]
     require_measurable("Y", reduced.lengths[p:])
     problem = build(reduced.first(p + 1), constraints, schema, model)
@@ -108,9 +100,8 @@ def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
         if _fits_one_kernel(problem, goal, settings):
             solve_all(problem.data, targets, goal, settings.n_jobs, clock)
         for j in np.flatnonzero(outcomes["proven"] == 0).tolist():
-            run = Run(
-                problem.retargeted(reduced, p + j), goal, replace(settings, progress=False), clock
-            )
+            quiet = replace(settings, progress=False)
+            run = Run(problem.retargeted(reduced, p + j), goal, quiet, clock)
             run.frontier.incumbents.offer(groups[j, : outcomes[j]["size"]])
             run.ending = ending
             run.execute()

@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..clock import Clock
-from ..eigenvalue import SparseEigenvalue
+from ..compiler.jit import Floats
+from ..eigenvalues.greedy import Greedy
+from ..eigenvalues.relaxation import EigenRelaxation, simple_bound
+from ..eigenvalues.tree import EigenSearch
 from ..heuristics import sampling
-from ..heuristics.eigen import Greedy
-from ..kernels.jit import Floats
 from ..problem.symmetric import as_symmetric
-from ..relaxation.eigenvalue import EigenRelaxation, simple_bound
-from ..search.eigen import EigenSearch
-from ..search.options import BOUNDS, check_time_limit
-from ..status import Status
-from .ending import Ending
+from ..results.eigenvalue import SparseEigenvalue
+from ..runtime import checks
+from ..runtime.clock import Clock
+from ..runtime.status import Ending, Status
+from .options import BOUNDS, check_time_limit
 from .prepare import SDP_BYTES
 
 _METHODS = "exact", "forward", "backward", "gaussian", "bernoulli"
@@ -38,15 +37,9 @@ def _round_bernoulli(greedy: Greedy, rng: np.random.Generator) -> None:
 
 
 def sparse_eigenvalue(
-    A: Any,
-    k: int,
-    *,
-    method: str = "exact",
-    bound: str = "auto",
-    time_limit: float | None = 60.0,
-    gap_tol: float = 1e-9,
-    seed: "int | np.random.Generator | np.random.RandomState | None" = 0,
-) -> SparseEigenvalue:
+    A: Any, k: int, *, method: str = "exact", bound: str = "auto", time_limit: float | None = 60.0,
+    gap_tol: float = 1e-9, seed: "int | np.random.Generator | np.random.RandomState | None" = 0,
+) -> SparseEigenvalue:  # fmt: skip
     """Maximise ``x'Ax`` over unit vectors with at most ``k`` nonzero entries.
 
     Args:
@@ -92,15 +85,11 @@ def sparse_eigenvalue(
     vector = np.zeros(len(A))
     vector[greedy.support] = np.linalg.eigh(A[np.ix_(greedy.support, greedy.support)])[1][:, -1]
     result = SparseEigenvalue(
-        value=greedy.value * scale,
-        vector=vector * np.sign(vector[np.abs(vector).argmax()]) + 0.0,
-        support=greedy.support,
-        upper_bound=float(max(upper, greedy.value)) * scale,
-        gap=float(gap()),
-        status=Status.OPTIMAL if gap() <= gap_tol else ending.status,
-        nodes=search.nodes,
-        time=clock.elapsed,
-    )
+        value=greedy.value * scale, vector=vector * np.sign(vector[np.abs(vector).argmax()]) + 0.0,
+        support=greedy.support, upper_bound=float(max(upper, greedy.value)) * scale,
+        gap=float(gap()), status=Status.OPTIMAL if gap() <= gap_tol else ending.status,
+        nodes=search.nodes, time=clock.elapsed,
+    )  # fmt: skip
     return ending.deliver(result, "the eigenvalue" if gap() > gap_tol else "", gap())
 
 

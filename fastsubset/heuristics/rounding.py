@@ -1,25 +1,52 @@
 """Models read off the relaxation, or off a leading eigenvector (the paper's section 3.2)."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import blas
 
-from ..clock import SLICE, Clock, OutOfTime
-from ..kernels.fit import Columns
-from ..kernels.greedy import Basis
-from ..kernels.jit import Floats, Ints
-from ..kernels.rounding import refine
+from ..compiler.jit import Floats, Ints, kernel
+from ..linalg.basis import Basis, restart
+from ..linalg.columns import Columns
 from ..problem.projection import correlate
 from ..relaxation.semidefinite import Relaxation, make_bracket
-from . import greedy, sampling
-from .brief import Brief
+from ..runtime.clock import SLICE, Clock, OutOfTime
+from . import sampling
+from .backward import eliminate, invert_row
+from .context import Context
+from .forward import climb, forward, improve
 
 _TOL = 1e-3
 # Ill-conditioned data can take far more steps than this, and Z is then good enough to round.
 _MOST_STEPS = 1500
 # The relaxation may take this share of the time that is left, so that some remains for rounding.
 _TIME_SHARE = 0.8
+
+
+@kernel
+def refine(
+    data: Columns, basis: Basis, W: Floats, supports: Ints, k: int, swap: bool, best: Ints
+) -> None:
+    """Prune or grow each support to ``k`` columns, swap if asked, and keep the best."""
+    least, state = math.inf, basis.state[0]
+    for support in supports:
+        size = 0
+        while size < len(support) and support[size] >= 0:
+            size += 1
+        restart(data, basis, support[:size])
+        if state.size > k:
+            for j in range(state.size - 1, -1, -1):
+                invert_row(basis, W, j)
+            for size in range(state.size, k, -1):
+                eliminate(W, basis.support, size)
+            restart(data, basis, basis.support[:k])
+        state.begun = True
+        improve(data, basis, support, k, swap, math.inf)
+        if basis.length[-1] < least:
+            least = basis.length[-1]
+            for place in range(k):
+                best[place] = basis.support[place] if place < state.size else -1
 
 
 def improved(data: Columns, supports: Ints, k: int, swap: bool) -> Iterator[Ints]:
@@ -33,25 +60,27 @@ def improved(data: Columns, supports: Ints, k: int, swap: bool) -> Iterator[Ints
         yield best[best >= 0]
 
 
-def _for_each_size(brief: Brief, round_one: Callable[[Columns, int], Iterator[Ints]]) -> None:
+def _for_each_size(context: Context, round_one: Callable[[Columns, int], Iterator[Ints]]) -> None:
     """Should the time run out before any rounding, forward selection stands in."""
-    data, offered = brief.free.data, False
+    data, offered = context.free.data, False
     try:
-        for k in brief.sizes:
+        for k in context.sizes:
             if k and len(data.A) > 1 and data.A[-1].any():
                 for support in round_one(data, min(k, len(data.A) - 1)):
-                    brief.offer_columns(support)
+                    context.offer_columns(support)
                     offered = True
-                    brief.clock.check()
+                    context.clock.check()
     except (OutOfTime, KeyboardInterrupt):
         if not offered:
-            greedy.forward(brief)
+            forward(context)
         raise
 
 
-def _round_relaxation(brief: Brief, read: Callable[[Columns, Floats, int], Iterator[Ints]]) -> None:
+def _round_relaxation(
+    context: Context, read: Callable[[Columns, Floats, int], Iterator[Ints]]
+) -> None:
     """``read`` takes the factor of ``Z``. The relaxation's bound is reported too."""
-    clock, cut_short = brief.clock, False
+    clock, cut_short = context.clock, False
 
     def round_one(data: Columns, k: int) -> Iterator[Ints]:
         nonlocal cut_short
@@ -62,31 +91,31 @@ def _round_relaxation(brief: Brief, read: Callable[[Columns, Floats, int], Itera
         except OutOfTime:
             cut_short = True
         finally:
-            brief.prove(k, bracket.lower)
+            context.frontier.raise_floor(k, bracket.lower)
         yield from read(data, bracket.factor, k)
 
-    _for_each_size(brief, round_one)
+    _for_each_size(context, round_one)
     if cut_short:
         raise OutOfTime
 
 
-def primal(brief: Brief) -> None:
+def primal(context: Context) -> None:
     """The columns with the largest diagonal entries of ``Z``."""
 
     def read(data: Columns, factor: Floats, k: int) -> Iterator[Ints]:
         yield np.argsort(-np.square(factor).sum(axis=1), kind="stable")[:k]
 
-    _round_relaxation(brief, read)
+    _round_relaxation(context, read)
 
 
-def gaussian(brief: Brief) -> None:
+def gaussian(context: Context) -> None:
     """The enhanced randomisation: sample ``N(0, Z)``, keep the top ``k``, improve by swaps."""
-    rng = np.random.default_rng(brief.seed)
+    rng = np.random.default_rng(context.seed)
 
     def read(data: Columns, factor: Floats, k: int) -> Iterator[Ints]:
         return improved(data, sampling.gaussian_supports(factor, k, rng), k, swap=True)
 
-    _round_relaxation(brief, read)
+    _round_relaxation(context, read)
 
 
 def leading_eigenvector(data: Columns, rho: float, clock: Clock) -> Floats:
@@ -107,19 +136,17 @@ def leading_eigenvector(data: Columns, rho: float, clock: Clock) -> Floats:
         return b
 
 
-def bernoulli(brief: Brief) -> None:
+def bernoulli(context: Context) -> None:
     """Sample from a leading eigenvector, with rho from forward selection, and prune greedily."""
-    rng = np.random.default_rng(brief.seed)
+    rng = np.random.default_rng(context.seed)
 
     def round_one(data: Columns, k: int) -> Iterator[Ints]:
-        rho = correlate(data)[1] - greedy.climb(brief, k).length[-1]
-        supports = sampling.bernoulli_supports(leading_eigenvector(data, rho, brief.clock), k, rng)
+        rho = correlate(data)[1] - climb(context, k).length[-1]
+        vector = leading_eigenvector(data, rho, context.clock)
+        supports = sampling.bernoulli_supports(vector, k, rng)
         drawn = np.unique(supports[supports >= 0])
-        rows = np.append(drawn, len(data.A) - 1)
-        part = Columns(
-            data.A[rows], data.penalty[rows], data.noise[rows], np.arange(len(rows)), False
-        )
+        part = data.restricted(drawn)
         supports = np.where(supports >= 0, np.searchsorted(drawn, supports), -1)
         return (drawn[best] for best in improved(part, supports, k, swap=False))
 
-    _for_each_size(brief, round_one)
+    _for_each_size(context, round_one)

@@ -1,11 +1,52 @@
-"""Random supports, for least squares and for sparse eigenvalues alike."""
+"""The paper's two ways to sample supports (section 3.2), for least squares and eigenvalues alike.
+
+A row of ``supports`` ends at its first -1.
+"""
 
 import numpy as np
 
-from ..kernels.jit import Floats, Ints
-from ..kernels.rounding import draw_bernoulli, draw_gaussian
+from ..compiler.jit import Floats, Ints, kernel
+from ..linalg.dense import dot
 
-DRAWS = 200
+DRAWS = 200  # few enough that improving each costs less than the relaxation
+
+
+@kernel
+def draw_gaussian(factor: Floats, normals: Floats, sizes: Floats, supports: Ints) -> None:
+    """For each sample of ``N(0, factor @ factor.T)``, list its largest entries.
+
+    ``sizes`` is scratch, as long as a row of ``supports``.
+    """
+    for draw in range(len(normals)):
+        support = supports[draw]
+        for j in range(len(factor)):
+            size, place = abs(dot(factor[j], normals[draw])), min(j, len(support))
+            while place > 0 and sizes[place - 1] < size:
+                if place < len(support):
+                    sizes[place], support[place] = sizes[place - 1], support[place - 1]
+                place -= 1
+            if place < len(support):
+                sizes[place], support[place] = size, j
+
+
+@kernel
+def draw_bernoulli(probabilities: Floats, uniforms: Floats, supports: Ints) -> int:
+    """Take each column with its probability, and reject the draws that do not fit in a row.
+
+    Return how many draws were accepted.
+    """
+    accepted = 0
+    for draw in uniforms:
+        size = 0
+        for j in range(len(draw)):
+            if draw[j] < probabilities[j]:
+                if size < supports.shape[1]:
+                    supports[accepted, size] = j
+                size += 1
+        for place in range(size, supports.shape[1]):
+            supports[accepted, place] = -1
+        accepted += size <= supports.shape[1]
+    return accepted
 
 
 def _distinct(supports: Ints) -> Ints:

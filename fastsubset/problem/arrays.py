@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.jit import Floats
+from ..compiler.jit import Floats
 from . import lazy
 
-Matrix = Any
-"""A NumPy array of any real type, a SciPy sparse matrix in row format, or a Dask array."""
+Matrix = Any  # a NumPy array of any real type, a SciPy sparse matrix in row format, or a Dask array
 
-BLOCK = 1 << 20
-"""How many numbers are read at a time."""
+BLOCK = 1 << 20  # how many numbers are read at a time
 
 
 def is_sparse(value: object) -> bool:

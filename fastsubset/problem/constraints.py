@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..kernels.jit import Ints
+from ..compiler.jit import Ints
+from ..runtime import checks
 from .schema import Schema
 
 
@@ -38,10 +38,8 @@ class Constraints:
     group_of: Ints
     included: list[int]
     excluded: list[int]
-    count: int
-    """The number of groups."""
-    grouped: bool
-    """Whether some group is not exactly one column."""
+    count: int  # the number of groups
+    grouped: bool  # whether some group is not exactly one column
 
     @property
     def allowed(self) -> int:
@@ -87,9 +85,7 @@ def resolve(model: Model, schema: Schema, k: int | None) -> Constraints:
     included, excluded = ({int(group[j]) for j in listed} for listed in (include, exclude))
 
     def named(listed: list[int]) -> list[Any]:
-        return [
-            j if schema.sources is None else schema.sources[j].name for j in sorted(set(listed))
-        ]
+        return [schema.source_names[j] if schema.sources else j for j in sorted(set(listed))]
 
     if both := included & excluded:
         clash = named([j for j in include + exclude if group[j] in both])

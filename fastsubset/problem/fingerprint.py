@@ -9,6 +9,8 @@ import numpy as np
 
 from .arrays import Matrix, dense, is_dask, row_blocks
 from .lazy import compute, delayed, row_chunks
+from .problem import Problem
+from .table import Table
 
 
 def _mix(x: np.ndarray) -> np.ndarray:
@@ -22,9 +24,8 @@ def _sum_rows(array: Matrix, first_row: int) -> int:
     total, width = 0, array.shape[1] if array.ndim > 1 else 1
     for rows in row_blocks(array.shape, size=1 << 15):
         values = (dense(array[rows]).astype(np.float64) + 0.0).ravel().view(np.uint64)
-        places = np.arange(len(values), dtype=np.uint64) + np.uint64(
-            (first_row + rows.start) * width + 1
-        )
+        first = np.uint64((first_row + rows.start) * width + 1)
+        places = np.arange(len(values), dtype=np.uint64) + first
         total += int(_mix(values ^ _mix(places)).sum(dtype=np.uint64))
     return total
 
@@ -34,3 +35,14 @@ def fingerprint(array: Any) -> str:
         parts = compute([delayed(_sum_rows)(chunk, at.start) for chunk, at in row_chunks(array)])
         return f"{sum(parts) % 2**64:016x}"
     return f"{_sum_rows(array, 0) % 2**64:016x}"
+
+
+def identify(data: Table, problem: Problem) -> dict[str, Any]:
+    """What must be the same for a checkpoint to apply."""
+    model, constraints = problem.model, problem.constraints
+    arrays = {"X": data.X, "y": data.y, "sample_weight": data.weights}
+    arrays["groups"] = constraints.group_of
+    found = {name: None if array is None else fingerprint(array) for name, array in arrays.items()}
+    found |= {name: vars(model)[name] for name in ("fit_intercept", "ridge", "nonnegative")}
+    lists = {"include": constraints.included, "exclude": constraints.excluded}
+    return {"shape": list(data.X.shape), **found, **lists}

@@ -9,8 +9,8 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from ..kernels.jit import Floats
-from ..limits import require_memory
+from ..compiler.jit import Floats
+from ..runtime.machine import require_memory
 from .arrays import as_real, require_finite
 from .schema import Schema, Source
 
@@ -27,8 +27,7 @@ _DATE = re.compile(
 )
 # Text is taken for an identifier if more than this share of the rows bring a new value.
 _MOST_LEVELS = 0.8
-# But so few levels are believable however few the rows.
-_FEW_LEVELS = 5
+_FEW_LEVELS = 5  # but so few levels are believable however few the rows
 
 
 def _columns(X: Any) -> dict[Hashable, nw.Series]:
@@ -118,9 +117,8 @@ def _numbers(name: Hashable, column: nw.Series) -> np.ndarray:
     try:
         return as_real("X", np.fromiter(values, object, len(values)))
     except TypeError:
-        kind = (
-            "dates or times" if column.dtype.is_temporal() else "values that are not real numbers"
-        )
+        temporal = column.dtype.is_temporal()
+        kind = "dates or times" if temporal else "values that are not real numbers"
         sample = next((v for v in values if not isinstance(v, int | float)), None)
         raise ValueError(
             f"X column {name!r} holds {kind}, such as {str(sample)!r}. Make them numbers."

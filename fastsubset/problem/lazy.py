@@ -53,9 +53,7 @@ def with_known_shape(array: Any) -> Any:
         return array
     blocks = array.to_delayed()
     edges = [np.moveaxis(blocks, axis, 0).reshape(n, -1) for axis, n in enumerate(blocks.shape)]
-    sizes = compute(
-        [[block.shape[axis] for block in edge[:, 0]] for axis, edge in enumerate(edges)]
-    )
+    sizes = compute([[block.shape[i] for block in edge[:, 0]] for i, edge in enumerate(edges)])
     return type(array)(array.dask, array.name, tuple(map(tuple, sizes)), meta=array)
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.fit import Columns
-from ..kernels.jit import Floats, Ints
-from ..kernels.standardise import RANK_TOLERANCE
+from ..compiler.jit import Floats, Ints
+from ..linalg.columns import Columns, group_starts
+from ..linalg.factor import factorise, with_ridge_rows
+from ..linalg.standardise import RANK_TOLERANCE
 from . import redundancy
 from .constraints import Constraints, Model
-from .projection import compress, factorise, group_starts, with_ridge_rows
+from .projection import compress
 from .reduce import Reduced
 from .schema import Schema
 
@@ -39,18 +40,14 @@ class Problem:
     """Objectives in `data` are shares of the response's squared length, `unit`."""
 
     data: Columns
-    columns: Ints
-    """For each column of `data`, the user's column."""
-    groups: Ints
-    """For each group of `data`, the user's group."""
+    columns: Ints  # for each column of `data`, the user's column
+    groups: Ints  # for each group of `data`, the user's group
     means: Floats
-    lengths: Floats
-    """What was taken from each row of ``data.A``, and what it was then divided by."""
+    lengths: Floats  # what was taken from each row of `data.A`, and what it was then divided by
     constraints: Constraints
     schema: Schema
     model: Model
-    noisy: bool
-    """Whether some column of the user's has much noise, or gave way to a cleaner copy."""
+    noisy: bool  # whether some column of the user's has much noise, or gave way to a cleaner copy
 
     @property
     def unit(self) -> float:
@@ -79,9 +76,8 @@ class Problem:
         means, lengths = self.means.copy(), self.lengths.copy()
         A[-1], noise[-1] = reduced.A[row], reduced.noise[row]
         means[-1], lengths[-1] = reduced.means[row], reduced.lengths[row]
-        return replace(
-            self, data=self.data._replace(A=A, noise=noise), means=means, lengths=lengths
-        )
+        data = self.data._replace(A=A, noise=noise)
+        return replace(self, data=data, means=means, lengths=lengths)
 
     def coefficients(self, groups: Sequence[int], used: Ints, scaled: Floats) -> Coefficients:
         """Undo the scaling of a model: its groups, the columns in use and their coefficients."""
@@ -90,13 +86,10 @@ class Problem:
         rss = float(residual @ residual) * self.unit
         coef = np.zeros(self.schema.width)
         coef[self.columns[used]] = values = scaled * self.lengths[-1] / self.lengths[used]
-        return Coefficients(
-            self.constraints.columns([*self.constraints.included, *map(self.groups.item, groups)]),
-            coef,
-            float(self.means[-1] - self.means[used] @ values),
-            rss,
-            rss + float(data.penalty[used] @ scaled**2) * self.unit,
-        )
+        chosen = [*self.constraints.included, *map(self.groups.item, groups)]
+        intercept = float(self.means[-1] - self.means[used] @ values)
+        objective = rss + float(data.penalty[used] @ scaled**2) * self.unit
+        return Coefficients(self.constraints.columns(chosen), coef, intercept, rss, objective)
 
     def locate(self, start: Any) -> list[int]:
         """The groups of the search that stand for a support of the user's."""

@@ -4,45 +4,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
-from ..kernels.dense import symmetrise
-from ..kernels.fit import Columns
-from ..kernels.jit import Floats, Ints
-from ..kernels.standardise import AS_CLEAN, standardise
+from ..compiler.jit import Floats, Ints
+from ..linalg.columns import Columns, columns_of, group_starts
+from ..linalg.dense import symmetrise
+from ..linalg.factor import factorise, with_ridge_rows
+from ..linalg.standardise import AS_CLEAN, standardise
 from .arrays import row_blocks
 from .reduce import triangular
 
-# A ridge can shrink a column's noise to nothing, but not the rounding of a factorisation.
-_LEAST_NOISE = 1e-15
-# Multiplications in one call to BLAS: few enough that a limit takes effect promptly.
-_CALL = 4e9
-
-
-class Factor(NamedTuple):
-    """A pivoted QR decomposition whose first ``rank`` columns span the rest, to within noise."""
-
-    qr: Floats
-    tau: Floats
-    order: Ints
-    rank: int
-
-    def rotate(self, M: Floats) -> Floats:
-        """``Q' M``, for the part of ``Q`` that belongs to the basis."""
-        if self.rank == 0:
-            return M
-        qr, tau = self.qr[:, : self.rank], self.tau[: self.rank]
-        return lapack.dormqr("L", "T", qr, tau, M, 64 * (M.shape[1] + 65))[0]
-
-    def rotate_vector(self, y: Floats) -> Floats:
-        """Likewise for a vector, which is zero in any ridge rows."""
-        column = np.zeros((len(self.qr), 1))
-        column[: len(y), 0] = y
-        return self.rotate(column)[:, 0]
-
-    def regress(self, top: Floats) -> Floats:
-        """Coefficients on the basis, from the first ``rank`` rows of rotated columns."""
-        return blas.dtrsm(1.0, self.qr[: self.rank, : self.rank], top) if top.size else top
+_CALL = 4e9  # multiplications in one call to BLAS: few enough that a limit takes effect promptly
 
 
 class Projection(NamedTuple):
@@ -50,50 +22,9 @@ class Projection(NamedTuple):
 
     data: Columns
     """Its columns are of unit length again. Its response is not: that is the residual."""
-    origin: Ints
-    """For each column, its number in the whole problem."""
-    groups: Ints
-    """For each group, likewise."""
-    rank: int
-    """The number of independent columns that were projected out."""
-
-
-def with_ridge_rows(data: Columns, columns: Ints) -> Floats:
-    """The columns as a matrix for LAPACK, on top of the rows that stand for their ridge."""
-    M = data.A[columns]
-    if data.penalty.any():
-        M = np.hstack([M, np.diag(np.sqrt(data.penalty[columns]))])
-    return M.T
-
-
-def factorise(M: Floats, noise: Floats) -> Factor:
-    """Overwrites ``M``. In units of their noise, the noisiest columns are the last to be picked."""
-    noise = np.maximum(noise, _LEAST_NOISE)
-    M /= noise
-    qr, order, tau, _, _ = lapack.dgeqp3(M, 64 * (M.shape[1] + 1), overwrite_a=True)
-    order, rank = order.astype(np.int64) - 1, int(np.count_nonzero(np.abs(qr.diagonal()) > 1))
-    top = qr[:rank]
-    top *= np.where(np.tri(rank, len(order), -1, bool), 1.0, noise[order])
-    return Factor(qr, tau, order, rank)
-
-
-def group_starts(group_of: Ints) -> Ints:
-    """Where each run of one group begins, and then where the last ends."""
-    return np.append(np.flatnonzero(np.diff(group_of, prepend=-1)), len(group_of))
-
-
-def columns_of(data: Columns, groups: Ints) -> Ints:
-    """The columns of some groups, in their order."""
-    widths = np.diff(data.starts)[groups]
-    offsets = np.repeat(data.starts[groups] - (np.cumsum(widths) - widths), widths)
-    return offsets + np.arange(len(offsets))
-
-
-def most_columns(data: Columns, k: int) -> int:
-    """The most columns that ``k`` groups can have."""
-    if len(data.starts) + data.starts[0] == len(data.A):
-        return min(k, len(data.starts) - 1)
-    return int(np.sort(np.diff(data.starts))[::-1][:k].sum())
+    origin: Ints  # for each column, its number in the whole problem
+    groups: Ints  # for each group, likewise
+    rank: int  # the number of independent columns that were projected out
 
 
 def project(data: Columns, included: Ints | None = None, free: Ints | None = None) -> Projection:
@@ -103,7 +34,7 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     covers what is left of it. It stays, as zeros, where a fit may still need it: under sign
     constraints, or if what spans it is so much noisier that a fit may find that spare.
     """
-    count, fixed = len(data.starts) - 1, np.arange(data.starts[0])
+    count, fixed = data.group_count, np.arange(data.starts[0])
     free = np.arange(count) if free is None else free
     if len(free) == count and not len(fixed):
         return Projection(data, np.arange(len(data.A) - 1), free, 0)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from ..kernels.jit import Floats
-from ..kernels.standardise import standardise
-from ..limits import require_memory
+from ..compiler.jit import Floats
+from ..linalg.standardise import standardise
+from ..runtime.machine import require_memory
 from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks
 from .lazy import compute, delayed, row_chunks
 
@@ -66,14 +66,8 @@ def _stack(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) ->
 
 def _absorb(R: Floats, block: Floats) -> Floats:
     """The triangular factor of ``R`` on top of ``block.T``. Both are overwritten."""
-    return lapack.dtpqrt(
-        0,
-        min(len(R), 8 if len(R) <= _NARROW else 32),
-        R,
-        block.T,
-        overwrite_a=True,
-        overwrite_b=True,
-    )[0]
+    panel = min(len(R), 8 if len(R) <= _NARROW else 32)  # the quickest of those tried
+    return lapack.dtpqrt(0, panel, R, block.T, overwrite_a=True, overwrite_b=True)[0]
 
 
 def triangular(A: Floats) -> Floats:

@@ -10,10 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import blas
 
-from ..kernels.fit import Columns
-from ..kernels.greedy import Basis, improve
-from ..kernels.jit import Floats, Ints
-from ..kernels.standardise import AS_CLEAN
+from ..compiler.jit import Floats, Ints
+from ..linalg.standardise import AS_CLEAN
 
 
 @lru_cache(maxsize=1)
@@ -53,8 +51,12 @@ def spanned(A: Floats, noise: Floats, group: Ints) -> list[int]:
     """The columns of a group that cleaner or earlier ones in it span."""
     grade = np.floor(np.log2(noise[group] / noise[group].min()))
     group = group[grade.argsort(kind="stable")]
-    rows = np.append(group, len(A) - 1)
-    data = Columns(A[rows], np.zeros(len(rows)), noise[rows], np.arange(len(rows)), False)
-    basis = Basis.allocate(data, len(group))
-    improve(data, basis, np.arange(len(group)), 0, False, 1.0)
-    return np.delete(group, basis.support[: basis.state[0]["size"]]).tolist()
+    basis, rank, found = np.empty((min(len(group), A.shape[1]), A.shape[1])), 0, []
+    for j in group.tolist():
+        rest = A[j] - basis[:rank] @ A[j] @ basis[:rank]
+        rest -= basis[:rank] @ rest @ basis[:rank]  # the second pass removes the first's rounding
+        if (length := math.sqrt(rest @ rest)) <= noise[j] or rank == len(basis):
+            found.append(j)
+        else:
+            basis[rank], rank = rest / length, rank + 1
+    return found

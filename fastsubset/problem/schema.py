@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Ints
-from .arrays import Matrix, as_matrix
+from ..compiler.jit import Ints
 
 _SHOWN = 20
 
@@ -22,10 +21,8 @@ class Source(NamedTuple):
     """One column of a data frame."""
 
     name: Hashable
-    levels: tuple[Hashable, ...] | None = None
-    """The categories that were seen; `None` for numbers."""
-    skipped: int = 0
-    """1 if the first category has no dummy, because the intercept stands for it."""
+    levels: tuple[Hashable, ...] | None = None  # the categories that were seen; `None` for numbers
+    skipped: int = 0  # 1 if the first category has no dummy, because the intercept stands for it
 
     @property
     def names(self) -> list[Hashable]:
@@ -39,8 +36,7 @@ class Schema:
     """The *sources* are the columns as the user gave them; a category makes several *columns*."""
 
     width: int
-    sources: tuple[Source, ...] | None = None
-    """`None` for an array."""
+    sources: tuple[Source, ...] | None = None  # `None` for an array
 
     def name(self, column: int) -> Hashable:
         return f"x{column}" if self.sources is None else self.names[column]
@@ -75,25 +71,11 @@ class Schema:
         for key in listed:
             if isinstance(key, bool | np.bool_ | float) or not isinstance(key, Hashable):
                 raise TypeError(f"{argument} must hold column indices or names, not {key!r}")
-            if key not in known and not (
-                isinstance(key, numbers.Integral) and 0 <= int(key) < len(names)
-            ):
+            is_index = isinstance(key, numbers.Integral) and 0 <= int(key) < len(names)
+            if key not in known and not is_index:
                 shown = ", ".join(map(repr, names[:_SHOWN])) + ", ..." * (len(names) > _SHOWN)
                 raise ValueError(
                     f"{argument} has the unknown column {key!r}; use an index from 0 to "
                     f"{len(names) - 1}, or one of {shown}"
                 )
         return [known[key] if key in known else int(key) for key in listed]
-
-    def encode(self, X: Any) -> Matrix:
-        """New data, with the columns of the data that was fitted."""
-        if is_frame(X) and self.sources is not None:
-            from . import frames
-
-            return frames.encode(X, self)
-        matrix = as_matrix("X", X)
-        if matrix.shape[1] != self.width:
-            raise ValueError(
-                f"X has shape {matrix.shape}, but the model was fitted on {self.width} columns"
-            )
-        return matrix

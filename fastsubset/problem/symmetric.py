@@ -5,15 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from ..kernels.jit import Floats
-from ..limits import require_memory
+from ..compiler.jit import Floats
+from ..runtime.machine import require_memory
 from .arrays import as_matrix, dense, require_finite
 from .reduce import Reduced
 
 # Asymmetry or indefiniteness up to this many roundings of the input's own precision is rounding.
 _ROUNDINGS = 1e3
-GRAM_NOISE = 1e-7
-"""Inner products carry half the digits of the columns that they were made from."""
+GRAM_NOISE = 1e-7  # inner products carry half the digits of the columns that they were made from
 
 
 def precision(matrix: Any) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.jit import Floats
+from ..compiler.jit import Floats
 from .arrays import Matrix, as_matrix, as_vector
 from .schema import Schema, is_frame
 
@@ -21,11 +21,8 @@ class Table:
 
 def require_aligned(**arguments: Any) -> None:
     """Rows are matched by position, which is wrong if pandas indexes disagree."""
-    indexed = [
-        (name, value.index)
-        for name, value in arguments.items()
-        if hasattr(getattr(value, "index", None), "equals")
-    ]
+    indexes = ((name, getattr(value, "index", None)) for name, value in arguments.items())
+    indexed: list[Any] = [(name, index) for name, index in indexes if hasattr(index, "equals")]
     for name, index in indexed[1:]:
         if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):
             raise ValueError(
@@ -75,6 +72,19 @@ def count_rows(rows: int, weights: Floats | None) -> tuple[float, float]:
 def read(X: Any, y: Any, weights: Any, fit_intercept: bool) -> Table:
     require_aligned(X=X, y=y, sample_weight=weights)
     matrix, schema = read_features(X, fit_intercept)
-    return Table(
-        matrix, as_vector("y", y, matrix.shape), read_weights(weights, matrix.shape), schema
-    )
+    response = as_vector("y", y, matrix.shape)
+    return Table(matrix, response, read_weights(weights, matrix.shape), schema)
+
+
+def encode(X: Any, schema: Schema) -> Matrix:
+    """New data, with the columns of the data that was fitted."""
+    if is_frame(X) and schema.sources is not None:
+        from . import frames
+
+        return frames.encode(X, schema)
+    matrix = as_matrix("X", X)
+    if matrix.shape[1] != schema.width:
+        raise ValueError(
+            f"X has shape {matrix.shape}, but the model was fitted on {schema.width} columns"
+        )
+    return matrix

@@ -1,1 +1,1 @@
-"""Lower bounds: what they need at the root of a search, and the semidefinite relaxation."""
+"""The paper's semidefinite relaxation, and its solvers."""

@@ -8,8 +8,8 @@ eigenvalue ``X = W``, of trace 1. Nothing is proven here, so single precision wi
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..kernels.cone import cone_step
-from ..kernels.jit import Floats, Ints
+from ..compiler.jit import Floats, Ints
+from .cone import cone_step
 
 _FEW = 0.12
 _PENALTIES = 1e-4, 1e4
@@ -26,20 +26,15 @@ class Admm:
         self.C, self.first, self.penalty = C, int(bordered), penalty
         self.Z, self.U = np.zeros((2, *C.shape))
         self.level = 0.0
-        self.factor = np.zeros((len(C), 1))
-        """The latest ``X`` is ``factor @ factor.T``."""
+        self.factor = np.zeros((len(C), 1))  # the latest `X` is `factor @ factor.T`
         self._last: tuple[Floats, Floats] | None = None
         self.single = single
 
     def _decompose(self, M: Floats) -> tuple[Floats, Floats]:
         """Ascending eigenpairs. While few are positive, it is quicker to find only those."""
-        whole, part = (
-            (lapack.ssyevd, lapack.ssyevr) if self.single else (lapack.dsyevd, lapack.dsyevr)
-        )
+        whole, part = lapack.get_lapack_funcs(("syevd", "syevr"), dtype="f" if self.single else "d")
         if self.first and self.factor.shape[1] < _FEW * len(M):
-            values, vectors, count, _, failed = part(
-                M, range="V", vl=0.0, vu=1e30, lwork=40 * len(M)
-            )
+            values, vectors, count, _, failed = part(M, range="V", vl=0, vu=1e30, lwork=40 * len(M))
             if count and not failed:
                 return values[:count], vectors[:, :count]
         return whole(M, overwrite_a=True)[:2]

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..kernels.jit import Floats
-from .full_model import ROUNDOFF
+from ..compiler.jit import Floats
+from ..linalg.dense import ROUNDOFF
 
 # Below this share of yy, the gap is measured against that share, and not against the value.
 _NEGLIGIBLE = 1e-7
@@ -33,9 +33,8 @@ def make_feasible(factor: Floats, k: int) -> Floats:
 
     def excess(amount: float) -> float:
         rows = shrunk(amount)[lengths > amount]
-        return blas.dasum(blas.dgemm(1.0, rows.T, rows.T, trans_a=True).ravel("F")) - k * (
-            1 - 1e-12
-        )
+        Z = blas.dgemm(1.0, rows.T, rows.T, trans_a=True)
+        return blas.dasum(Z.ravel("F")) - k * (1 - 1e-12)
 
     low, high = 0.0, float(np.sort(lengths)[-k - 1]) if len(lengths) > k else 0.0
     if high >= lengths.max() or k == 1:  # ties at the top: any k of them will do
@@ -68,8 +67,7 @@ class Bracket:
         self.Y: Floats | None = None
         """Proves `lower`; `None` until some ``G - D`` is positive definite."""
         self._value = -math.inf
-        self.factor = np.eye(len(G), 1)
-        """Of the ``Z`` that proves `upper`."""
+        self.factor = np.eye(len(G), 1)  # of the `Z` that proves `upper`
         if k == 0 or not b.any():  # nothing can be explained
             self.lower = yy
         else:

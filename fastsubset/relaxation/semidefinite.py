@@ -5,17 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..clock import Clock
-from ..kernels.fit import Columns
+from ..linalg.columns import Columns
+from ..linalg.dense import ROUNDOFF
 from ..problem.projection import gram
+from ..runtime.clock import Clock
 from .admm import Admm
 from .bracket import Bracket
-from .full_model import ROUNDOFF
 
+# Where ADMM starts, for a response of unit length. Both adapt at each check.
 _FIRST_PENALTY = 3.0
-CHECK_EVERY = 10
-# The share of the gap that is given up for a strictly feasible dual.
-_MARGIN_SHARE = 0.3
+_FIRST_MARGIN = 0.01
+CHECK_EVERY = 10  # steps; a check costs about as much as one
+_MARGIN_SHARE = 0.3  # the share of the gap that is given up for a strictly feasible dual
 # A solver has stalled if, after this many steps, as many again barely narrow the gap.
 _PATIENCE = 1000
 _PROGRESS = 0.98
@@ -65,7 +66,8 @@ class Relaxation(Solver):
         C[1:, 1:] = bracket.G
         C[0, 1:] = C[1:, 0] = -bracket.b / math.sqrt(bracket.yy or 1.0)
         self.admm = Admm(C, bordered=True, penalty=_FIRST_PENALTY, single=tol >= 1e-3)
-        self._margin = 0.01
+        self._margin = _FIRST_MARGIN
+        self.step_work = 1e5 + p * p * (100 + 0.1 * p)
 
     def _iterate(self) -> None:
         # Solving for a slightly larger k leaves G - D some room to be positive definite.

@@ -1,13 +1,21 @@
-"""The paper's algorithm for the relaxation: the smoothed dual at a sequence of values of rho."""
+"""The paper's first-order method (section 5) for ``min lambda_max(M + Y) + k max|Y|``.
+
+The largest eigenvalue is smoothed to ``mu * log(trace(exp((M + Y) / mu)))``, whose gradient is
+a positive semidefinite matrix of trace 1. An accelerated gradient step is followed by the
+projection on a box, whose width is chosen as part of the step. The weighted mean of the
+gradients is the primal ``Z``. For least squares this is repeated at a sequence of values of rho.
+"""
 
 import math
 
 import numpy as np
 from scipy.linalg import eigh
 
-from ..clock import SLICE
-from ..kernels.smoothing import accelerate
+from ..compiler.jit import Floats, allocating_kernel, step
+from ..linalg.dense import add_scaled
+from ..runtime.clock import SLICE
 from .bracket import Bracket
+from .cone import excess_over
 from .semidefinite import Solver
 
 _CHECK_EVERY = 50
@@ -15,6 +23,49 @@ _CHECK_EVERY = 50
 _NARROWED = 0.6
 _LONGER = 1.5
 _SHARPER = 0.9
+
+
+@step
+def _box_width(values: Floats, excess: float) -> float:
+    """The level that the magnitudes pass by ``excess`` in all, by Newton's method; at least 0."""
+    level = 0.0
+    for _ in range(100):
+        amount, count = excess_over(values, level)
+        if amount <= excess * (1 + 1e-9):
+            break
+        level += (amount - excess) / count
+    return level
+
+
+@allocating_kernel
+def accelerate(
+    M: Floats, Y: Floats, point: Floats, Z: Floats, k: float, mu: float, pace: float, steps: int
+) -> float:
+    """Take steps from ``point``, adding the gradients to ``Z``; return the new ``pace``.
+
+    A run starts with ``point`` equal to ``Y``, and a ``pace`` of 1.
+    """
+    p = len(M)
+    for _ in range(steps):
+        values, vectors = np.linalg.eigh(M + point)
+        weights = np.exp((values - values[-1]) / mu)
+        factor = np.empty((np.sum(weights > 1e-12), p))
+        for row in range(len(factor)):
+            share = math.sqrt(weights[p - 1 - row] / np.sum(weights))
+            for i in range(p):
+                factor[row, i] = share * vectors[i, p - 1 - row]
+        gradient = factor.T @ factor
+        add_scaled(gradient.reshape(p * p), pace, Z.reshape(p * p))
+        add_scaled(gradient.reshape(p * p), -mu, point.reshape(p * p))
+        width = _box_width(point.reshape(p * p), k * mu)
+        following = 0.5 + math.sqrt(0.25 + pace * pace)
+        for i in range(p):
+            for j in range(p):
+                inside = min(max(point[i, j], -width), width)
+                point[i, j] = inside + (pace - 1) / following * (inside - Y[i, j])
+                Y[i, j] = inside
+        pace = following
+    return pace
 
 
 class Smoothing(Solver):
@@ -51,9 +102,8 @@ class Smoothing(Solver):
         bracket.offer_dual((self._Y + self._Y.T) / (2 * self._rho))
         self._curvature = min(float((bracket.G * self._Z).sum() / self._Z.trace()), 1.0)
         values, vectors = eigh(self._Z, driver="evd")
-        bracket.offer_primal(
-            (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-9 * values[-1]]
-        )
+        kept = values > 1e-9 * values[-1]
+        bracket.offer_primal(vectors[:, kept] * np.sqrt(values[kept]))
         if bracket.upper - bracket.lower < _NARROWED * self._width:
             self._begin_round()
         elif self.steps - self._began >= self._length:

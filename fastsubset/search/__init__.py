@@ -1,1 +1,1 @@
-"""The driver: time slices, incumbents and gap, workers, checkpoints."""
+"""The driver: open subtrees, limits, threads, Dask and checkpoints. It knows no algebra."""

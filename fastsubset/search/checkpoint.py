@@ -5,14 +5,13 @@ import hashlib
 import json
 import os
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..problem.problem import Problem
-from ..status import CheckpointError
+from ..runtime.status import CheckpointError, warn
 from .frontier import Frontier
 from .subtree import FREE, IN, OUT, Subtree
 
@@ -72,7 +71,7 @@ class Checkpoint:
             frontier.incumbents.offer(np.flatnonzero(np.isin(self._groups, model)))
         frontier.nodes = content["nodes"]
         if self._is_sound(content):
-            frontier.waiting = subtrees
+            frontier.restart(subtrees)
 
     def _is_sound(self, content: dict[str, Any]) -> bool:
         """Whether what the file has ruled out may be believed. If not, only its models are used."""
@@ -135,11 +134,10 @@ class Checkpoint:
             self._failing = False
         except OSError as error:
             if not self._failing:
-                warnings.warn(
+                warn(
                     f"checkpoint {str(self._path)!r} could not be saved ({error}). The search "
                     "goes on, and the file keeps its last good state.",
                     RuntimeWarning,
-                    stacklevel=2,
                 )
             self._failing = True
 

@@ -16,10 +16,11 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..clock import SLICE, OutOfTime
 from ..problem.lazy import sealed
-from .explorer import Explorer, Report, Task
+from ..runtime.clock import SLICE, OutOfTime
+from .explorer import Explorer, Report, Task, run_task
 from .link import Link
+from .subtree import Pile
 
 TASK = 15 * SLICE
 """The work in one task, about half a second. On a large cluster it grows, to spare Dask."""
@@ -29,8 +30,7 @@ _TASKS_PER_THREAD = 2
 PATIENCE = 3.0
 """Seconds after which a task of that length is overdue, unless tasks usually take long."""
 _TIMES_THE_USUAL = 4
-# A search that ends within this many seconds has no use for more workers.
-_BRIEF = 1.0
+_BRIEF = 1.0  # a search that ends within this many seconds has no use for more workers
 
 _halted: collections.deque[str] = collections.deque(maxlen=1000)
 """In a worker's process, the searches that have been told to stop."""
@@ -49,7 +49,8 @@ def _explore(explorer: Explorer, task: Task, search: str) -> bytes:
         if search in _halted:
             raise OutOfTime
 
-    report = Report(task.subtrees, [], 0, 0.0) if search in _halted else explorer.run(task, pause)
+    report = Report(task.pile) if search in _halted else run_task(explorer, task, pause)
+    report.remaining = Pile(report.remaining.subtrees)
     return pickle.dumps(report)
 
 
@@ -69,8 +70,7 @@ class Cluster:
     def __init__(self, explorer: Explorer, client: Any) -> None:
         self._pickled = pickle.dumps(explorer)
         self._problem: Any = None
-        self._ready: dict[str, int] = {}
-        """The workers that may be given tasks, with their threads."""
+        self._ready: dict[str, int] = {}  # the workers that may be given tasks, with their threads
         self._probes: dict[Any, str] = {}
         self._attempts: dict[Any, tuple[_Job, str, float]] = {}
         """Each with its job, its worker and when it was sent."""

@@ -4,41 +4,47 @@ Only the calling thread changes it, and each change adds before it removes. So w
 strikes, nothing has been lost and the bounds are true.
 """
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 
-from ..kernels.fit import PERFECT, Columns
+from ..linalg.fit import PERFECT
 from .explorer import Report
-from .incumbents import Goal, Incumbent, Incumbents, empty_pool
-from .subtree import Subtree
+from .incumbents import Goal, Incumbent, Incumbents
+from .subtree import Pile, Subtree
+
+# The largest sizes in each of the trees of a path. Sizes that share a tree share its upper nodes.
+_BANDS = 3, 5, 7, 10, 14, 20
 
 
 def _bands(goal: Goal) -> list[tuple[int, int]]:
     """Ranges of sizes that share a tree. Small sizes go first, so a time limit spares them."""
-    if not goal.every_size:
-        return [(0, goal.k)]
-    tops = [top for top in (3, 5, 7, 10, 14, 20) if top < goal.k] + [goal.k]
+    tops = [top for top in _BANDS if top < goal.k and goal.every_size] + [goal.k]
     return list(zip([0, *(top + 1 for top in tops)], tops, strict=False))
 
 
 class Frontier:
-    def __init__(self, data: Columns, goal: Goal) -> None:
-        self.data, self.goal = data, goal
-        self.incumbents = Incumbents(data, empty_pool(data, goal))
-        self.incumbents.offer(())
-        state = np.zeros(len(data.starts) - 1, np.int8)
+    def __init__(self, incumbents: Incumbents, groups: int, goal: Goal) -> None:
+        self.incumbents, self.goal = incumbents, goal
+        incumbents.offer(())
+        state = np.zeros(groups, np.int8)
         self._roots = [Subtree(state, 0, *band, PERFECT) for band in _bands(goal) if goal.k]
-        self.waiting = self._roots[::-1]
-        self.running: dict[Any, list[Subtree]] = {}
+        self.running: dict[Any, Pile] = {}
         self.nodes = 0
         self._floors = [PERFECT] * (goal.k + 1)
+        self.restart(self._roots)
+
+    def restart(self, subtrees: list[Subtree]) -> None:
+        """Take these to be all that is left to search."""
+        ordered = sorted(subtrees, key=lambda subtree: (subtree.low, subtree.size))
+        self.waiting = [Pile([*band]) for _, band in itertools.groupby(ordered, lambda s: s.low)]
 
     @property
     def remaining(self) -> list[Subtree]:
-        subtrees = [*self.waiting, *(s for task in self.running.values() for s in task)]
-        return [self._floored(subtree) for subtree in subtrees]
+        piles = *self.waiting, *self.running.values()
+        return [self._floored(subtree) for pile in piles for subtree in pile.subtrees]
 
     def _floored(self, subtree: Subtree) -> Subtree:
         floor = self._floors[subtree.high]
@@ -48,22 +54,33 @@ class Frontier:
         """Take note that no model of at most ``size`` groups has an objective below ``bound``."""
         self._floors[: size + 1] = [max(floor, bound) for floor in self._floors[: size + 1]]
 
-    def deal(self, hands: int) -> list[Subtree]:
-        """One of ``hands`` fair shares of the waiting subtrees, deepest last."""
-        self.waiting = sorted(self.waiting, key=lambda subtree: (-subtree.low, subtree.size))
-        return [self._floored(subtree) for subtree in self.waiting[::-hands][::-1]]
+    def deal(self, hands: int) -> Pile:
+        """The pile to search next, once there are piles for ``hands`` if there can be."""
+        low = min(pile.subtrees[-1].low for pile in self.waiting)
+        piles = [pile for pile in self.waiting if pile.subtrees[-1].low == low]
+        others = [pile for pile in self.waiting if pile.subtrees[-1].low != low]
+        while len(piles) < hands:
+            longest = max(range(len(piles)), key=lambda place: len(piles[place].subtrees))
+            subtrees, bookmark = piles[longest]
+            if not (half := len(subtrees) // 2):
+                break
+            piles[longest : longest + 1] = Pile(subtrees[:half]), Pile(subtrees[half:], bookmark)
+        piles[-1] = piles[-1]._replace(subtrees=[*map(self._floored, piles[-1].subtrees)])
+        self.waiting = others + piles
+        return piles[-1]
 
-    def start(self, future: Any, subtrees: list[Subtree]) -> None:
-        self.running[future] = subtrees
-        dealt = {(id(subtree.state), subtree.low) for subtree in subtrees}
-        self.waiting = [s for s in self.waiting if (id(s.state), s.low) not in dealt]
+    def start(self, future: Any) -> None:
+        """Take note that the pile which was last dealt is under way."""
+        self.running[future] = self.waiting[-1]
+        self.waiting.pop()
 
     def finish(self, future: Any, report: Report | None) -> None:
-        """Take in a task's report, or without one take its subtrees back."""
-        report = report or Report(self.running[future], [], 0, 0.0)
+        """Take in a task's report, or without one take its pile back."""
+        report = report or Report(self.running[future])
         for groups in report.models:
             self.incumbents.offer(groups)
-        self.waiting += report.remaining
+        if report.remaining.subtrees:
+            self.waiting.append(report.remaining)
         self.nodes += report.nodes
         del self.running[future]
 
@@ -71,7 +88,8 @@ class Frontier:
         """The best models of at most this size, each with the share of its objective that is
         proven: the share at which it would score the least that any model can."""
         ranking = self.incumbents.ranking(size, count)
-        _, _, _, scale, price, least_scale, _, gap = self.incumbents.pool
+        pool = self.incumbents.pool
+        scale, price, least_scale, gap = pool.scale, pool.price, pool.least_scale, pool.gap
         least = math.inf
         for subtree in self.remaining:
             if (smallest := subtree.smallest) <= size:
@@ -93,8 +111,6 @@ class Frontier:
         if not self._roots:
             return 1.0
         sizes = [root.log_models() for root in self._roots]
-        total, left = (
-            sum(math.exp(size - max(sizes)) for size in listed)
-            for listed in (sizes, map(Subtree.log_models, self.remaining))
-        )
+        total = sum(math.exp(size - max(sizes)) for size in sizes)
+        left = sum(math.exp(subtree.log_models() - max(sizes)) for subtree in self.remaining)
         return max(1 - left / total, 0.0)

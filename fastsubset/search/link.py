@@ -28,8 +28,7 @@ _PLACEHOLDERS_AT_ONCE = 100
 class Link:
     def __init__(self, client: Any) -> None:
         self.name = uuid.uuid4().hex
-        self.threads: dict[str, int] = {}
-        """Of each worker, at the last census."""
+        self.threads: dict[str, int] = {}  # of each worker, at the last census
         self._client, self._loop = client, client.loop
         self._numbers = itertools.count()
         self._held: set[Any] = set()
@@ -130,11 +129,8 @@ class Link:
         count = min(wanted - self._placeholders, _PLACEHOLDERS_AT_ONCE)
         if keys := [self._key("demand") for _ in range(count)]:
             with self._checked():
-                self._held.update(
-                    self._client.map(
-                        int, range(count), key=keys, resources={"fastsubset-demand": 1}
-                    )
-                )
+                demand = {"fastsubset-demand": 1}
+                self._held.update(self._client.map(int, range(count), key=keys, resources=demand))
             self._placeholders += count
 
     def close(self) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Collection
 from concurrent import futures
 from typing import Any, Protocol
 
-from ..clock import SLICE, Clock, OutOfTime
-from .explorer import Explorer, Report, Task
+from ..runtime.clock import SLICE, Clock, OutOfTime
+from .explorer import Explorer, Report, Task, run_task
 
-POLL = 0.05
-"""Seconds that the driver waits for a task before it looks at its limits again."""
+POLL = 0.05  # seconds that the driver waits for a task before it looks at its limits again
 # Threads start after this much work, a few milliseconds, so that small problems pay nothing.
 ALONE = 4e6
+_MANY_THREADS = 8  # more than these get longer tasks, so that the driver keeps up
 
 
 class ClusterLost(Exception):
@@ -54,7 +54,7 @@ class Threads:
             return ALONE / 2
         if self._threads == 1:
             return SLICE
-        return min(ALONE + self._work, SLICE * (1 if self._threads <= 8 else 2))
+        return min(ALONE + self._work, SLICE * (1 if self._threads <= _MANY_THREADS else 2))
 
     def _pause(self) -> None:
         self._clock.check()
@@ -63,15 +63,13 @@ class Threads:
 
     def submit(self, task: Task) -> Any:
         if self.capacity == 1:
-            return self._explorer.run(task, self._pause)  # a report is its own future
+            return run_task(self._explorer, task, self._pause)  # a report is its own future
         if self._pool is None:
             self._pool = futures.ThreadPoolExecutor(self._threads, "fastsubset")
-        return self._pool.submit(self._explorer.run, task, self._pause)
+        return self._pool.submit(run_task, self._explorer, task, self._pause)
 
     def wait(self, running: Collection[Any]) -> list[tuple[Any, Report | None]]:
-        reports: list[tuple[Any, Report]] = [
-            (future, future) for future in running if isinstance(future, Report)
-        ]
+        reports: list[Any] = [(report, report) for report in running if isinstance(report, Report)]
         if not reports:
             done = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
             reports = [(future, future.result()) for future in done]

@@ -7,8 +7,11 @@ from unittest import mock
 
 import numpy as np
 
-from fastsubset.heuristics import greedy
-from fastsubset.search import driver, explorer, frame, workers
+from fastsubset.heuristics import swap
+from fastsubset.node import gram
+from fastsubset.search import driver, workers
+from fastsubset.search import explorer as tasks
+from fastsubset.tree import cursor, explorer, frame
 
 _HEURISTICS = "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
 
@@ -60,12 +63,12 @@ def draw_search(rng: np.random.Generator, model: dict[str, Any], p: int) -> dict
 def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iterator[None]:
     work = least_work * 10 ** rng.uniform(0, 3)
     choices = [
-        (0.7, [(greedy, "first_incumbents", lambda _: None), (greedy, "polish", lambda *_: None)]),
+        (0.7, [(swap, "first_incumbents", lambda _: None), (swap, "polish", lambda *_: None)]),
         (0.5, [(workers, "ALONE", work), (workers, "SLICE", work), (driver, "NODES_TO_SHARE", 4)]),
-        (0.6, [(explorer, "PATIENCE", -1.0)]),
-        (0.5, [(explorer, "CALL_COST", 0.0)]),
-        (0.85, [(frame, "TINY", 0)]),
-        (0.5, [(frame, "BLIND_LIMIT", 0.0)]),
+        (0.6, [(frame, "PATIENCE", -1.0)]),
+        (0.5, [(tasks, "STEP_WORK", 0.0)]),
+        (0.85, [(gram, "TINY", 0)]),
+        (0.5, [(cursor, "MOST_FITS", 0.0)]),
         (0.3, [(explorer, "LARGE_SUBTREE", 2.0)]),
     ]
     with contextlib.ExitStack() as stack:

@@ -1,0 +1,26 @@
+"""What a bound is given."""
+
+from typing import NamedTuple
+
+from ..compiler.jit import Ints
+from ..node.accounts import Accounts
+from ..node.fits import Fitter
+from ..node.gram import Gram
+from ..node.panels import Panels
+from ..node.stack import Stack
+from .full_model import FullModel
+
+
+class Search(NamedTuple):
+    """All that one thread needs in order to search."""
+
+    fitter: Fitter
+    circuits: Ints
+    stack: Stack
+    gram: Gram
+    full: FullModel
+    panels: Panels
+    accounts: Accounts
+    bounds: Ints  # the addresses of each listed bound that is on
+    most_fits: float
+    """A node of unknown RSS with more subsets than this is handed back, to be set up afresh."""

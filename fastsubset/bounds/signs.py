@@ -1,0 +1,30 @@
+"""Under sign constraints, no subset beats the nonnegative fit of all columns not yet excluded."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..compiler.jit import late_kernel
+from ..node.accounts import MOST_WORK, affords, charge
+from ..node.fits import fit_remaining, fit_work
+from ..node.gram import Root
+from ..node.stack import NONE
+from .search import Search
+
+
+class Signs(NamedTuple):
+    unused: int = 0  # the fit has room of its own
+
+
+def prepare(root: Root) -> Callable[[], Signs] | None:
+    return Signs if root.data.nonnegative else None
+
+
+@late_kernel
+def tighten(search: Search, _: Signs, account: int, depth: int, cutoff: float) -> int:
+    node = search.stack.nodes[depth]
+    slots, work = node.high - depth, fit_work(search.fitter, depth + node.free)
+    if work > MOST_WORK or not affords(search.accounts, account, slots):
+        return NONE
+    column = fit_remaining(search.fitter, search.stack, depth)
+    charge(search.accounts, account, slots, work, node.free * (node.bound >= cutoff))
+    return column

@@ -1,0 +1,1 @@
+"""All that touches Numba's internals: the decorators, vectors, records and the cache."""

@@ -1,0 +1,1 @@
+"""Sparse eigenvalues: greedy methods, their relaxation, and the exact search."""

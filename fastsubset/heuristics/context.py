@@ -1,0 +1,48 @@
+"""What a heuristic is given, and where its findings go."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..compiler.jit import Ints
+from ..linalg.columns import Columns
+from ..problem.projection import Projection, project
+from ..runtime.clock import SLICE, Clock
+from ..search.frontier import Frontier
+
+_QUICK_FIT = SLICE / 20  # multiplications
+
+
+class Context:
+    def __init__(self, data: Columns, frontier: Frontier, clock: Clock, seed: Any) -> None:
+        self.data, self.frontier, self.clock, self.seed = data, frontier, clock, seed
+        self.start: Sequence[int] | None = None  # the user's warm start
+        self.sizes, self.k = frontier.goal.sizes, frontier.goal.k
+        self.offer, self.cutoff = frontier.incumbents.offer, frontier.incumbents.cutoff
+
+    @property
+    def plain(self) -> bool:
+        """Whether there are no groups and no sign constraints, as the kernels need."""
+        data = self.data
+        return not data.nonnegative and len(data.starts) + data.starts[0] == len(data.A)
+
+    @cached_property
+    def free(self) -> Projection:
+        """The problem with the fixed columns projected out."""
+        return project(self.data)
+
+    def offer_columns(self, columns: Ints) -> float:
+        """Offer a model given as columns of `free`."""
+        return self.offer(self.free.groups[columns])
+
+    def check_after_fit(self, size: int) -> None:
+        """Apply the time limit, unless a fit of this size is too quick to hold it up."""
+        if size * size * self.data.A.shape[1] > _QUICK_FIT:
+            self.clock.check()
+
+    def to_columns(self, groups: Sequence[int]) -> Ints:
+        wanted = np.zeros(len(self.data.starts), bool)
+        wanted[list(groups)] = True
+        return np.flatnonzero(wanted[self.free.groups])

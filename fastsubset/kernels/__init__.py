@@ -1,1 +1,0 @@
-"""Every compiled function: arrays in, arrays out, one algorithm a file."""

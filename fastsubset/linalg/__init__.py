@@ -1,0 +1,1 @@
+"""Fits and factors, with the rounding that each may suffer."""

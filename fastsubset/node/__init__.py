@@ -1,0 +1,1 @@
+"""What the least-squares tree and its bounds both know about a node."""

@@ -1,0 +1,56 @@
+"""What `solve_many` returns."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..compiler.jit import Floats, Ints
+from ..problem.schema import Schema
+from ..runtime.status import Status
+from .result import ReadOnly, Result, predict
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Batch(ReadOnly):
+    """``batch[j]`` is the `Result` for ``Y[:, j]``. Each array has a row for each target."""
+
+    coef: Floats
+    intercept: Floats
+    rss: Floats
+    objective: Floats
+    r2: Floats
+    lower_bound: Floats
+    gap: Floats
+    status: tuple[Status, ...]
+    nodes: Ints
+    time: float
+    """For the whole call."""
+    _chosen: np.ndarray
+    _alternatives: dict[int, tuple[Result, ...]]
+    _schema: Schema
+
+    def __len__(self) -> int:
+        return len(self.coef)
+
+    def __getitem__(self, target: int) -> Result:
+        j = range(len(self))[operator.index(target)]
+        figures = "intercept", "rss", "objective", "r2", "lower_bound", "gap", "nodes"
+        return Result(
+            **{name: getattr(self, name)[j].item() for name in figures}, coef=self.coef[j].copy(),
+            support=np.flatnonzero(self._chosen[j]), status=self.status[j], time=self.time,
+            alternatives=self._alternatives.get(j, ()), _schema=self._schema,
+        )  # fmt: skip
+
+    def __iter__(self) -> Iterator[Result]:
+        return (self[j] for j in range(len(self)))
+
+    def predict(self, X: Any) -> Floats:
+        """Predictions, with a column for each target."""
+        return predict(self._schema, X, self.coef.T, self.intercept)
+
+    def __repr__(self) -> str:
+        proven = self.status.count(Status.OPTIMAL)
+        return f"Batch({len(self)} targets, {self.coef.shape[1]} columns, {proven} optimal)"

@@ -1,0 +1,69 @@
+"""The criteria that choose between sizes. docs/choosing-a-size.md gives the formulas."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compiler.jit import Floats
+from ..linalg.fit import PERFECT
+from ..runtime import checks
+
+NAMES = "aic", "aicc", "bic", "ebic", "cp"
+Criterion = str | float
+
+_LARGEST_EXPONENT = 600.0
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """What the formulas need to know. Objectives here are shares of ``unit``."""
+
+    rows: float
+    columns: int
+    intercept: bool
+    unit: float
+    log_weights: float
+    variance: float | None
+    """Of the noise, from the model with every column; `None` if that is not known."""
+
+    def _penalty(self, name: str, df: int) -> float:
+        n, d = self.rows, df + self.intercept
+        if name == "aic":
+            return 2 * d
+        if name == "aicc":
+            return 2 * d * n / (n - d - 1) if n > d + 1 else math.inf
+        if name == "bic":
+            return d * math.log(n)
+        p, s = self.columns, min(df, self.columns)
+        ways = math.lgamma(p + 1) - math.lgamma(s + 1) - math.lgamma(p - s + 1)
+        return d * math.log(n) + 2 * ways
+
+    def value(self, criterion: Criterion, objective: float, df: int) -> float:
+        """``df`` is the number of independent columns, the intercept aside."""
+        n = self.rows
+        if not isinstance(criterion, str):
+            return objective * self.unit + criterion * df
+        if criterion == "cp":
+            if self.variance is None:
+                raise ValueError("Cp needs more rows than columns; use 'bic' or 'aic' instead")
+            return objective / self.variance - n + 2 * (df + self.intercept)
+        log_mean = math.log(max(objective, PERFECT) / n) + math.log(self.unit or 1.0)
+        deviance = n * (math.log(2 * math.pi) + log_mean + 1) - self.log_weights
+        return deviance + self._penalty(criterion, df)
+
+    def scoring(self, criterion: Criterion, count: int) -> tuple[Floats, Floats]:
+        """``scale`` and ``price`` by ``df``, such that `search.pool` ranks as the criterion."""
+        df = np.arange(count, dtype=np.float64)
+        if not isinstance(criterion, str):
+            return np.ones(count), df * min(criterion / (self.unit or 1.0), 2.0)
+        if criterion == "cp":
+            return np.ones(count), df * 2.0 * (self.variance or 0.0)
+        penalties = np.array([self._penalty(criterion, d) for d in range(count)])
+        return np.exp(np.minimum(penalties / self.rows, _LARGEST_EXPONENT)), np.zeros(count)
+
+
+def check_criterion(criterion: object) -> Criterion:
+    if isinstance(criterion, str):
+        return checks.choice("criterion", criterion.lower(), NAMES)
+    return checks.number("criterion", criterion)

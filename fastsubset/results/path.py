@@ -1,0 +1,84 @@
+"""What `path` returns."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..compiler.jit import Floats
+from ..runtime.status import Status
+from .criteria import Criteria, Criterion, check_criterion
+from .result import Result
+from .tables import Summary, table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path:
+    """``path[k]`` is the `Result` for at most ``k`` columns (or groups)."""
+
+    sizes: range
+    """From 0, or from the number included, to ``k_max``."""
+    _results: tuple[Result, ...]
+    """The last also stands for any larger size."""
+    _fits: tuple[tuple[float, int], ...]
+    """The objective and the degrees of freedom of each, as `Criteria` takes them."""
+    _criteria: Criteria
+
+    def _place(self, size: int) -> int:
+        return min(size - self.sizes.start, len(self._results) - 1)
+
+    def __getitem__(self, k: int) -> Result:
+        size = operator.index(k)
+        size += self.sizes.stop if size < 0 else 0
+        if size not in self.sizes:
+            raise IndexError(f"the path has sizes {self.sizes[0]} to {self.sizes[-1]}, not {k}")
+        return self._results[self._place(size)]
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __iter__(self) -> Iterator[Result]:
+        return (self[size] for size in self.sizes)
+
+    @property
+    def rss(self) -> Floats:
+        """For each of `sizes`."""
+        return np.array([result.rss for result in self])
+
+    @property
+    def status(self) -> Status:
+        """``"optimal"`` if every size is; otherwise the status of one that is not."""
+        return next((r.status for r in self._results if r.status != "optimal"), Status.OPTIMAL)
+
+    def criterion(self, criterion: Criterion = "bic") -> Floats:
+        """The value of a criterion of `select` for each of `sizes`."""
+        criterion = check_criterion(criterion)
+        fits = (self._fits[self._place(size)] for size in self.sizes)
+        return np.array([self._criteria.value(criterion, *fit) for fit in fits])
+
+    def best(self, criterion: Criterion = "bic") -> Result:
+        """The model on the path with the least value of a criterion."""
+        values = self.criterion(criterion)
+        return replace(self[self.sizes[values.argmin()]], criterion=float(values.min()))
+
+    def summary(self) -> Summary:
+        """A table of size, RSS, R², criteria, status and columns."""
+        names = ["AIC", "BIC", *["Cp"] * (self._criteria.variance is not None)]
+        values = zip(*(self.criterion(name.lower()) for name in names), strict=True)
+        rows = [
+            (
+                str(size), f"{result.rss:.7g}", f"{result.r2:.4f}", *map("{:.1f}".format, criteria),
+                result.status if result.status == "optimal" else f"gap {result.gap:.2%}",
+                ", ".join(map(str, result.names)),
+            )
+            for size, result, criteria in zip(self.sizes, self, values, strict=True)
+        ]  # fmt: skip
+        header = "size", "RSS", "R²", *names, "status", "columns"
+        return table("", header, rows, ">" * (len(header) - 2) + "<<")
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().html

@@ -1,0 +1,108 @@
+"""What `solve` and `select` return."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..compiler.jit import Floats, Ints
+from ..problem.arrays import dense, require_finite, row_blocks
+from ..problem.schema import Schema
+from ..problem.table import encode
+from ..runtime.status import Status
+from .tables import Summary, table
+
+_SHOWN = 8
+
+
+class ReadOnly:
+    """A base for frozen records: their arrays cannot be written to, also after pickling."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+
+def predict(schema: Schema, X: Any, coef: Floats, intercept: float | Floats) -> Floats:
+    """``X @ coef + intercept``, a block of rows at a time."""
+    matrix = encode(X, schema)
+    require_finite("X", matrix)
+    blocks = [dense(matrix[rows] @ coef) for rows in row_blocks(matrix.shape)]
+    return np.concatenate([np.empty((0, *coef.shape[1:])), *blocks]) + intercept
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(ReadOnly):
+    """A model, and how far from the best it can be."""
+
+    coef: Floats
+    """One coefficient for each column, exactly zero off the support."""
+    intercept: float
+    support: Ints
+    """The chosen columns, ascending."""
+    rss: float
+    objective: float
+    """The (weighted) residual sum of squares plus the ridge term."""
+    r2: float
+    lower_bound: float
+    """No model within the constraints has a smaller objective."""
+    gap: float
+    """``(objective - lower_bound) / objective``; 0 for a perfect fit."""
+    status: Status
+    nodes: int
+    time: float
+    """Seconds, compilation aside."""
+    alternatives: tuple["Result", ...] = ()
+    """The runners-up, best first."""
+    criterion: float | None = None
+    """The value of the criterion, from `select`."""
+    history: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of time, objective and lower bound, as the search moved them."""
+    _schema: Schema
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """Of the chosen columns. An array's columns are ``x0``, ``x1`` and so on."""
+        return tuple(map(self._schema.name, self.support.tolist()))
+
+    @property
+    def feature_names(self) -> tuple[Hashable, ...]:
+        """Of all columns, in the order of `coef`."""
+        return self._schema.names
+
+    def predict(self, X: Any) -> Floats:
+        """Predictions for new rows. A data frame's columns are matched by name."""
+        return predict(self._schema, X, self.coef, self.intercept)
+
+    def summary(self) -> Summary:
+        """A table for people to read. It has no p-values: they do not hold after selection."""
+        rows = [("(intercept)", f"{self.intercept:.6g}")] if self.intercept else []
+        values = self.coef[self.support]
+        rows += [(str(name), f"{v:.6g}") for name, v in zip(self.names, values, strict=True)]
+        proof = "proven optimal" if self.status == "optimal" else f"{self.status}, not proven"
+        figures = [f"RSS {self.rss:.8g}", f"R² {self.r2:.4f}"]
+        if self.objective != self.rss:
+            figures.append(f"objective {self.objective:.8g}")
+        if self.criterion is not None:
+            figures.append(f"criterion {self.criterion:.8g}")
+        if self.status != "optimal":
+            figures.append(f"lower bound {self.lower_bound:.8g}, gap {self.gap:.2%}")
+        figures.append(f"{self.nodes:,} nodes in {self.time:.3g} s")
+        heading = f"{len(self.support)} of {len(self.coef)} columns: {proof}"
+        return table(heading, ("column", "coefficient"), rows, "<>", ", ".join(figures))
+
+    def __repr__(self) -> str:
+        shown = [*map(str, self.support[:_SHOWN]), *["..."] * (len(self.support) > _SHOWN)]
+        return (
+            f"Result(status={self.status!r}, support=[{', '.join(shown)}], "
+            f"objective={self.objective:.8g}, gap={self.gap:.2g})"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().html

@@ -1,0 +1,84 @@
+"""The ways in which a call can end."""
+
+import inspect
+import warnings
+from enum import StrEnum
+from types import TracebackType
+from typing import Any, TypeVar
+
+from .clock import OutOfTime
+
+
+class Status(StrEnum):
+    """Equal to its lower-case name. Only `OPTIMAL` is a proof."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    INTERRUPTED = "interrupted"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class NotProvenWarning(UserWarning):
+    """A limit ended a call before its answer was proven."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a call. ``result`` is what it would have returned, with true bounds."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return "the best answer so far is this exception's .result"
+
+
+class CheckpointError(ValueError, OSError):
+    """A checkpoint cannot be used: it is damaged, for another problem, or not writable."""
+
+
+Answer = TypeVar("Answer")
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fastsubset."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+class Ending:
+    """A context that absorbs the time limit and Ctrl-C, until there is an answer to deliver."""
+
+    def __init__(self) -> None:
+        self.status = Status.FEASIBLE  # of an answer that is not proven
+        self._interrupted = False
+
+    def __enter__(self) -> "Ending":
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> bool:
+        if isinstance(error, KeyboardInterrupt):
+            self.status, self._interrupted = Status.INTERRUPTED, True
+        elif isinstance(error, OutOfTime):
+            self.status = Status.TIME_LIMIT
+        return isinstance(error, KeyboardInterrupt | OutOfTime)
+
+    def deliver(self, answer: Answer, unproven: str, gap: float) -> Answer:
+        """Return the answer, with a warning if a limit left something unproven; or raise it."""
+        if self._interrupted:
+            raise Interrupted(answer)
+        if unproven and self.status in (Status.TIME_LIMIT, Status.NODE_LIMIT):
+            warn(
+                f"Stopped at {self.status} before {unproven} was proven; the gap is {gap:.3%}. "
+                f"Raise {self.status}, or set it to None.",
+                NotProvenWarning,
+            )
+        return answer

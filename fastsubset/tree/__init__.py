@@ -1,0 +1,1 @@
+"""The explorers for least squares: the compiled tree, and the paper's search."""

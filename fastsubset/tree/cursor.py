@@ -1,0 +1,144 @@
+"""A stack of the tree kernel, and the way between its levels and plain subtrees."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..bounds.full_model import MOST_DROPS, FullModel
+from ..bounds.listing import LISTED
+from ..bounds.search import Search
+from ..compiler.jit import Ints
+from ..compiler.late import Binding
+from ..linalg.fit import PERFECT
+from ..node.accounts import Accounts
+from ..node.fits import Fitter
+from ..node.gram import Gram
+from ..node.panels import Panels
+from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack
+from ..search.explorer import Step
+from ..search.subtree import FREE, IN, OUT, Pile, Subtree
+from . import dependence
+from .frame import SMALL_PIVOT, Frame
+from .loop import explore
+from .scan import Queue
+
+MOST_FITS = 300.0  # up to this many subsets, fitting each is cheaper than a new frame
+_SMALL_RSS = 1e-7  # a residual has lost its digits once it is less than this share of the frame's
+_TIE = 1e-10  # ties are pruned only while the shift is a smaller share of the RSS than this
+_DOMINANT = 0.01  # columns that leave more of the RSS than this are not worth a frame
+_NO_COLUMNS = np.empty(0, np.int64)
+
+
+class Cursor:
+    """It is the bookmark of the pile that ends with its open levels."""
+
+    def __init__(self, frame: Frame, fitter: Fitter) -> None:
+        root, base = frame.root, frame.top.size
+        least = SMALL_PIVOT * root.shift, _SMALL_RSS * root.yy
+        gram = Gram.allocate(root.G, frame.projection.origin, root.levels, root.pivots, *least)
+        gram.diagonal[base, : root.columns], gram.b[base, : root.columns] = root.diagonal, root.b
+        stack = Stack.allocate(root.levels, frame.group, frame.width)
+        stack.chosen[:base] = frame.top.groups(IN)
+        accounts = Accounts.allocate(stack, len(LISTED))
+        if frame.accounts:
+            accounts.take_over(frame.accounts)
+        self.frame, frame.accounts, self.queue = frame, accounts, Queue.allocate()
+        self._search = Search(
+            fitter, dependence.allocate(), stack, gram, FullModel.allocate(root), self._panels(),
+            accounts, np.empty((0, 2), np.int64), MOST_FITS if root.rss != UNKNOWN else math.inf,
+        )  # fmt: skip
+        self._bindings: list[Binding] = []
+        self._open: dict[int, np.ndarray] = {}
+        """By level, the states of the subtrees that it last handed out."""
+        self.lost = False  # whether the last of those needs a frame of its own
+
+    def _panels(self) -> Panels:
+        """They are large, and hold nothing between calls, so each thread has one set."""
+        scratch, root = self.frame.scratch, self.frame.root
+        if not hasattr(scratch, "panels"):
+            columns = root.columns if root.pivots >= SCAN_LEVELS else 0
+            scratch.panels = Panels.allocate(columns, root.pivots)
+        return scratch.panels
+
+    def search(self, fitter: Fitter) -> Search:
+        """The arrays for this thread and task, with the bounds that the frame has by now."""
+        if len(self._bindings) < len(bounds := self.frame.bounds):
+            self._bindings = [Binding(b.tighten, self._search, make()) for b, make in bounds]
+            addresses = np.array([binding.addresses for binding in self._bindings])
+            self._search = self._search._replace(bounds=addresses)
+        return self._search._replace(fitter=fitter, panels=self._panels())
+
+    def load(self, subtree: Subtree) -> None:
+        """Put the frame's top on the stack, with the sizes and the bound of a subtree."""
+        frame, stack, base = self.frame, self._search.stack, self.frame.top.size
+        stack.tally["serial"] += 1
+        stack.nodes[base], node = frame.node, stack.nodes[base]
+        node["low"], node["high"] = subtree.low, subtree.high
+        node["serial"] = stack.tally[0]["serial"]
+        node["bound"] = max(subtree.bound, frame.root.full.exact, PERFECT)
+        stack.free[base, : len(frame.width)] = frame.width > 0
+        self._search.full.load(frame.root.full, base)
+
+    def holds(self, subtree: Subtree) -> bool:
+        return self._open.get(subtree.size) is subtree.state
+
+    def _decisions(self, subtree: Subtree) -> tuple[Ints, Ints]:
+        """The columns to exclude and to include, the most telling first."""
+        root, decisions = self.frame.root, subtree.state[self.frame.group] * (self.frame.width > 0)
+        included, excluded = (decisions == IN).nonzero()[0], (decisions == OUT).nonzero()[0]
+        if len(root.full.H) and len(excluded) > MOST_DROPS:
+            costs = root.full.beta[excluded] ** 2 / root.full.H.diagonal()[excluded]
+            excluded = excluded[np.argsort(-costs)]
+        return excluded, included[np.argsort(-np.abs(root.b[included]))]
+
+    def advance(self, pile: Pile, fitter: Fitter, budget: float, node_limit: int) -> Step:
+        """Carry on with the subtrees that it holds at the end of the pile, or start on the last."""
+        self.lost = False
+        last, held = pile.subtrees[-1], len([*itertools.takewhile(self.holds, pile.subtrees[::-1])])
+        depth, decisions = last.size, (_NO_COLUMNS, _NO_COLUMNS)
+        if not held:
+            depth, decisions, held = self.frame.top.size, self._decisions(last), 1
+            if depth + len(decisions[1]) < last.size:
+                return Step(Pile(pile.subtrees[:-1]))  # it includes a group that adds nothing
+            self.load(last)
+        top, tally, self._open = last.size - held + 1, self._search.stack.tally[0], {}
+        before = tally["work"]
+        limits, search = (budget, node_limit), self.search(fitter)
+        depth, self.lost = explore(search, self.queue, top, depth, *decisions, *limits)
+        left = [self._export(level) for level in range(top, depth + 1)]
+        _, level, column = self.queue.state[0].item()
+        if level == NONE:
+            self._open = {subtree.size: subtree.state for subtree in left}
+        else:  # the bounds have moved on from the node that was reopened
+            left[level - top : level - top + 1] = left[level - top].split(self.frame.group[column])
+            self.queue = Queue.allocate()
+        remaining = Pile(pile.subtrees[:-held] + left, self if self._open else None)
+        return Step(remaining, int(tally["nodes"]), float(tally["work"] - before))
+
+    def _export(self, depth: int) -> Subtree:
+        """Its hint is the node's cover, if it has one, as `Subtree.peel` takes it."""
+        stack, group = self._search.stack, self.frame.group
+        node, free = stack.nodes[depth], stack.free[depth, : len(group)] > 0
+        state = np.full(len(self.frame.top.state), OUT, np.int8)
+        state[group[free]], state[stack.chosen[:depth]] = FREE, IN
+        hint = None
+        if node["cover"] != NONE and node["high"] > depth:
+            cover = stack.covers[depth, : node["cover"]][::-1]
+            hint = group[cover[free[cover]]], float(node["cover_bound"])
+        return Subtree(state, depth, int(node["low"]), int(node["high"]), node["bound"], hint)
+
+    def next_groups(self, subtree: Subtree) -> Ints:
+        """The free groups of a subtree that it holds, those best to branch on first."""
+        stack, p = self._search.stack, len(self.frame.group)
+        free = stack.free[subtree.size, :p].nonzero()[0]
+        return self.frame.group[free[np.argsort(-stack.score[subtree.size, free])]]
+
+    def dominant(self, depth: int) -> Subtree | None:
+        """The first included groups, if they leave so little that the shift hides ties below."""
+        top, root, stack = self.frame.top, self.frame.root, self._search.stack
+        for level in range(top.size, depth):
+            top = top.decide(stack.chosen[level], IN)
+            if 0 < stack.nodes[level + 1]["rss"] < min(root.shift / _TIE, _DOMINANT) * root.yy:
+                return top
+        return None

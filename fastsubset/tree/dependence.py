@@ -1,0 +1,98 @@
+"""Whether a column depends on those included. The latest small sets are kept, to spare fits.
+
+A total beside its parts turns up in a great many subsets. The Gram matrix cannot tell it from
+a column that is merely close to them, and a fit costs as much as thousands of subsets.
+
+Each row of a table has a set's spare column, and then the set, padded with -1. The first entry
+of the last row counts the sets.
+"""
+
+import numpy as np
+
+from ..bounds.search import Search
+from ..compiler.jit import Ints, inline, step
+from ..linalg.columns import Columns, list_columns
+from ..linalg.fit import PERFECT, find_spare, fit
+from ..linalg.standardise import AS_CLEAN
+from ..node.fits import Trio, fit_work, list_groups
+from ..node.stack import spend
+
+_SHAPE = 33, 9  # few enough sets, and short enough, that looking costs far less than a fit
+_RECALL_WORK = 150.0
+
+
+def allocate() -> Ints:
+    return np.full(_SHAPE, -1)
+
+
+@step
+def remember(table: Ints, spare: int, column: int, others: Ints) -> None:
+    """Take note that ``column`` and the ``others`` are dependent, and which of them is spare."""
+    if len(others) + 2 <= table.shape[1]:
+        table[-1, 0] += 1
+        row = table[table[-1, 0] % (len(table) - 1)]
+        row[0], row[1] = spare, column
+        for i in range(len(row) - 2):
+            row[i + 2] = others[i] if i < len(others) else -1
+
+
+@step
+def recall(table: Ints, column: int, others: Ints) -> int:
+    """The spare of a set that is ``column`` and nothing but ``others``, or -1.
+
+    It is ``column`` itself if some such set has that.
+    """
+    spare = -1
+    for row in range(min(table[-1, 0] + 1, len(table) - 1)):
+        holds, covered = False, True
+        for member in table[row]:
+            found = member < 0 or member == column
+            holds |= member == column
+            for other in others:
+                found |= other == member
+            if not found:
+                covered = False
+                break
+        if holds and covered and spare != column:
+            spare = table[row, 0]
+    return spare
+
+
+@inline
+def _is_optional(data: Columns, groups: Ints, column: int) -> bool:
+    """Whether a column is one of these groups by itself, so that a model can do without it."""
+    alone = False
+    for group in groups:
+        alone |= data.starts[group] == column == data.starts[group + 1] - 1
+    return alone and not data.nonnegative
+
+
+@step
+def is_dependent(search: Search, depth: int, columns: Trio, column: int) -> bool:
+    """Whether a column adds nothing to the included groups and those of ``columns``.
+
+    It belongs to the last of those groups, where only the members before it count. Either it is
+    spare itself, or it makes another spare, and then a smaller model elsewhere is as good.
+    """
+    fitter, stack, circuits = search.fitter, search.stack, search.circuits
+    data, work = fitter.data, fitter.work
+    groups = fitter.groups[: list_groups(stack, depth, columns, fitter.groups)]
+    count = list_columns(data.starts, groups, work.columns)
+    count -= data.starts[groups[-1] + 1] - column
+    optional = _is_optional(data, groups, column)
+    spend(stack, _RECALL_WORK)
+    spare = recall(circuits, column, work.columns[:count])
+    if spare == column or (optional and _is_optional(data, groups, spare)):
+        return True
+    spend(stack, fit_work(fitter, count))
+    objective, rank = fit(data, work, count, column, False)
+    place = count if objective == PERFECT else find_spare(work, data.noise, rank, count, False)
+    spare = work.columns[place] if place >= 0 else -1
+    for i in range(rank * (spare == column)):  # a far noisier column is no stand-in
+        passed_on = min(abs(work.coef[i]), 1.0) * data.noise[work.columns[i]]
+        if passed_on > AS_CLEAN * data.noise[column]:
+            spare = work.columns[i]
+    if spare == column or (optional and _is_optional(data, groups, spare)):
+        remember(circuits, spare, column, work.columns[:rank])
+        return True
+    return False

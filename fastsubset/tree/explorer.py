@@ -1,0 +1,107 @@
+"""The compiled tree as an `Explorer`. It looks after the frames that the kernel needs."""
+
+import math
+import threading
+
+from ..linalg.columns import Columns
+from ..node.fits import LeastSquaresIncumbents
+from ..node.stack import SCAN_LEVELS
+from ..problem.projection import compress
+from ..search.explorer import Allowance, Explorer, Pause, Step
+from ..search.incumbents import Incumbents
+from ..search.pool import Pool
+from ..search.subtree import FREE, Pile, Subtree
+from .cursor import Cursor
+from .frame import Frame
+
+LARGE_SUBTREE = 1e7
+"""With more models than this, a subtree is worth a frame of its own for speed alone."""
+_MOST_FRAMES = 12  # the search is depth first, so older ones are seldom of use again
+# A step of this many times a frame's set-up can afford a new frame, for the sake of ties.
+_LONG_STEP = 4.0
+# Fits are made cheaper once the search has done this much more work than that takes.
+_BEFORE_COMPRESSING = 3e6
+
+
+class TreeExplorer(Explorer):
+    def __init__(self, data: Columns) -> None:
+        self.data, self._work = data, 0.0
+        self._frames: list[Frame] = []
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[Columns]]:
+        return type(self), (compress(self.data),)
+
+    def incumbents(self, pool: Pool) -> LeastSquaresIncumbents:
+        return LeastSquaresIncumbents(self.data, pool)
+
+    def _add_frame(self, top: Subtree, incumbents: Incumbents, pause: Pause) -> float:
+        """Return the work that it took. The caller holds the lock."""
+        cutoff = incumbents.cutoff(incumbents.k, incumbents.k)
+        frame = Frame(self.data, top, incumbents.k, cutoff, pause)
+        self._frames = [*self._frames[:1], *self._frames[1:][-_MOST_FRAMES:], frame]
+        pause()
+        return frame.setup_work
+
+    def _frame(self, subtree: Subtree, incumbents: Incumbents, pause: Pause) -> Frame:
+        """The latest frame that covers a subtree, prepared as far as the work so far warrants."""
+        with self._lock:
+            if not self._frames:
+                whole = Subtree(subtree.state * 0, 0, 0, incumbents.k, 0.0)
+                self._add_frame(whole, incumbents, pause)
+            frame = next(frame for frame in reversed(self._frames) if frame.covers(subtree))
+            if not frame.prepared and frame.work > frame.patience:
+                frame.prepare()
+            if self._work > _BEFORE_COMPRESSING + self.data.A.size * len(self.data.A):
+                self.data = compress(self.data)
+        return frame
+
+    def step(self, pile: Pile, incumbents: Incumbents, allowance: Allowance) -> Step:
+        last = pile.subtrees[-1]
+        frame = self._frame(last, incumbents, allowance.pause)
+        if frame.near_copy is None or last.log_models() < math.log(LARGE_SUBTREE):
+            step, top = self._advance(frame, pile, incumbents, allowance)
+        elif last.state[frame.near_copy] == FREE:
+            # Deciding a near copy at once costs two frames; meeting it again and again, many.
+            return Step(pile.with_last(last._replace(hint=None).split(frame.near_copy)), nodes=1)
+        else:
+            step, top = Step(pile), last
+        if top is None:
+            return step
+        with self._lock:
+            return step._replace(work=step.work + self._add_frame(top, incumbents, allowance.pause))
+
+    def _advance(
+        self, frame: Frame, pile: Pile, incumbents: Incumbents, allowance: Allowance
+    ) -> tuple[Step, Subtree | None]:
+        """Run the kernel. Also return a subtree that should have a frame of its own."""
+        assert isinstance(incumbents, LeastSquaresIncumbents)
+        last, cursor = pile.subtrees[-1], pile.bookmark
+        if not (isinstance(cursor, Cursor) and cursor.frame is frame and cursor.holds(last)):
+            if last.hint:
+                return Step(pile.with_last(_expand(last))), None
+            with self._lock:
+                cursor = frame.idle.pop() if frame.idle else Cursor(frame, incumbents.fitter)
+        budget = allowance.work if frame.prepared else min(allowance.work, frame.patience + 1)
+        step = cursor.advance(pile, incumbents.fitter, max(budget, 1.0), allowance.nodes)
+        frame.work, self._work = frame.work + step.work, self._work + step.work
+        top = step.remaining.subtrees[-1] if cursor.lost else None
+        if step.remaining.bookmark is None:
+            frame.idle.append(cursor)
+        elif top is None and step.work > _LONG_STEP * frame.setup_work:
+            top = cursor.dominant(step.remaining.subtrees[-1].size)
+        return step, top
+
+    def spread(self, pile: Pile, count: int) -> Pile:
+        (first, *rest), cursor = pile
+        if first.hint:
+            return Pile(_expand(first) + rest, cursor)
+        held = isinstance(cursor, Cursor) and cursor.holds(first)
+        if held and first.high - first.size > SCAN_LEVELS:
+            return Pile(first.peel(cursor.next_groups(first)[:count]) + rest, cursor)
+        return pile
+
+
+def _expand(subtree: Subtree) -> list[Subtree]:
+    """A child for each group of its cover, which spares making that again."""
+    return subtree._replace(hint=None).peel(*subtree.hint)

@@ -1,0 +1,83 @@
+"""The part of a problem that a tree works on, set up as far as the work so far warrants.
+
+One frame serves a whole search unless the data is nearly degenerate. Then a subtree gets a
+frame of its own, made afresh from the orthogonal factor with its included columns projected
+out, which restores the digits that elimination on a Gram matrix loses.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..bounds.listing import LISTED
+from ..linalg.columns import Columns
+from ..node import gram
+from ..node.accounts import Accounts
+from ..node.gram import Root
+from ..node.stack import NODE, NONE
+from ..problem.projection import project
+from ..search.explorer import Pause
+from ..search.subtree import FREE, IN, Subtree
+
+PATIENCE = 3e5  # the least work before the listed bounds are set up
+SMALL_PIVOT = 20.0  # a pivot of fewer times the shift than this has lost its digits
+# A column this close to the others, squared, spoils the full-model bound for them all.
+_NEARLY_SPANNED = 1e-20
+_WITHOUT_INVERSE = 20.0  # without `H`, only the look for near copies waits, and it seldom finds one
+
+
+class Frame:
+    def __init__(self, data: Columns, top: Subtree, k: int, cutoff: float, pause: Pause) -> None:
+        self.top, self._decided = top, top.state.nonzero()[0]
+        self.projection = project(data, top.groups(IN), top.groups(FREE))
+        self.root = root = Root(self.projection.data, k - top.size, k + 1, cutoff, pause)
+        starts = root.data.starts
+        self.group = self.projection.groups.repeat(widths := starts[1:] - starts[:-1])
+        self.width = np.zeros(root.columns, np.int64)
+        self.width[starts[:-1]] = widths
+
+        self.node = np.zeros(1, NODE)[0]
+        self.node["rss"], self.node["cover"] = root.rss, NONE
+        self.node["df"] = top.size if data.nonnegative else max(self.projection.rank, top.size)
+        self.node["free"], self.node["wide"] = len(widths), np.count_nonzero(widths > 1)
+        self.work, self.prepared = 0.0, False
+        self.bounds: list[tuple[Any, Callable[[], Any]]] = []
+        self.near_copy: int | None = None
+        """A group that is nearly a copy of another, or nearly spanned by the rest."""
+        self.idle: list[Any] = []  # cursors that hold no subtree
+        self.scratch = threading.local()
+        self.accounts: Accounts | None = None  # those of the latest cursor
+        if root.columns > gram.TINY and (not len(root.full.H) or data.nonnegative):
+            self._prepare_bounds()  # the full-model bound alone would do nothing
+
+    @property
+    def setup_work(self) -> float:
+        p, rows = self.root.columns, self.root.data.A.shape[1]
+        return 3e5 + 0.03 * p * p * (rows + 2 * p)
+
+    @property
+    def patience(self) -> float:
+        """The work after which to `prepare`: about what that costs."""
+        scale = 1.0 if len(self.root.full.H) else _WITHOUT_INVERSE
+        return PATIENCE * (1 + self.root.columns**3 / 2e7) * scale
+
+    def covers(self, subtree: Subtree) -> bool:
+        decided = self._decided
+        return not len(decided) or bool((subtree.state[decided] == self.top.state[decided]).all())
+
+    def _prepare_bounds(self) -> None:
+        prepared = ((bound, bound.prepare(self.root)) for bound in LISTED)
+        self.bounds = self.bounds or [(bound, state) for bound, state in prepared if state]
+
+    def prepare(self) -> None:
+        """Set up what only pays in a search of some length."""
+        self.prepared, G, H = True, self.root.G, self.root.full.H
+        self._prepare_bounds()
+        if len(G):
+            near = 1 - SMALL_PIVOT * self.root.shift
+            found = (np.count_nonzero(G > near, axis=1) > 1) | (G.min(axis=1) < -near)
+            if len(H):
+                found |= H.diagonal() * _NEARLY_SPANNED > 1
+            self.near_copy = int(self.group[found.argmax()]) if found.any() else None

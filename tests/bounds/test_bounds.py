@@ -1,0 +1,158 @@
+"""Each bound alone, at a random node, against enumeration of that node."""
+
+import itertools
+
+import naive
+import numpy as np
+import pytest
+
+from fastsubset.api.prepare import make_problem, read
+from fastsubset.bounds import full_model, gershgorin, perspective, signs
+from fastsubset.bounds.listing import LISTED
+from fastsubset.compiler.jit import kernel
+from fastsubset.compiler.late import call_at
+from fastsubset.compiler.reference import refer
+from fastsubset.linalg.inverse import ABSENT
+from fastsubset.node.fits import LeastSquaresIncumbents
+from fastsubset.node.panels import fill
+from fastsubset.node.stack import NONE, list_free
+from fastsubset.problem.constraints import Model
+from fastsubset.search.incumbents import Goal
+from fastsubset.search.subtree import Subtree
+from fastsubset.tree.branching import descend
+from fastsubset.tree.cursor import Cursor
+from fastsubset.tree.frame import Frame
+from fastsubset.tree.scan import finish_queue
+
+SEEDS = range(8)
+
+
+@kernel
+def walk(search, excluded, included, cutoff):
+    """Go down to a node, and apply the full-model bound there."""
+    descend(refer(search), 0, excluded, included)
+    full_model.tighten(search.full, search.stack, len(included), cutoff)
+
+
+@kernel
+def apply_listed(search, depth, cutoff):
+    call_at(search.bounds[0, 0], refer(search), search.bounds[0, 1], 0, depth, cutoff)
+
+
+@kernel
+def heavy_then_short(search, state, cutoff, covers):
+    node, panels = search.stack.nodes[2], search.panels
+    size, slots = list_free(search.stack, 2, panels.order), node.high - 2
+    fill(panels, search.gram, node, 2, node.rss - cutoff, size, True)
+    heavy = gershgorin.list_heavy(panels, state.top, size, slots, covers[0])
+    gershgorin.list_heavy(panels, state.top, size, slots, covers[1])
+    return heavy, gershgorin._shorten(state, panels, covers[1], size, slots, heavy, 1e9, 1e9)[0]
+
+
+@kernel
+def scan_all(search, queue, depth):
+    size = list_free(search.stack, depth, search.panels.order)
+    queue.state[0].listed = search.stack.nodes[depth].queued = size
+    finish_queue(refer(search), queue, depth)
+
+
+class Node:
+    def __init__(self, X, y, seed, slots, n_best=1, **model):
+        order = np.random.default_rng(seed).permutation(X.shape[1])
+        self.included, self.excluded, self.free = order[:2], order[2:5], np.sort(order[5:])
+        options, self.k = Model(**model), 2 + slots
+        problem = make_problem(*read(X, y, self.k, options), options)
+        self.objective = lambda columns: (
+            naive.fit(X, y, [*self.included, *columns], **model)[0] / problem.unit
+        )
+        self.models = sorted(
+            (self.objective(S), S) for S in itertools.combinations(self.free, slots)
+        )
+        self.root = Subtree(np.zeros(X.shape[1], np.int8), 0, 0, self.k, 0.0)
+        self.frame = Frame(problem.data, self.root, self.k, np.inf, lambda: None)
+        self.incumbents = LeastSquaresIncumbents.empty(problem.data, Goal(self.k, n_best))
+
+    def apply(self, bound, cutoff):
+        """Return the node's bound after one module has had its turn."""
+        self.frame.bounds = [(bound, bound.prepare(self.frame.root))] if bound in LISTED else []
+        self.cursor = Cursor(self.frame, self.incumbents.fitter)
+        self.cursor.load(self.root)
+        self.search = self.cursor.search(self.incumbents.fitter)
+        walk(self.search, self.excluded, self.included, cutoff if bound is full_model else np.inf)
+        self.state = self.search.stack.nodes[2]
+        if bound in LISTED:
+            self.state["bound"] = 0.0
+            apply_listed(self.search, 2, cutoff)
+        return self.state["bound"]
+
+
+@pytest.mark.parametrize("dependent", [False, True])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_full_model(seed, dependent):
+    X, y = naive.problem(seed, 40, 16)
+    if dependent:
+        X[:, 0], X[:, 1], X[:, 2] = X[:, 3:8].sum(axis=1), X[:, 6] - X[:, 9], X[:, 8:].sum(axis=1)
+    node = Node(X, y, seed, 3)
+    everything, best = node.objective(node.free), node.models[0][0]
+    assert everything * (1 - 1e-7) <= node.apply(full_model, np.inf) <= everything * (1 + 1e-13)
+    drops = sorted(node.objective(set(node.free) - {j}) for j in node.free)
+    assert drops[-4] * (1 - 1e-6) <= node.apply(full_model, drops[-4] * (1 - 1e-6)) <= best
+    assert node.apply(full_model, best * (1 + 1e-9)) <= best
+
+
+@pytest.mark.parametrize(("n", "ridge"), [(80, 0.0), (10, 20.0)])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_perspective(seed, n, ridge):
+    node = Node(*naive.problem(seed, n, 18, mixing=0), seed, 3, ridge=ridge)
+    best, everything = node.models[0][0], node.objective(node.free)
+    halfway = (best + everything) / 2
+    assert halfway <= node.apply(perspective, halfway) <= best
+    cutoff = node.models[3][0] * (1 + 1e-9)
+    assert node.apply(perspective, cutoff) <= best
+    assert all(node.search.stack.free[2, list(S)].all() for _, S in node.models[:4])
+
+
+@pytest.mark.parametrize("slots", [2, 4, 5])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_winner_holds_a_column_of_the_cover(seed, slots):
+    rng = np.random.default_rng(seed)
+    node = Node(rng.standard_normal((25, 18)), rng.standard_normal(25), seed, slots)
+    node.frame.root.full, single = ABSENT, min(node.objective([j]) for j in node.free)
+    for place in 0, 6:
+        cutoff = min(node.models[place][0] * (1 + 1e-9), 0.999 * single)
+        node.apply(gershgorin, cutoff)
+        state = node.cursor._bindings[0].own
+        for count in heavy_then_short(node.search, state, cutoff, covers := np.empty((2, 18), int)):
+            cover, covers = set(node.search.panels.order[covers[0, :count]]), covers[1:]
+            assert all(cover & set(S) for objective, S in node.models if objective < cutoff)
+        if node.state["cover"] != NONE:
+            cover = set(node.search.stack.covers[2, : node.state["cover"]])
+            assert all(cover & set(S) for objective, S in node.models if objective < cutoff)
+    assert (
+        heavy_then_short(node.search, state, node.models[0][0] * 0.99, np.empty((2, 18), int))[1]
+        == 0
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS[:4])
+def test_scan(seed):
+    rng = np.random.default_rng(seed)
+    X, y = naive.problem(seed, 30, 25, mixing=seed)[0], rng.standard_normal(30)
+    node = Node(X, y, seed, 3, n_best=5)
+    for _, S in node.models[5:10]:
+        node.incumbents.offer([*node.included, *S])
+    assert min(node.objective([j]) for j in node.free) > node.models[9][0]
+    node.apply(None, 0.0)
+    scan_all(node.search, node.cursor.queue, 2)
+    found = [set(model.groups) - set(node.included) for model in node.incumbents.ranking(5)]
+    pairs = [(node.objective(S), S) for S in itertools.combinations(node.free, 2)]
+    assert found == [set(S) for _, S in sorted(node.models + pairs)[:5]]
+
+
+@pytest.mark.parametrize("n", [8, 40])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_nonnegative_fit(seed, n):
+    node = Node(*naive.problem(seed, n, 15), seed, 3, nonnegative=True)
+    bound = node.apply(signs, 0.0)
+    assert bound == pytest.approx(node.objective(node.free), rel=1e-10, abs=1e-20)
+    assert bound <= node.models[0][0] * (1 + 1e-10)

@@ -1,0 +1,51 @@
+"""The way in and out of the kernel."""
+
+import naive
+import pytest
+
+from fastsubset import solve
+from fastsubset.api.prepare import make_problem, read
+from fastsubset.node.fits import LeastSquaresIncumbents
+from fastsubset.problem.constraints import Model
+from fastsubset.search.explorer import Task, run_task
+from fastsubset.search.frontier import Frontier
+from fastsubset.search.incumbents import Goal
+from fastsubset.search.subtree import Pile
+from fastsubset.tree import cursor
+from fastsubset.tree.explorer import TreeExplorer
+
+
+def drive(X, y, goal, budget, wanted=0, bookmarks=True):
+    """Search in tasks of one length; return the frontier and the most subtrees that were open."""
+    data = make_problem(*read(X, y, goal.k, Model()), Model()).data
+    frontier = Frontier(LeastSquaresIncumbents.empty(data, goal), data.group_count, goal)
+    explorer, most = TreeExplorer(data), 0
+    while frontier.waiting:
+        pile = frontier.deal(1)
+        pile = pile if bookmarks else Pile(pile.subtrees)
+        task = Task(pile, frontier.incumbents.pool, budget, 10**9, wanted)
+        frontier.start("task")
+        frontier.finish("task", run_task(explorer, task, lambda: None))
+        most = max(most, len(frontier.remaining))
+    return frontier, most
+
+
+def listed(X, y, k, n_best):
+    best = solve(X, y, k, n_jobs=1, n_best=n_best)
+    return [tuple(result.support) for result in (best, *best.alternatives)]
+
+
+def test_a_flat_tree_spreads_into_pieces_that_hold_the_same_models():
+    X, y = naive.problem(0, 12, 40, mixing=3, noise=10)
+    frontier, most = drive(X, y, Goal(4, n_best=20), 1e3, wanted=32)
+    assert most > 16 and [m.groups for m in frontier.incumbents.ranking(4)] == listed(X, y, 4, 20)
+
+
+@pytest.mark.parametrize("bookmarks", [True, False])
+def test_the_kernel_carries_on_from_a_bookmark_and_replays_without_one(monkeypatch, bookmarks):
+    X, y = naive.problem(1, 60, 24, noise=8)
+    loads, load = [], cursor.Cursor.load
+    monkeypatch.setattr(cursor.Cursor, "load", lambda *call: loads.append(load(*call)))
+    frontier, _ = drive(X, y, Goal(8, n_best=5), 3e3, bookmarks=bookmarks)
+    assert len(loads) == 1 if bookmarks else len(loads) > 3
+    assert [m.groups for m in frontier.incumbents.ranking(8)] == listed(X, y, 8, 5)

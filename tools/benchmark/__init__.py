@@ -1,0 +1,1 @@
+"""The tables of compare.py, with their problems and peers."""

@@ -1,0 +1,52 @@
+"""The problems that the project's figures are stated on, and their known optima.
+
+Names that start with ``gauss-`` are generated. The real tables and the lists of best values are
+read from a data folder: ``$FASTSUBSET_DATA``, or ``shared`` beside the checkout.
+"""
+
+import csv
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+FOLDER = Path(os.environ.get("FASTSUBSET_DATA", Path(__file__).resolve().parents[3] / "shared"))
+AVAILABLE = (FOLDER / "reference.csv").exists()
+
+
+class Row(NamedTuple):
+    """One problem, solved with an intercept. The best known value is NaN if there is none."""
+
+    problem: str
+    k: int | str
+    """A size, or a criterion to choose it by."""
+    ridge: float = 0.0
+    objective: float = np.nan
+
+    def __str__(self) -> str:
+        size = self.k.upper() if isinstance(self.k, str) else f"k={self.k}"
+        return f"{self.problem} {size}" + (f" ridge={self.ridge:g}" if self.ridge else "")
+
+
+def rows(*sets: str) -> list[Row]:
+    """The rows of the named sets; none where there is no data folder."""
+    found = []
+    for name in ("reference.csv", "targets.csv") if AVAILABLE else ():
+        with (FOLDER / name).open() as file:
+            for line in (line for line in csv.DictReader(file) if line["set"] in sets):
+                size, value = line.get("k") or line["size"], line.get("objective") or line["value"]
+                k = int(size) if size.isdigit() else size
+                found.append(Row(line["problem"], k, float(line.get("ridge", 0)), float(value)))
+    return found
+
+
+def load(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """``X`` and ``y`` of a table, or of ``gauss-N-P-S-RHO-SNR[-SEED]``."""
+    if name.startswith("gauss-"):
+        from fastsubset.datasets import make_gaussian
+
+        n, p, s, rho, snr, seed = [*name.split("-")[1:], "0"][:6]
+        return make_gaussian(int(n), int(p), int(s), rho=float(rho), snr=float(snr), seed=int(seed))
+    table = np.loadtxt(FOLDER / "data" / f"{name}.csv.gz", delimiter=",", skiprows=1)
+    return table[:, 1:].copy(), table[:, 0].copy()
