@@ -38,7 +38,7 @@ def main() -> None:
     parser.add_argument("--commit", default=release.COMMIT, help="to take as the release")
     parser.add_argument("--sets", nargs="+", default=["headline", "deep"], help="to run beside it")
     parser.add_argument("--threads", type=int, default=1, help="for both it and us")
-    parser.add_argument("--turns", type=int, default=3, help="for each, on a short row")
+    parser.add_argument("--turns", type=int, default=3, help="for each, at compiling")
     settings = parser.parse_args()
     names = list(TABLES) if "all" in settings.tables else settings.tables or ["headline"]
     if unknown := set(names) - set(TABLES):

@@ -8,6 +8,7 @@ which LLVM can also remove the arguments that go unused. That cuts the first wai
 This leans on private methods of Numba. If they are gone, Numba's own way is used.
 """
 
+import gc
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
@@ -86,7 +87,12 @@ def _pipeline(library: type, *attributes: str) -> type:
             self.state.library = library(codegen, function.__qualname__)
             self.state.library.attributes = attributes
             self.state.library.enable_object_caching()
-            return super().compile_extra(function)
+            collecting = gc.isenabled()
+            gc.disable()  # Numba's many small objects would keep it busy for a tenth of the time
+            try:
+                return super().compile_extra(function)
+            finally:
+                (gc.enable if collecting else gc.disable)()
 
     return Pipeline if all(hasattr(JITCodeLibrary, name) for name in _NEEDED) else Compiler
 

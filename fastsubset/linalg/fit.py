@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.jit import Floats, Ints, step
-from .columns import Columns
+from .columns import Columns, most_columns
 from .dense import add_scaled, copy_scaled, dot, rotate
 from .standardise import RANK_TOLERANCE
 
@@ -40,8 +40,8 @@ class Fit(NamedTuple):
     trial: Floats
 
     @classmethod
-    def allocate(cls, data: Columns, capacity: int) -> "Fit":
-        size = capacity + 1
+    def allocate(cls, data: Columns, groups: int) -> "Fit":
+        size = data.starts[0] + most_columns(data, groups) + 1
         length = data.A.shape[1] + (size if np.count_nonzero(data.penalty) else 0)
         columns = np.empty(size, np.int64)
         return cls(np.empty((size, length)), columns, np.empty(size), np.empty(size))

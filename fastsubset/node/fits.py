@@ -129,7 +129,7 @@ def fit_remaining(fitter: Fitter, stack: Stack, depth: int) -> int:
 class LeastSquaresIncumbents(Incumbents):
     def __init__(self, data: Columns, pool: Pool) -> None:
         super().__init__(pool)
-        work = _room(data, data.group_count if data.nonnegative else self.k)
+        work = Fit.allocate(data, data.group_count if data.nonnegative else self.k)
         self.fitter = Fitter(data, work, pool, *np.empty((2, data.group_count + 1), np.int64))
 
     @classmethod
@@ -140,9 +140,5 @@ class LeastSquaresIncumbents(Incumbents):
     def offer(self, groups: Iterable[int]) -> float:
         fitter, chosen = self.fitter, np.array(groups, np.int64)
         if len(chosen) > self.k:
-            fitter = fitter._replace(work=_room(fitter.data, len(chosen)))
+            fitter = fitter._replace(work=Fit.allocate(fitter.data, len(chosen)))
         return offer(fitter, chosen)[0]
-
-
-def _room(data: Columns, groups: int) -> Fit:
-    return Fit.allocate(data, data.starts[0] + most_columns(data, groups))

@@ -49,8 +49,7 @@ class Cursor:
             accounts, np.empty((0, 2), np.int64), MOST_FITS if root.rss != UNKNOWN else math.inf,
         )  # fmt: skip
         self._bindings: list[Binding] = []
-        self._open: dict[int, np.ndarray] = {}
-        """By level, the states of the subtrees that it last handed out."""
+        self._open: dict[int, np.ndarray] = {}  # by level, the states that it last handed out
         self.lost = False  # whether the last of those needs a frame of its own
 
     def _panels(self) -> Panels:

@@ -15,6 +15,9 @@ from typing import Any
 from . import reference, report, systems, timed
 
 COMMIT = "3e3f974"
+# The machine's speed drifts within a second, so a row takes many short turns.
+_MOST_TURNS = 12
+_SECONDS = 3.0
 ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -67,7 +70,7 @@ def release(settings: Namespace) -> None:
                 options | {"time_limit": settings.limit},
             )
             turns = [(call(settings.commit, *arguments), timed.call(*arguments))]
-            while len(turns) < settings.turns and turns[0][0].seconds < 2:
+            while len(turns) < min(_MOST_TURNS, _SECONDS / turns[0][0].seconds):
                 turns.append((call(settings.commit, *arguments), timed.call(*arguments)))
             theirs, ours = (min(side, key=lambda t: t.seconds) for side in zip(*turns, strict=True))
             ratios.append(theirs.seconds / ours.seconds)

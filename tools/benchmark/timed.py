@@ -10,7 +10,7 @@ import numpy as np
 
 import fastsubset
 
-_SECONDS = 0.5  # for which a short call is repeated
+_SECONDS = 0.04  # for which a short call is repeated
 
 
 class Timing(NamedTuple):
