@@ -22,6 +22,7 @@ def compile_everything() -> None:
     for method in METHODS:
         solve(X, y, 3, method=method)
     solve(X, y, 5, nonnegative=True)  # the bounds that otherwise wait for a long search
+    solve(*make_gaussian(40, 200, 2), 2, method="tabu")  # in single precision
     path(X, y, 3)
     solve_gram(X.T @ X, X.T @ y, y @ y, 3)
     solve_many(X, np.column_stack([y, -y]), 3)

@@ -23,7 +23,7 @@ class Bound(common.Case):
 
 
 class Heuristics(common.Case):
-    params = ["forward", "backward", "swap", "primal", "gaussian", "bernoulli"]
+    params = ["tabu", "forward", "backward", "swap", "primal", "gaussian", "bernoulli"]
     param_names = ["method"]
 
     def make(self, method):

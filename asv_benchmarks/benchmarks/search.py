@@ -1,5 +1,6 @@
 """The exact search. Nodes do not move with the machine's noise, so they show small changes."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -61,3 +62,24 @@ class Many(common.Case):
     def make(self):
         Y = np.random.default_rng(0).standard_normal((16, 1000))
         return partial(fastsubset.solve_many, gabor_dictionary(), Y, 4, n_jobs=1)
+
+
+class CutShort(common.Case):
+    """What a fixed amount of work finds and proves where the proof is far off."""
+
+    params, param_names = ["correlated", "wide"], ["problem"]
+
+    def make(self, name):
+        n, p, rho = (200, 120, 0.9) if name == "correlated" else (60, 200, 0.35)
+        X, y = make_gaussian(n, p, 10, rho=rho, snr=1)
+        warnings.simplefilter("ignore", fastsubset.NotProvenWarning)
+        limits = {"node_limit": 100_000 if name == "correlated" else 20_000, "time_limit": 6}
+        return partial(fastsubset.solve, X, y, 16, **limits, **ONE_THREAD)
+
+    def track_objective(self, name):
+        return self.answer.objective
+
+    def track_gap(self, name):
+        return self.answer.gap
+
+    track_objective.unit, track_gap.unit = "RSS", "share"

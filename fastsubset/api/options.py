@@ -9,7 +9,7 @@ from typing import Any
 from ..runtime import checks
 from ..runtime.machine import usable_cores
 
-METHODS = "exact", "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
+METHODS = "exact", "forward", "backward", "swap", "tabu", "primal", "gaussian", "bernoulli"
 BOUNDS = "auto", "sdp"
 
 

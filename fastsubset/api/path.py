@@ -18,7 +18,7 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
     """Find the best model of each size up to ``k_max``, in one search.
 
     ``k_max`` is by default the number of columns (or groups), or of rows if that is less. The
-    options are those of `solve`. Limits apply to the whole call, and small sizes go first.
+    options are those of `solve`. Limits apply to the whole call, and the cheap sizes go first.
     """
     model, settings = split_keywords("path", options)
     clock = Clock(settings.time_limit)

@@ -53,7 +53,7 @@ def require_room(
     require_memory(
         size,
         f"method={options.method!r} on {p:,} columns",
-        "Use method='forward', 'swap' or 'bernoulli', which never form a square matrix",
+        "Use method='tabu', 'forward', 'swap' or 'bernoulli', which need no square matrix",
     )
     size = options.n_best * lists * (8.0 * (k + 4) * (2 * options.n_jobs + 1) + 8.0 * p + 1000)
     require_memory(size, f"Keeping n_best={options.n_best:,} models", "Ask for fewer")

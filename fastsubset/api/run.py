@@ -14,13 +14,13 @@ from ..problem.problem import Problem
 from ..problem.table import Table
 from ..results.result import Result
 from ..runtime.clock import Clock
-from ..runtime.progress import Progress
+from ..runtime.progress import Progress, advise, in_words
 from ..runtime.status import Answer, Ending, Status
 from ..search.checkpoint import Checkpoint
 from ..search.frontier import Frontier
 from ..search.incumbents import Goal, Incumbent
 from .options import Options
-from .strategy import work_on
+from .strategy import Strategy
 
 # Without a callback, the bounds are noted from this time on, and then at times in this ratio.
 _HISTORY_START = 2e-3
@@ -49,6 +49,7 @@ class Run:
         incumbents = LeastSquaresIncumbents.empty(problem.data, goal)
         self.frontier = Frontier(incumbents, problem.data.group_count, goal)
         self._criterion = criterion
+        self._strategy = Strategy(problem.data, self.frontier, options, clock)
         self.ending = Ending()
         self._progress = Progress(options.progress)
         self._history: list[tuple[float, float, float]] = []
@@ -69,19 +70,24 @@ class Run:
         start = None if warm_start is None else self.problem.locate(warm_start)
         try:
             with self.ending as ending:
-                task = self.problem.data, self.frontier, start, self.options, self.clock
-                ending.status = work_on(*task, self._watch)
+                ending.status = self._strategy.run(start, self._watch)
         finally:
             if checkpoint:
                 checkpoint.save(self.frontier)
             if self._progress.is_shown:
                 self._show_progress()
             self._progress.close()
+        if self.frontier.proof:
+            with self.ending:
+                self._strategy.remaining_time(afresh=True)
 
     def _show_progress(self) -> None:
         best, share = self.frontier.standing(self.frontier.goal.k, 1)[0]
         objective = best.objective * self.problem.unit
-        self._progress.show(self.clock.elapsed, self.frontier.share_done(), objective, 1 - share)
+        figures = f"best {objective:.7g}, gap {1 - share:.2%}"
+        if self.frontier.proof and (seconds := self._strategy.remaining_time()):
+            figures += f", {in_words(seconds)}"
+        self._progress.show(self.clock.elapsed, self.frontier.share_done(), figures)
 
     def _watch(self) -> bool:
         frontier, callback, elapsed = self.frontier, self.options.callback, self.clock.elapsed
@@ -110,9 +116,12 @@ class Run:
         lower, gap = fitted.objective * share, 1 - share
         if model.objective <= PERFECT:
             lower, gap = 0.0, 0.0 if gap <= self.options.gap_tol else gap
+        proven = gap <= self.options.gap_tol
+        remaining = self._strategy.remaining_time() if self.frontier.proof and not proven else None
         return Result(
+            remaining_time=remaining,
             **fitted._asdict(), r2=1 - fitted.rss / unit if unit else 1.0, lower_bound=lower,
-            gap=gap, status=Status.OPTIMAL if gap <= self.options.gap_tol else self.ending.status,
+            gap=gap, status=Status.OPTIMAL if proven else self.ending.status,
             nodes=self.frontier.nodes, time=self.clock.elapsed,
             criterion=self._criterion(model.objective, model.df) if self._criterion else None,
             alternatives=alternatives, history=history, _schema=self.problem.schema,
@@ -129,4 +138,7 @@ class Run:
         what = "the best model" if unproven else ""
         if not what and self.options.n_best > 1 and self.frontier.remaining:
             what = "the list of runners-up"
-        return self.ending.deliver(answer, what, max(unproven, default=0.0))
+        gap, advice = max(unproven, default=0.0), ""
+        if what and (seconds := self._strategy.remaining_time()) is not None:
+            advice = advise(self.ending.status, seconds, gap, self.problem.model.ridge > 0)
+        return self.ending.deliver(answer, what, gap, advice)

@@ -58,8 +58,8 @@ def solve(
         exclude: Indices or names of columns that must be out.
         groups: A label for each column. A group enters whole, and ``k`` counts groups.
         nonnegative: Require ``coef >= 0``.
-        method: ``"exact"``, or a heuristic: ``"forward"``, ``"backward"``, ``"swap"``,
-            ``"primal"``, ``"gaussian"`` or ``"bernoulli"``.
+        method: ``"exact"``, or a heuristic: ``"tabu"``, ``"forward"``, ``"backward"``,
+            ``"swap"``, ``"primal"``, ``"gaussian"`` or ``"bernoulli"``.
         bound: ``"auto"``, or ``"sdp"`` for the semidefinite relaxation at every node.
         n_best: How many models to find. The runners-up are in ``Result.alternatives``.
         warm_start: A support or a `Result` to start from.

@@ -123,7 +123,12 @@ def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
         ending.status = Status.NODE_LIMIT
     alternatives = {j: result.alternatives for j, result in apart.items()}
     batch = Batch(
-        **figures, status=statuses, time=clock.elapsed, _alternatives=alternatives, _schema=schema
+        **figures,
+        status=statuses,
+        time=clock.elapsed,
+        _alternatives=alternatives,
+        _schema=schema,
+        _remaining_times={j: result.remaining_time for j, result in apart.items()},
     )
     worst = float(batch.gap.max())
     return ending.deliver(batch, "every target's model" if worst > goal.gap_tol else "", worst)

@@ -14,7 +14,9 @@ from ..runtime.clock import Clock
 from ..runtime.status import Status
 from ..search.driver import search
 from ..search.explorer import Explorer
+from ..search.forecast import enumeration_seconds
 from ..search.frontier import Frontier
+from ..search.schedule import Schedule
 from ..tree.explorer import TreeExplorer
 from .options import Options
 
@@ -23,53 +25,68 @@ _GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
 _SHORT_LIMIT = 1.0
 
 
-def work_on(
-    data: Columns, frontier: Frontier, start: Sequence[int] | None, options: Options, clock: Clock,
-    watch: Callable[[], bool],
-) -> Status:  # fmt: skip
-    """Return the status of whatever is left unproven. ``watch`` stops it by returning true."""
-    goal, incumbents = frontier.goal, frontier.incumbents
-    context = Context(data, frontier, clock, options.seed)
-    context.start = start
-    root_bound = RootBound(data, frontier, clock)
-    if start is not None and len(start) <= goal.k:
-        incumbents.offer(start)
-    if options.method != "exact":
-        _run_heuristic(options.method, context)
-        if options.bound == "sdp":
-            root_bound.work_until(math.inf)
-        watch()
-        return Status.FEASIBLE
-    stoppable = options.node_limit is not None or options.callback or clock.limit < _SHORT_LIMIT
-    if frontier.waiting and (stoppable or len(data.A) - 1 > gram.TINY):
-        swap.first_incumbents(context)
-    if watch():
-        return Status.INTERRUPTED
-    polished = incumbents.ranking(goal.k, 1)[0].groups
+class Strategy:
+    def __init__(self, data: Columns, frontier: Frontier, options: Options, clock: Clock) -> None:
+        self._options, self._context = options, Context(data, frontier, clock, options.seed)
+        self._root_bound = RootBound(data, frontier, clock)
+        self._schedule: Schedule | None = None
+        self._polished: tuple[int, ...] = ()
 
-    def between() -> bool:
-        nonlocal polished
-        if frontier.waiting and (best := incumbents.ranking(goal.k, 1)[0].groups) != polished:
-            swap.polish(context, polished := best)
-        if options.bound == "auto":
-            root_bound.take_turn()
-        return watch()
+    def remaining_time(self, afresh: bool = False) -> float | None:
+        if self._options.method != "exact":
+            return None
+        if self._schedule is None:
+            return enumeration_seconds(self._context.frontier.remaining)
+        return self._schedule.remaining_time(afresh)
 
-    resources = clock, options.node_limit, options.n_jobs, options.executor
-    return search(frontier, _explorer(data, options), between, *resources)
+    def run(self, start: Sequence[int] | None, watch: Callable[[], bool]) -> Status:
+        """Return the status of whatever is left unproven. ``watch`` stops it by returning true."""
+        context, options = self._context, self._options
+        data, frontier, clock, context.start = context.data, context.frontier, context.clock, start
+        if start is not None and len(start) <= context.k:
+            context.offer(start)
+        if options.method != "exact":
+            _run_heuristic(options, context)
+            if options.bound == "sdp":
+                self._root_bound.work_until(math.inf)
+            watch()
+            return Status.FEASIBLE
+        stoppable = options.node_limit is not None or options.callback or clock.limit < _SHORT_LIMIT
+        if frontier.proof and (stoppable or len(data.A) - 1 > gram.TINY):
+            swap.first_incumbents(context)
+        if watch():
+            return Status.INTERRUPTED
+        self._polished = frontier.incumbents.ranking(context.k, 1)[0].groups
+        rival = self._root_bound.take_turn if options.bound == "auto" else None
+        resumable = options.checkpoint is not None
+        self._schedule = Schedule(frontier, _explorer(data, options), clock, resumable, rival)
+        resources = options.node_limit, options.n_jobs, options.executor
+        return search(self._schedule, lambda: self._polish() or watch(), *resources)
+
+    def _polish(self) -> bool:
+        frontier = self._context.frontier
+        best = frontier.incumbents.ranking(frontier.goal.k, 1)[0].groups
+        if frontier.proof and best != self._polished:
+            self._polished = best
+            swap.polish(self._context, best)
+        return False
 
 
 def _explorer(data: Columns, options: Options) -> Explorer:
     if options.bound == "auto":
-        return TreeExplorer(data)
+        return TreeExplorer(data, options.seed)
     from ..tree.paper import PaperExplorer
 
     return PaperExplorer(data, options.seed)
 
 
-def _run_heuristic(method: str, context: Context) -> None:
-    groups = context.data.group_count
-    if method in _GREEDY:
+def _run_heuristic(options: Options, context: Context) -> None:
+    groups, method = context.data.group_count, options.method
+    if method == "tabu":
+        from ..heuristics.tabu import tabu
+
+        tabu(context, options.n_jobs)
+    elif method in _GREEDY:
         (_GREEDY[method] if context.plain else getattr(refitting, method))(context)
     elif context.plain:
         from ..heuristics import rounding
@@ -79,7 +96,7 @@ def _run_heuristic(method: str, context: Context) -> None:
         option = "nonnegative" if context.data.nonnegative else "groups (or categorical columns)"
         raise ValueError(
             f"method={method!r} cannot honour {option}; "
-            "use 'exact', 'forward', 'backward' or 'swap'"
+            "use 'exact', 'tabu', 'forward', 'backward' or 'swap'"
         )
     if context.k == groups:
         context.frontier.raise_floor(groups, context.offer(range(groups)))

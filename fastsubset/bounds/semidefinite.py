@@ -1,15 +1,16 @@
 """The semidefinite bound on the whole problem, so that a search cut short has a real gap."""
 
+import math
+
 from ..linalg.columns import Columns, most_columns
+from ..linalg.fit import PERFECT
 from ..problem.projection import project
-from ..relaxation.semidefinite import Relaxation, make_bracket
+from ..relaxation.semidefinite import Relaxation, make_bracket, step_work
 from ..runtime.clock import Clock
 from ..search.frontier import Frontier
 
-# It starts once this share of the time limit has gone, or after this many seconds at the latest.
-_START_SHARE = 0.2
-_LATEST_START = 15.0
-_TIME_SHARE = 0.5  # from then until it has converged, it gets this share of the time
+_BEHIND = 0.1  # of its share, while the tree has proven more but the relaxation still might
+_LEAST_STEPS = 60  # it does not start unless there is time for these
 _TURN = 0.05  # seconds, after which the driver has its turn
 _MOST_COLUMNS = 1200  # with more columns than this, one of its steps would hold up a limit
 # Past either of these, further steps hardly change the gap that is reported.
@@ -20,9 +21,9 @@ _MOST_STEPS = 3000
 class RootBound:
     def __init__(self, data: Columns, frontier: Frontier, clock: Clock) -> None:
         self._data, self._frontier, self._clock = data, frontier, clock
-        self._start = min(_START_SHARE * clock.limit, _LATEST_START)
         self._solver: Relaxation | None = None
-        self._size, self._spent = 0, 0.0
+        self._size, self._owed, self._asked = 0, 0.0, math.inf
+        self._exhausted = len(data.A) > _MOST_COLUMNS
 
     def _step(self) -> bool:
         """Make the solver or take one of its steps; return whether there was anything to do."""
@@ -38,15 +39,25 @@ class RootBound:
         self._frontier.raise_floor(self._size, self._solver.bracket.lower)
         return not self._solver.finished
 
-    def take_turn(self) -> None:
-        """Work for a moment, if the bound has had less than its share of the time."""
-        began = self._clock.elapsed
-        if self._spent > _TIME_SHARE * (began - self._start):
-            return
-        if len(self._data.A) <= _MOST_COLUMNS and self._frontier.remaining:
-            self.work_until(began + _TURN)
-            self._spent += self._clock.elapsed - began
+    def take_turn(self, share: float, level: float) -> bool:
+        """Work if it is owed time and may pass ``level``; return whether it is ahead of that."""
+        clock, bracket = self._clock, self._solver and self._solver.bracket
+        if bracket is None:
+            seconds = _LEAST_STEPS * step_work(len(self._data.A)) * 1e-9
+            self._exhausted |= seconds > clock.limit - clock.elapsed
+        if self._exhausted or (bracket and bracket.upper <= level):
+            return False
+        ahead = (bracket.lower if bracket else 0.0) + 2 * PERFECT >= level * (1 - _TOL)
+        began, since = clock.elapsed, max(clock.elapsed - self._asked, 0.0)
+        self._owed += since * share * (1.0 if ahead else _BEHIND)
+        if self._owed > 0:
+            self.work_until(began + min(self._owed, _TURN))
+            self._owed -= clock.elapsed - began
+        self._asked = began
+        return ahead
 
     def work_until(self, end: float) -> None:
-        while self._clock.elapsed < end and self._step():
-            pass
+        while self._clock.elapsed < end:
+            if not self._step():
+                self._exhausted = True
+                return

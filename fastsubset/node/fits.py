@@ -137,6 +137,9 @@ class LeastSquaresIncumbents(Incumbents):
         width = data.starts[0] + most_columns(data, goal.k)
         return cls(data, empty_pool(goal, width, data.nonnegative))
 
+    def copy(self) -> Self:
+        return type(self)(self.fitter.data, self.pool.for_task())
+
     def offer(self, groups: Iterable[int]) -> float:
         fitter, chosen = self.fitter, np.array(groups, np.int64)
         if len(chosen) > self.k:

@@ -35,8 +35,14 @@ NODE = record(
     serial=int,  # tells a bound whether the state that it has at a level is this node's
 )
 
-TALLY = record(work=float, deadline=float, nodes=int, serial=int)
-"""Work is counted, not timed, so that runs repeat. Its unit is about a nanosecond."""
+TALLY = record(
+    work=float,  # counted, not timed, so that runs repeat; its unit is about a nanosecond
+    deadline=float,
+    nodes=int,
+    serial=int,
+    listing=int,  # whether large children are only listed, in the next level of `covers`
+    listed=int,
+)
 
 
 class Stack(NamedTuple):

@@ -27,6 +27,10 @@ def make_bracket(data: Columns, k: int, pause: Callable[[], None]) -> Bracket:
     return Bracket(G, b, yy, k, (data.A.shape[1] + len(G) + 8) * ROUNDOFF)
 
 
+def step_work(columns: int) -> float:
+    return 1e5 + columns**2 * (100 + 0.1 * columns)
+
+
 class Solver:
     """Narrows a bracket until its relative gap is ``tol``, in steps of bounded length."""
 
@@ -67,7 +71,6 @@ class Relaxation(Solver):
         C[0, 1:] = C[1:, 0] = -bracket.b / math.sqrt(bracket.yy or 1.0)
         self.admm = Admm(C, bordered=True, penalty=_FIRST_PENALTY, single=tol >= 1e-3)
         self._margin = _FIRST_MARGIN
-        self.step_work = 1e5 + p * p * (100 + 0.1 * p)
 
     def _iterate(self) -> None:
         # Solving for a slightly larger k leaves G - D some room to be positive definite.

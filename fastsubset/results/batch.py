@@ -31,6 +31,7 @@ class Batch(ReadOnly):
     _chosen: np.ndarray
     _alternatives: dict[int, tuple[Result, ...]]
     _schema: Schema
+    _remaining_times: dict[int, float | None] | None = None
 
     def __len__(self) -> int:
         return len(self.coef)
@@ -42,6 +43,7 @@ class Batch(ReadOnly):
             **{name: getattr(self, name)[j].item() for name in figures}, coef=self.coef[j].copy(),
             support=np.flatnonzero(self._chosen[j]), status=self.status[j], time=self.time,
             alternatives=self._alternatives.get(j, ()), _schema=self._schema,
+            remaining_time=(self._remaining_times or {}).get(j),
         )  # fmt: skip
 
     def __iter__(self) -> Iterator[Result]:

@@ -64,7 +64,14 @@ class Result(ReadOnly):
     """The value of the criterion, from `select`."""
     history: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of time, objective and lower bound, as the search moved them."""
+    remaining_time: float | None = None
+    """About how many more seconds the proof needs on the same threads; `None` for a heuristic."""
     _schema: Schema
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.status == Status.OPTIMAL:
+            vars(self)["remaining_time"] = 0.0
 
     @property
     def names(self) -> tuple[Hashable, ...]:

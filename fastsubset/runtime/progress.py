@@ -1,11 +1,35 @@
-"""A progress bar for a search."""
+"""Tell a person how a search is going: a progress bar, and a forecast in words."""
 
+import math
 from typing import Any
 
 from ..compiler.cache import someone_is_watching
 
 _DELAY = 2.0
 _INTERVAL = 0.1
+_UNITS = ("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1)
+_OUT_OF_REACH = 100 * 86400
+_WORTH_WAITING = 12 * 3600
+_SMALL_GAP = 0.1  # a wider one is mostly the bound's weakness, which a ridge cures
+
+
+def in_words(seconds: float) -> str:
+    if seconds > _OUT_OF_REACH:
+        return "out of reach"
+    unit, length = next((pair for pair in _UNITS if seconds >= 1.5 * pair[1]), _UNITS[-1])
+    count = max(int(float(f"{seconds / length:.1g}")), 1)  # it is not good to a second digit
+    return f"about {count} {unit}{'s' * (count > 1)} more"
+
+
+def advise(limit: str, seconds: float, gap: float, has_ridge: bool) -> str:
+    """What to do about a search that ``limit`` has stopped."""
+    forecast = f"The proof {'is' if seconds > _OUT_OF_REACH else 'needs'} {in_words(seconds)}."
+    if seconds <= _WORTH_WAITING:
+        return f"{forecast} Raise {limit}, or set it to None."
+    ways = [f"accept this one with gap_tol={math.ceil(gap * 1000) / 1000:g}"] * (0 < gap < 0.999)
+    if gap > _SMALL_GAP:
+        ways.append(f"add {'more' if has_ridge else 'a'} ridge, which makes the bounds stronger")
+    return f"{forecast} {', or '.join([f'Raise {limit} only to narrow the gap', *ways])}."
 
 
 class Progress:
@@ -23,8 +47,7 @@ class Progress:
     def is_shown(self) -> bool:
         return self._bar is not None
 
-    def show(self, elapsed: float, share: float, objective: float, gap: float) -> None:
-        figures = f"best {objective:.7g}, gap {gap:.2%}"
+    def show(self, elapsed: float, share: float, figures: str) -> None:
         if self._bar is None:
             from tqdm import tqdm
 

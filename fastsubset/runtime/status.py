@@ -71,14 +71,14 @@ class Ending:
             self.status = Status.TIME_LIMIT
         return isinstance(error, KeyboardInterrupt | OutOfTime)
 
-    def deliver(self, answer: Answer, unproven: str, gap: float) -> Answer:
+    def deliver(self, answer: Answer, unproven: str, gap: float, advice: str = "") -> Answer:
         """Return the answer, with a warning if a limit left something unproven; or raise it."""
         if self._interrupted:
             raise Interrupted(answer)
         if unproven and self.status in (Status.TIME_LIMIT, Status.NODE_LIMIT):
             warn(
                 f"Stopped at {self.status} before {unproven} was proven; the gap is {gap:.3%}. "
-                f"Raise {self.status}, or set it to None.",
+                + (advice or f"Raise {self.status}, or set it to None."),
                 NotProvenWarning,
             )
         return answer

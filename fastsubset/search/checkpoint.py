@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -56,22 +57,29 @@ class Checkpoint:
             )
         return content
 
-    def _restore(self, content: dict[str, Any], frontier: Frontier) -> None:
-        subtrees = []
-        for saved in content["subtrees"]:
+    def _decode(self, listed: list[dict[str, Any]], k: int) -> Iterator[Subtree]:
+        for saved in listed:
             letters = np.frombuffer(saved["groups"].encode(), "S1")
             state = np.zeros(len(self._groups), np.int8)
             for decision, letter in _LETTERS.items():
                 state[letters[self._groups] == letter] = decision
-            size, high = int(np.count_nonzero(state == IN)), min(saved["high"], frontier.goal.k)
+            size, high = int(np.count_nonzero(state == IN)), min(saved["high"], k)
             # A group that this search has no use for adds nothing to a model.
             if size == np.count_nonzero(letters == _LETTERS[IN]) and size <= high:
-                subtrees.append(Subtree(state, size, saved["low"], high, saved["bound"]))
+                yield Subtree(state, size, saved["low"], high, saved["bound"])
+
+    def _restore(self, content: dict[str, Any], frontier: Frontier) -> None:
         for model in content["models"]:
             frontier.incumbents.offer(np.flatnonzero(np.isin(self._groups, model)))
-        frontier.nodes = content["nodes"]
+        frontier.nodes, k = content["nodes"], frontier.goal.k
         if self._is_sound(content):
-            frontier.restart(subtrees)
+            frontier.proof = frontier.backlog(
+                self._decode(content["subtrees"], k), frontier.proof.gap
+            )
+            if probe := content.get("probe"):
+                frontier.probe = frontier.backlog(self._decode(probe["subtrees"], k), probe["gap"])
+                frontier.floors, frontier.probe.work = np.array(probe["floors"]), probe["work"]
+                frontier.last_probe = tuple(probe["last"])
 
     def _is_sound(self, content: dict[str, Any]) -> bool:
         """Whether what the file has ruled out may be believed. If not, only its models are used."""
@@ -94,6 +102,13 @@ class Checkpoint:
             "searched": self._groups.tolist(),
             "models": [self._groups[list(m)].tolist() for m in frontier.incumbents.models()],
             "subtrees": [encode(subtree) for subtree in frontier.remaining],
+            "probe": {
+                "floors": frontier.floors.tolist(),
+                "gap": frontier.probe.gap,
+                "subtrees": [encode(subtree) for subtree in frontier.probe.subtrees],
+                "work": frontier.probe.work,
+                "last": frontier.last_probe,
+            },
         }
         body = json.dumps(content).encode()
         return b"%b%d\n%b\n%b\n" % (MAGIC, VERSION, hashlib.sha256(body).hexdigest().encode(), body)
@@ -119,7 +134,7 @@ class Checkpoint:
                 if not self._path.is_file():
                     raise self._refusal("is not a regular file")
                 self._restore(self._read(), frontier)
-            if frontier.waiting or not self._path.exists():
+            if frontier.proof or not self._path.exists():
                 self._write(frontier)
         except CheckpointError:
             raise

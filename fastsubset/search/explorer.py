@@ -10,7 +10,7 @@ from ..compiler.stopwatch import running_time
 from ..runtime.clock import SLICE, OutOfTime
 from .incumbents import Incumbents
 from .pool import Pool
-from .subtree import Pile
+from .subtree import Pile, Subtree
 
 STEP_WORK = 5e4  # that of the Python around one step
 # A task that leaves no more subtrees than this is in a flat part of the tree: many small children.
@@ -36,6 +36,18 @@ class Step(NamedTuple):
     work: float = 0.0
 
 
+class Hunt(NamedTuple):
+    """A turn for the heuristic."""
+
+    sizes: Sequence[int]
+    number: int  # unique in a search, so that each thread can draw a seed of its own
+
+
+class Effort(NamedTuple):
+    work: float
+    repeats: int = 0  # how often a fresh start led back to the best model
+
+
 class Explorer(ABC):
     """Any number of threads may use one, and a cluster gets it by pickling."""
 
@@ -54,6 +66,14 @@ class Explorer(ABC):
         """Split the first subtree into about ``count``, where that is cheap."""
         return pile
 
+    def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
+        """Like `step`, but it leaves the children unsearched, the largest last."""
+        return self.step(Pile([subtree]), incumbents, allowance._replace(nodes=1))
+
+    @abstractmethod
+    def improve(self, incumbents: Incumbents, hunt: Hunt, allowance: Allowance) -> Effort:
+        """Look for better models, with no thought of a proof."""
+
 
 @dataclass
 class Task:
@@ -62,6 +82,7 @@ class Task:
     budget: float
     node_limit: int
     wanted: int = 0  # how many subtrees it should leave, since there are too few to go round
+    hunt: Hunt | None = None  # in a task that has no subtrees
 
 
 @dataclass(eq=False)
@@ -70,13 +91,18 @@ class Report:
     models: Sequence[tuple[int, ...]] = ()  # those that the task added to its pool
     nodes: int = 0
     work: float = 0.0
+    repeats: int = 0
 
 
 def run_task(explorer: Explorer, task: Task, pause: Pause) -> Report:
     incumbents = explorer.incumbents(task.pool.for_task())
-    pile, nodes, work = task.pile, 0, 0.0
+    pile, nodes, work, repeats = task.pile, 0, 0.0, 0
     deadline = running_time() + _GRACE + _SLOWEST * task.budget
     with contextlib.suppress(OutOfTime):
+        if task.hunt:
+            work, repeats = explorer.improve(
+                incumbents, task.hunt, Allowance(task.budget, 0, pause)
+            )
         while pile.subtrees and work < task.budget and nodes < task.node_limit:
             last = pile.subtrees[-1]
             if last.bound >= incumbents.cutoff(last.smallest, last.high):
@@ -92,4 +118,4 @@ def run_task(explorer: Explorer, task: Task, pause: Pause) -> Report:
                 break
     if task.wanted and 0 < len(pile.subtrees) <= _SCARCE:
         pile = explorer.spread(pile, task.wanted)
-    return Report(pile, incumbents.models(since=task.pool), nodes, work)
+    return Report(pile, incumbents.models(since=task.pool), nodes, work, repeats)

@@ -4,97 +4,93 @@ Only the calling thread changes it, and each change adds before it removes. So w
 strikes, nothing has been lost and the bounds are true.
 """
 
-import itertools
 import math
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
+from ..compiler.jit import Floats
 from ..linalg.fit import PERFECT
-from .explorer import Report
+from .backlog import Backlog, first_bands
 from .incumbents import Goal, Incumbent, Incumbents
-from .subtree import Pile, Subtree
-
-# The largest sizes in each of the trees of a path. Sizes that share a tree share its upper nodes.
-_BANDS = 3, 5, 7, 10, 14, 20
-
-
-def _bands(goal: Goal) -> list[tuple[int, int]]:
-    """Ranges of sizes that share a tree. Small sizes go first, so a time limit spares them."""
-    tops = [top for top in _BANDS if top < goal.k and goal.every_size] + [goal.k]
-    return list(zip([0, *(top + 1 for top in tops)], tops, strict=False))
+from .subtree import Subtree
 
 
 class Frontier:
     def __init__(self, incumbents: Incumbents, groups: int, goal: Goal) -> None:
         self.incumbents, self.goal = incumbents, goal
         incumbents.offer(())
-        state = np.zeros(groups, np.int8)
-        self._roots = [Subtree(state, 0, *band, PERFECT) for band in _bands(goal) if goal.k]
-        self.running: dict[Any, Pile] = {}
+        whole = Subtree(np.zeros(groups, np.int8), 0, 0, goal.k, PERFECT)
+        self._roots = (first_bands(whole) if goal.every_size else [whole]) if goal.k else []
+        self.proof = self.backlog(self._roots, incumbents.pool.gap)
+        self.probe = self.backlog([], 1.0)
+        """A second pass over the same subtrees with a wider gap, to prove at least that."""
+        self.last_probe = 0.0, 0.0  # by how much its gap is below the last one, and that one's work
+        self.floors = np.zeros(goal.k + 1)
+        """For each size, a score that no model of it which is still open can beat."""
         self.nodes = 0
-        self._floors = [PERFECT] * (goal.k + 1)
-        self.restart(self._roots)
 
-    def restart(self, subtrees: list[Subtree]) -> None:
-        """Take these to be all that is left to search."""
-        ordered = sorted(subtrees, key=lambda subtree: (subtree.low, subtree.size))
-        self.waiting = [Pile([*band]) for _, band in itertools.groupby(ordered, lambda s: s.low)]
+    def backlog(self, subtrees: Iterable[Subtree], gap: float) -> Backlog:
+        return Backlog(subtrees, gap, banded=self.goal.every_size)
 
     @property
     def remaining(self) -> list[Subtree]:
-        piles = *self.waiting, *self.running.values()
-        return [self._floored(subtree) for pile in piles for subtree in pile.subtrees]
+        return self.proof.subtrees
 
-    def _floored(self, subtree: Subtree) -> Subtree:
-        floor = self._floors[subtree.high]
-        return subtree if subtree.bound >= floor else subtree._replace(bound=floor)
+    def open_sizes(self, backlog: Backlog) -> np.ndarray:
+        """A mask over the sizes."""
+        mask = np.zeros(self.goal.k + 1, bool)
+        for subtree in backlog.subtrees:
+            mask[subtree.smallest : subtree.high + 1] = True
+        return mask
+
+    def bars(self, gap: float) -> Floats:
+        """For each size, the score that improves on its list by ``gap``."""
+        pool = self.incumbents.pool
+        last = pool.entries[pool.lists[:, 0], -1]
+        return last["objective"] * (1 - gap) * pool.scale[last["df"]] + pool.price[last["df"]]
 
     def raise_floor(self, size: int, bound: float) -> None:
         """Take note that no model of at most ``size`` groups has an objective below ``bound``."""
-        self._floors[: size + 1] = [max(floor, bound) for floor in self._floors[: size + 1]]
+        pool, sizes = self.incumbents.pool, np.arange(self.goal.k + 1)
+        self._raise(sizes <= size, bound * pool.least_scale[sizes] + pool.price[sizes])
 
-    def deal(self, hands: int) -> Pile:
-        """The pile to search next, once there are piles for ``hands`` if there can be."""
-        low = min(pile.subtrees[-1].low for pile in self.waiting)
-        piles = [pile for pile in self.waiting if pile.subtrees[-1].low == low]
-        others = [pile for pile in self.waiting if pile.subtrees[-1].low != low]
-        while len(piles) < hands:
-            longest = max(range(len(piles)), key=lambda place: len(piles[place].subtrees))
-            subtrees, bookmark = piles[longest]
-            if not (half := len(subtrees) // 2):
-                break
-            piles[longest : longest + 1] = Pile(subtrees[:half]), Pile(subtrees[half:], bookmark)
-        piles[-1] = piles[-1]._replace(subtrees=[*map(self._floored, piles[-1].subtrees)])
-        self.waiting = others + piles
-        return piles[-1]
+    def credit_probe(self) -> None:
+        """The sizes that the probe has finished with are within its gap."""
+        finished = self.open_sizes(self.proof) & ~self.open_sizes(self.probe)
+        self._raise(finished, self.bars(self.probe.gap))
 
-    def start(self, future: Any) -> None:
-        """Take note that the pile which was last dealt is under way."""
-        self.running[future] = self.waiting[-1]
-        self.waiting.pop()
+    def _raise(self, sizes: np.ndarray, scores: Floats) -> None:
+        self.floors = np.where(sizes, np.maximum(self.floors, scores), self.floors)
+        self.drop_closed()
 
-    def finish(self, future: Any, report: Report | None) -> None:
-        """Take in a task's report, or without one take its pile back."""
-        report = report or Report(self.running[future])
-        for groups in report.models:
-            self.incumbents.offer(groups)
-        if report.remaining.subtrees:
-            self.waiting.append(report.remaining)
-        self.nodes += report.nodes
-        del self.running[future]
+    def drop_closed(self) -> None:
+        """Forget the piles in which the floors leave nothing to look for."""
+        if not self.floors.any():
+            return
+        short = self.floors < self.bars(self.proof.gap)
+        self.proof.waiting = [
+            pile
+            for pile in self.proof.waiting
+            if any(short[subtree.smallest : subtree.high + 1].any() for subtree in pile.subtrees)
+        ]
+
+    def _least_score(self, size: int) -> float:
+        """Of any open model of at most this size."""
+        pool, least, floors = self.incumbents.pool, math.inf, self.floors[: size + 1].tolist()
+        for subtree in self.remaining:
+            smallest = subtree.smallest
+            if floors[smallest : subtree.high + 1]:
+                own = subtree.bound * pool.least_scale[smallest] + pool.price[smallest]
+                least = min(least, max(own, min(floors[smallest : subtree.high + 1])))
+        return least
 
     def standing(self, size: int, count: int | None = None) -> list[tuple[Incumbent, float]]:
         """The best models of at most this size, each with the share of its objective that is
         proven: the share at which it would score the least that any model can."""
         ranking = self.incumbents.ranking(size, count)
         pool = self.incumbents.pool
-        scale, price, least_scale, gap = pool.scale, pool.price, pool.least_scale, pool.gap
-        least = math.inf
-        for subtree in self.remaining:
-            if (smallest := subtree.smallest) <= size:
-                least = min(least, subtree.bound * least_scale[smallest] + price[smallest])
-
+        scale, price, gap, least = pool.scale, pool.price, pool.gap, self._least_score(size)
         best = ranking[0]
         closed = best.objective * (1 - gap) * scale[best.df] + price[best.df]
 

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -75,6 +75,10 @@ class Incumbents(ABC):
     @abstractmethod
     def offer(self, groups: Iterable[int]) -> float:
         """Fit a model and keep it if it is good; return its objective."""
+
+    @abstractmethod
+    def copy(self) -> Self:
+        """One for another thread, which keeps no coefficients."""
 
     def _incumbent(self, row: int, place: int) -> Incumbent:
         pool = self.pool

@@ -1,6 +1,7 @@
 """Where tasks run: in the calling thread at first, then in a pool of threads."""
 
-from collections.abc import Collection
+import threading
+from collections.abc import Callable, Collection, Sequence
 from concurrent import futures
 from typing import Any, Protocol
 
@@ -83,3 +84,18 @@ class Threads:
         self.halt()
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
+
+
+def in_threads(
+    jobs: Sequence[Callable[[], None]], threads: int, clock: Clock, halted: threading.Event
+) -> None:
+    """Run jobs that need no driver. At a limit or Ctrl-C, ``halted`` tells them to end."""
+    with futures.ThreadPoolExecutor(threads, "fastsubset") as pool:
+        try:
+            tasks = [pool.submit(job) for job in jobs]
+            while futures.wait(tasks, POLL).not_done:
+                clock.check()
+        finally:
+            halted.set()
+    for task in tasks:
+        task.result()

@@ -7,7 +7,7 @@ from ..compiler.lanes import WIDTH, load, store
 from ..linalg.dense import copy_scaled
 from ..node.fits import NO_MORE, fit_model, node_cutoff
 from ..node.gram import include, include_work
-from ..node.stack import NONE, UNKNOWN, Stack, spend
+from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack, spend
 from .dependence import is_dependent
 from .scan import Queue, enqueue, enqueue_rest
 
@@ -25,8 +25,12 @@ def branch(search: Search, queue: Queue, depth: int, j: int) -> bool:
     else:
         high -= 1  # it covers the largest size; smaller ones have cutoffs of their own
     _remove(stack, depth, j)
-    stack.tally[0].nodes += 1
-    if high > depth:
+    tally = stack.tally[0]
+    tally.nodes += 1
+    if tally.listing and high > depth + SCAN_LEVELS:
+        stack.covers[depth + 1, tally.listed] = j
+        tally.listed += 1
+    elif high > depth:
         pushed = _push(search, depth, j)
         stack.nodes[depth + 1].high = high
     note_exclusion(search.full, node, depth, j)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 
 import numpy as np
 
@@ -114,6 +115,17 @@ class Cursor:
             self.queue = Queue.allocate()
         remaining = Pile(pile.subtrees[:-held] + left, self if self._open else None)
         return Step(remaining, int(tally["nodes"]), float(tally["work"] - before))
+
+    def sample(self, subtree: Subtree, fitter: Fitter, budget: float) -> Step:
+        """Search a node and its siblings, and return their children. The way there is free."""
+        stack, tally = self._search.stack, self._search.stack.tally[0]
+        tally["listing"], tally["listed"], tally["deadline"] = True, 0, tally["work"] + budget
+        step = self.advance(Pile([subtree]), fitter, budget, sys.maxsize)
+        tally["listing"], self._open = False, {}
+        listed = stack.covers[min(subtree.size + 1, len(stack.covers) - 1), : tally["listed"]]
+        children = subtree.peel(self.frame.group[listed])[1:]
+        work = round(tally["work"] - tally["deadline"] + budget)
+        return Step(Pile(step.remaining.subtrees + children), step.nodes, work)
 
     def _export(self, depth: int) -> Subtree:
         """Its hint is the node's cover, if it has one, as `Subtree.peel` takes it."""

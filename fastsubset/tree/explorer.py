@@ -1,18 +1,18 @@
 """The compiled tree as an `Explorer`. It looks after the frames that the kernel needs."""
 
 import math
-import threading
+from typing import Any
 
 from ..linalg.columns import Columns
 from ..node.fits import LeastSquaresIncumbents
 from ..node.stack import SCAN_LEVELS
 from ..problem.projection import compress
-from ..search.explorer import Allowance, Explorer, Pause, Step
+from ..search.explorer import Allowance, Pause, Step
 from ..search.incumbents import Incumbents
-from ..search.pool import Pool
 from ..search.subtree import FREE, Pile, Subtree
 from .cursor import Cursor
 from .frame import Frame
+from .least_squares import LeastSquaresExplorer
 
 LARGE_SUBTREE = 1e7
 """With more models than this, a subtree is worth a frame of its own for speed alone."""
@@ -23,17 +23,11 @@ _LONG_STEP = 4.0
 _BEFORE_COMPRESSING = 3e6
 
 
-class TreeExplorer(Explorer):
-    def __init__(self, data: Columns) -> None:
-        self.data, self._work = data, 0.0
+class TreeExplorer(LeastSquaresExplorer):
+    def __init__(self, data: Columns, seed: Any = 0) -> None:
+        super().__init__(data, seed)
         self._frames: list[Frame] = []
-        self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[type, tuple[Columns]]:
-        return type(self), (compress(self.data),)
-
-    def incumbents(self, pool: Pool) -> LeastSquaresIncumbents:
-        return LeastSquaresIncumbents(self.data, pool)
+        self._work = 0.0
 
     def _add_frame(self, top: Subtree, incumbents: Incumbents, pause: Pause) -> float:
         """Return the work that it took. The caller holds the lock."""
@@ -71,6 +65,20 @@ class TreeExplorer(Explorer):
         with self._lock:
             return step._replace(work=step.work + self._add_frame(top, incumbents, allowance.pause))
 
+    def _idle_cursor(self, frame: Frame, incumbents: LeastSquaresIncumbents) -> Cursor:
+        with self._lock:
+            return frame.idle.pop() if frame.idle else Cursor(frame, incumbents.fitter)
+
+    def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
+        assert isinstance(incumbents, LeastSquaresIncumbents)
+        if subtree.hint:
+            return Step(Pile(_expand(subtree)))
+        frame = self._frame(subtree, incumbents, allowance.pause)
+        cursor = self._idle_cursor(frame, incumbents)
+        step = cursor.sample(subtree, incumbents.fitter, allowance.work)
+        frame.idle.append(cursor)
+        return step
+
     def _advance(
         self, frame: Frame, pile: Pile, incumbents: Incumbents, allowance: Allowance
     ) -> tuple[Step, Subtree | None]:
@@ -80,8 +88,7 @@ class TreeExplorer(Explorer):
         if not (isinstance(cursor, Cursor) and cursor.frame is frame and cursor.holds(last)):
             if last.hint:
                 return Step(pile.with_last(_expand(last))), None
-            with self._lock:
-                cursor = frame.idle.pop() if frame.idle else Cursor(frame, incumbents.fitter)
+            cursor = self._idle_cursor(frame, incumbents)
         budget = allowance.work if frame.prepared else min(allowance.work, frame.patience + 1)
         step = cursor.advance(pile, incumbents.fitter, max(budget, 1.0), allowance.nodes)
         frame.work, self._work = frame.work + step.work, self._work + step.work

@@ -3,7 +3,6 @@
 import math
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..node.stack import NONE, UNKNOWN, spend
 from ..runtime.clock import SLICE, Clock
 from ..search.incumbents import Goal
 from ..search.subtree import Subtree
-from ..search.workers import POLL
+from ..search.workers import in_threads
 from .cursor import Cursor
 from .frame import Frame
 from .loop import explore
@@ -121,12 +120,4 @@ def solve_all(data: Columns, targets: Targets, goal: Goal, threads: int, clock: 
             while first < stop and not halted.is_set():
                 first = solve_each(search, cursor.queue, node, targets, first, stop, *margins)
 
-    with ThreadPoolExecutor(threads, "fastsubset") as pool:
-        tasks = [pool.submit(work) for _ in range(min(threads, count))]
-        try:
-            while wait(tasks, POLL).not_done:
-                clock.check()
-        finally:
-            halted.set()
-    for task in tasks:
-        task.result()
+    in_threads([work] * min(threads, count), threads, clock, halted)

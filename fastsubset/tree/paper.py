@@ -1,19 +1,18 @@
 """The paper's branch-and-bound (section 3.3), with the relaxation at every node."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..heuristics import rounding, sampling
-from ..linalg.columns import Columns, most_columns
+from ..linalg.columns import most_columns
 from ..linalg.fit import PERFECT
-from ..node.fits import LeastSquaresIncumbents
 from ..problem.projection import Projection, project
-from ..relaxation.semidefinite import CHECK_EVERY, Relaxation, make_bracket
-from ..search.explorer import Allowance, Explorer, Pause, Step
+from ..relaxation.semidefinite import CHECK_EVERY, Relaxation, make_bracket, step_work
+from ..search.explorer import Allowance, Pause, Step
 from ..search.incumbents import Incumbents
-from ..search.pool import Pool
 from ..search.subtree import FREE, IN, Pile, Subtree
+from .least_squares import LeastSquaresExplorer
 
 _MOST_STEPS = 150  # a node that is still undecided after this many steps is cheaper to branch on
 _TOL = 1e-3  # the loosest at which single precision still steers the branching well
@@ -29,16 +28,10 @@ class Hint(NamedTuple):
     solver: Relaxation
 
 
-class PaperExplorer(Explorer):
+class PaperExplorer(LeastSquaresExplorer):
     """Each step is one node. Every node and leaf is counted."""
 
     counts_every_node = True
-
-    def __init__(self, data: Columns, seed: Any) -> None:
-        self.data, self._seed = data, int(np.random.default_rng(seed).integers(2**32))
-
-    def incumbents(self, pool: Pool) -> Incumbents:
-        return LeastSquaresIncumbents(self.data, pool)
 
     def _relax(self, subtree: Subtree, projection: Projection, pause: Pause) -> Hint:
         k = most_columns(projection.data, subtree.high - subtree.size)
@@ -56,7 +49,7 @@ class PaperExplorer(Explorer):
         weights = np.add.reduceat(np.square(factor).sum(axis=1), data.starts[:-1])
         candidates = [np.argsort(-weights)[:slots]]
         if slots > 1 and len(groups) == len(factor) and not data.nonnegative:
-            rng = np.random.default_rng([self._seed, *subtree.groups(FREE)])
+            rng = np.random.default_rng([self.seed, *subtree.groups(FREE)])
             supports = sampling.gaussian_supports(factor, slots, rng, _DRAWS)
             candidates += rounding.improved(data, supports, min(slots, len(groups)), swap=True)
         for candidate in candidates:
@@ -83,7 +76,7 @@ class PaperExplorer(Explorer):
                 unfinished = subtree._replace(bound=max(subtree.bound, bracket.lower), hint=hint)
                 return Step(pile.with_last([unfinished]), 0, work)
             solver.step()
-            work += solver.step_work
+            work += step_work(len(bracket.G))
 
         group, bound = self._round(subtree, hint, incumbents), max(subtree.bound, bracket.lower)
         if len(free) <= subtree.high - subtree.size:

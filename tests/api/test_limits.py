@@ -1,6 +1,6 @@
 import _thread
-import itertools
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -32,8 +32,11 @@ def test_bounds_hold_at_every_node_limit(n):
 
 
 def test_a_time_limit_warns_once_and_leaves_a_real_gap(load, monkeypatch):
-    ticks = itertools.count(step=0.005)  # so that a busy machine gets as far as an idle one
-    monkeypatch.setattr(Stopwatch, "read", lambda _: next(ticks))
+    # Processor time, so that a busy machine gets as far as an idle one.
+    monkeypatch.setattr(Stopwatch, "read", lambda _: time.thread_time())
+    fastsubset.lower_bound(*naive.problem(0), 3)  # which now counts compiling too
+    solve(*naive.problem(0, 9, 14), 4, method="tabu")
+    solve(*naive.problem(0, 9, 14), 4)
     X, y = load("gauss-60-80-8-0-3")
     with pytest.warns(NotProvenWarning, match=r"gap is \d.*Raise time_limit") as caught:
         result = solve(X, y, 9, time_limit=3, fit_intercept=True, n_jobs=1)

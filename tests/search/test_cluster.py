@@ -17,8 +17,9 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import fastsubset
 from fastsubset import solve
+from fastsubset.bounds.semidefinite import RootBound
 from fastsubset.runtime.clock import Clock
-from fastsubset.search import cluster, link
+from fastsubset.search import cluster, link, schedule
 
 HARD, ENDLESS = "gauss-100-50-5-0.35-0.1", "gauss-150-200-10-0-3"
 LOCAL = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
@@ -94,6 +95,21 @@ def test_the_same_answers_as_one_thread(client, load, monkeypatch):
     assert (
         solve(X[:, :12], y, 3, bound="sdp", executor=client).names == solve(X[:, :12], y, 3).names
     )
+    assert_idle(client)
+
+
+def test_the_gap_closes_and_the_heuristic_runs(client, load, monkeypatch):
+    for name in "FIRST_HUNT", "FIRST_FORECAST", "HOPELESS":
+        monkeypatch.setattr(schedule, name, 0.0)
+    monkeypatch.setattr(RootBound, "take_turn", lambda *_: False)
+    X, y = load("gauss-100-90-5-0.8-0.3")
+    best, bounds = solve(X, y, 30, method="tabu").rss * (1 + 1e-9), set()
+
+    def enough(result):
+        bounds.add(result.lower_bound)
+        return len(bounds) > 4 and result.rss <= best
+
+    assert solve(X, y, 30, executor=client, callback=enough).status == "interrupted"
     assert_idle(client)
 
 

@@ -20,12 +20,16 @@ def drive(X, y, goal, budget, wanted=0, bookmarks=True):
     data = make_problem(*read(X, y, goal.k, Model()), Model()).data
     frontier = Frontier(LeastSquaresIncumbents.empty(data, goal), data.group_count, goal)
     explorer, most = TreeExplorer(data), 0
-    while frontier.waiting:
-        pile = frontier.deal(1)
+    while proof := frontier.proof:
+        pile = proof.deal(1)
         pile = pile if bookmarks else Pile(pile.subtrees)
-        task = Task(pile, frontier.incumbents.pool, budget, 10**9, wanted)
-        frontier.start("task")
-        frontier.finish("task", run_task(explorer, task, lambda: None))
+        report = run_task(
+            explorer, Task(pile, frontier.incumbents.pool, budget, 10**9, wanted), lambda: None
+        )
+        proof.start("task")
+        proof.finish("task", report.remaining, report.work)
+        for groups in report.models:
+            frontier.incumbents.offer(groups)
         most = max(most, len(frontier.remaining))
     return frontier, most
 

@@ -49,13 +49,6 @@ def constraints(settings: Namespace) -> None:
         report.row(row, name, report.seconds(seconds), f"{result.nodes:,}")
 
 
-def gaps(settings: Namespace) -> None:
-    report.begin("The gap after 20 s on two threads", "problem", "status", "gap")
-    for row in Row("gauss-250-300-10-0-3-7", 10), Row("gauss-150-200-10-0-3", 10):
-        _, result = solve(*reference.load(row.problem), row, time_limit=20, n_jobs=2)
-        report.row(row, result.status, f"{result.gap:.1%}")
-
-
 def reach(settings: Namespace) -> None:
     ratios, limit = (3, 1, 0.3, 0.1), 5
     title = f"Time to a proof, or the gap after {limit} s (k true columns, correlation 0.35)"
@@ -141,4 +134,4 @@ def scan(settings: Namespace) -> None:
         )
 
 
-TABLES = hard, threads, constraints, gaps, reach, growth, scan
+TABLES = hard, threads, constraints, reach, growth, scan

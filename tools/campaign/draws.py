@@ -9,11 +9,11 @@ import numpy as np
 
 from fastsubset.heuristics import swap
 from fastsubset.node import gram
-from fastsubset.search import driver, workers
+from fastsubset.search import backlog, driver, schedule, workers
 from fastsubset.search import explorer as tasks
 from fastsubset.tree import cursor, explorer, frame
 
-_HEURISTICS = "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
+_HEURISTICS = "tabu", "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
 
 
 def draw_model(rng: np.random.Generator, X: np.ndarray, k: int) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def draw_search(rng: np.random.Generator, model: dict[str, Any], p: int) -> dict
     search: dict[str, Any] = {"n_jobs": int(rng.choice([1, 1, 1, 3])), "seed": 1}
     if rng.random() < 0.08:
         plain = "groups" not in model and not model["nonnegative"] and rng.random() < 0.3
-        return search | {"method": str(rng.choice(_HEURISTICS[: 6 if plain else 3]))}
+        return search | {"method": str(rng.choice(_HEURISTICS[: 7 if plain else 4]))}
     if rng.random() < 0.02 and p < 8:
         search["bound"] = "sdp"
     if rng.random() < 0.2:
@@ -70,6 +70,15 @@ def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iter
         (0.85, [(gram, "TINY", 0)]),
         (0.5, [(cursor, "MOST_FITS", 0.0)]),
         (0.3, [(explorer, "LARGE_SUBTREE", 2.0)]),
+        (
+            0.15,
+            [
+                (schedule, "FIRST_HUNT", 0.0),
+                (schedule, "FIRST_FORECAST", 0.0),
+                (schedule, "HOPELESS", 0.0),
+            ],
+        ),
+        (0.5, [(backlog, "FINE_AFTER", 0.0), (backlog, "FINE_WIDTH", 1)]),
     ]
     with contextlib.ExitStack() as stack:
         for chance, patches in choices:
