@@ -29,10 +29,14 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
         k_max = k_max if model.ridge else max(min(k_max, len(data.y)), len(constraints.included))
     require_room(len(data.y), constraints, k_max, model, settings, min(k_max, constraints.count))
     problem = make_problem(data, constraints, model, settings.executor).compressed()
-    goal = replace(make_goal(problem, k_max, settings), every_size=True)
-    p = len(problem.data.A) - 1
-    if settings.n_best > 1 and not model.ridge:  # sizes past the rank have no models to list
-        rank = factorise(problem.data.A[:-1].T.copy("F"), problem.data.noise[:-1]).rank if p else 0
+    goal, columns = make_goal(problem, k_max, settings), problem.data
+    p, grouped = len(columns.A) - 1, len(columns.A) - 1 > columns.starts[0] + columns.group_count
+    rank = p
+    if p and not model.ridge and (settings.n_best > 1 or (grouped and p <= _CP_COLUMNS)):
+        rank = factorise(columns.A[:-1].T.copy("F"), columns.noise[:-1]).rank
+    # A few dependent groups may span all that many others do. Single columns cannot.
+    goal = replace(goal, every_size=True, extends=not grouped or rank == p <= _CP_COLUMNS)
+    if settings.n_best > 1:  # sizes past the rank have no models to list
         goal = replace(goal, k=min(goal.k, rank))
     criteria = make_criteria(data, problem, with_variance=p <= _CP_COLUMNS)
 

@@ -75,11 +75,11 @@ class Frontier:
             if any(short[subtree.smallest : subtree.high + 1].any() for subtree in pile.subtrees)
         ]
 
-    def _least_score(self, size: int) -> float:
-        """Of any open model of at most this size."""
-        pool, least, floors = self.incumbents.pool, math.inf, self.floors[: size + 1].tolist()
+    def _least_score(self, low: int, high: int) -> float:
+        """Of any open model of these sizes."""
+        pool, least, floors = self.incumbents.pool, math.inf, self.floors[: high + 1].tolist()
         for subtree in self.remaining:
-            smallest = subtree.smallest
+            smallest = max(subtree.smallest, low)
             if floors[smallest : subtree.high + 1]:
                 own = subtree.bound * pool.least_scale[smallest] + pool.price[smallest]
                 least = min(least, max(own, min(floors[smallest : subtree.high + 1])))
@@ -90,7 +90,8 @@ class Frontier:
         proven: the share at which it would score the least that any model can."""
         ranking = self.incumbents.ranking(size, count)
         pool = self.incumbents.pool
-        scale, price, gap, least = pool.scale, pool.price, pool.gap, self._least_score(size)
+        scale, price, gap = pool.scale, pool.price, pool.gap
+        least = self._least_score(len(ranking[0].groups) * self.goal.extends, size)
         best = ranking[0]
         closed = best.objective * (1 - gap) * scale[best.df] + price[best.df]
 

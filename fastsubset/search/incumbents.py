@@ -25,6 +25,7 @@ class Goal:
     n_best: int = 1
     gap_tol: float = 1e-9
     every_size: bool = False
+    extends: bool = False  # whether a model can always grow to the size of any other, for no loss
     scale: Floats | None = None
     price: Floats | None = None  # a criterion, as `search.pool` scores by it
 

@@ -34,6 +34,7 @@ _IN_REACH = 0.92, 0.05, 0.01, 0.06
 _OUT_OF_REACH = 0.04, 0.12, 0.015, 0.85
 _LONGEST_WAIT = 1e6  # seconds; with no limit, a proof that needs far more is out of reach too
 _RIVAL = 0.35  # the least for the rival while the proof is out of reach, since it soon converges
+_EVERY_SIZE = 0.8  # the least for the proof in a path, whose cheap sizes are always in reach
 _RESUMABLE = 0.3  # the least for the proof, if a checkpoint lets a later call carry it on
 # The heuristic's share is halved after so many repeats, or this much work without a better model.
 _REPEATS = 2.0
@@ -145,8 +146,8 @@ class Schedule:
         sizes = len(frontier.goal.sizes) if frontier.goal.every_size else 1
         doubt = 1 / (1 + (self._repeats / sizes / _REPEATS) ** 2 + self._fruitless / _PATIENCE)
         shares = [proof, gap * foreseen, idle + paying * doubt]
-        if hopeless and self._resumable:
-            shares[PROOF] = _RESUMABLE * sum(shares) / (1 - _RESUMABLE)
+        least = _EVERY_SIZE if frontier.goal.every_size else _RESUMABLE * self._resumable
+        shares[PROOF] = max(proof, least / (1 - least) * sum(shares[PROBE:]))
         if foreseen:
             best, proven = frontier.standing(frontier.goal.k, 1)[0]
             began = self.clock.elapsed
