@@ -10,8 +10,10 @@ import argparse
 import sys
 import traceback
 import warnings
+from collections import Counter
 
 from campaign import large, small
+from campaign.coverage import counting
 
 import fastsubset
 
@@ -30,16 +32,18 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=2000)
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
-    arguments, faults = parser.parse_args(), 0
+    arguments, faults, reached = parser.parse_args(), 0, Counter[str]()
     for seed in range(arguments.first, arguments.first + arguments.count):
         family = arguments.families[seed % len(arguments.families)]
         try:
-            trial(family, seed)
+            with counting(reached):
+                trial(family, seed)
         except Exception as error:
             faults += 1
             place = traceback.extract_tb(error.__traceback__)[-1]
             print(f"{family} {seed}: {error!r} in {place.name}, line {place.lineno}", flush=True)
     print(f"{arguments.count:,} problems, {faults} faults")
+    print("Bounds at work:", ", ".join(f"{name} on {n:,}" for name, n in reached.most_common()))
     return int(faults > 0)
 
 

@@ -28,7 +28,9 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
         k_max = constraints.count - len(constraints.excluded)
         k_max = k_max if model.ridge else max(min(k_max, len(data.y)), len(constraints.included))
     require_room(len(data.y), constraints, k_max, model, settings, min(k_max, constraints.count))
-    problem = make_problem(data, constraints, model, settings.executor).compressed()
+    problem = make_problem(
+        data, constraints, model, settings.executor, settings.n_jobs
+    ).compressed()
     goal, columns = make_goal(problem, k_max, settings), problem.data
     p, grouped = len(columns.A) - 1, len(columns.A) - 1 > columns.starts[0] + columns.group_count
     rank = p

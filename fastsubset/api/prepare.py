@@ -68,10 +68,14 @@ def read(
 
 
 def make_problem(
-    data: table.Table, constraints: Constraints, model: Model, executor: Any = None
+    data: table.Table,
+    constraints: Constraints,
+    model: Model,
+    executor: Any = None,
+    threads: int = 1,
 ) -> Problem:
     with computing_on(executor):
-        reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept)
+        reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept, threads)
     return build(reduced, constraints, data.schema, model)
 
 

@@ -36,7 +36,9 @@ def select(
         )
     k = constraints.count if k_max is None else k_max
     require_room(len(data.y), constraints, k, model, settings)
-    problem = make_problem(data, constraints, model, settings.executor).compressed()
+    problem = make_problem(
+        data, constraints, model, settings.executor, settings.n_jobs
+    ).compressed()
     criteria = make_criteria(data, problem, with_variance=criterion == "cp")
     if criterion == "cp" and criteria.variance is None:
         raise ValueError(

@@ -85,7 +85,7 @@ def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
         Y, constraints = _read_targets(Y, X.shape), resolve(model, schema, k)
         require_room(len(Y), constraints, k, model, settings)
         weights = table.read_weights(model.sample_weight, X.shape)
-        reduced = reduce(X, Y, weights, model.fit_intercept)
+        reduced = reduce(X, Y, weights, model.fit_intercept, settings.n_jobs)
     p, count = schema.width, Y.shape[1]
     require_measurable("Y", reduced.lengths[p:])
     problem = build(reduced.first(p + 1), constraints, schema, model)

@@ -31,12 +31,17 @@ _CANCELLED = 1e-14  # what is left of two numbers that cancel, relative to their
 
 # Each drop makes the next cost more, and after this many the bound is left as it is.
 MOST_DROPS = 256
+_DROPPED = math.inf  # on the diagonal, so that the drop cost is 0
+# Dependent sets are decided first only if that ends in at most this many subtrees of full rank.
+_MOST_LEAVES = 3e4
 
 _LEVEL = record(
     rss=float,  # at most that of every column not dropped
     drops=int,  # rows in use of `V`
     spares=int,  # rows in use of `null`
     pending=int,  # a group that is excluded but not yet dropped
+    resting=int,  # whether another bound stands in for it, here and below
+    source=int,  # the level that has its vectors, which are not copied while it rests
 )
 
 
@@ -50,6 +55,7 @@ class FullModel(NamedTuple):
     null: Floats
     droppable: Singles  # for each level, 0 at columns that take part in a dependency, else 1
     inflation: float
+    resolves: bool  # whether to branch on dependent columns first
 
     @classmethod
     def allocate(cls, root: Root) -> "FullModel":
@@ -57,14 +63,15 @@ class FullModel(NamedTuple):
         drops = min(len(fit.H) + len(fit.null), MOST_DROPS) + 2
         diagonal, beta = aligned(2, levels, p)
         diagonal[:] = 1.0  # it is divided by, padding and all
+        resolves = math.prod(np.count_nonzero(fit.null, axis=1).tolist()) <= _MOST_LEAVES
         return cls(
             fit.H, aligned(drops, p), np.empty((2, drops)), np.empty(levels, _LEVEL),
             diagonal, beta, aligned(levels, len(fit.null), p), aligned(levels, p, dtype=np.float32),
-            fit.inflation,
+            fit.inflation, resolves,
         )  # fmt: skip
 
     def load(self, fit: FullFit, depth: int) -> None:
-        self.levels[depth], p = (fit.rss, 0, len(fit.null), NONE), len(fit.H)
+        self.levels[depth], p = (fit.rss, 0, len(fit.null), NONE, False, depth), len(fit.H)
         if p:
             self.diagonal[depth, :p], self.beta[depth, :p] = fit.H.diagonal(), fit.beta
             self.droppable[depth] = 1
@@ -73,16 +80,58 @@ class FullModel(NamedTuple):
 
 
 @inline
-def inherit(full: FullModel, depth: int) -> None:
-    """Copy level ``depth - 1`` to level ``depth``."""
+def is_on(full: FullModel, depth: int) -> bool:
+    return len(full.H) > 0 and not full.levels[depth].resting
+
+
+@inline
+def has_spare(full: FullModel, stack: Stack, depth: int) -> bool:
+    """Whether a free column takes part in a dependency."""
+    found = 0
+    for i in range(0, stack.free.shape[1] * (full.levels[depth].spares > 0), WIDTH):
+        found |= bits(load(stack.free, (depth, i)) > load(full.droppable, (depth, i)))
+    return found != 0
+
+
+@step
+def dependent_column(full: FullModel, free: Singles, depth: int) -> int:
+    """A column to branch on if that soon leads to full rank, and so to the strong bounds.
+
+    No useful model holds a whole dependent set, so each child along it leaves one column out.
+    Leaving out the one with the largest part in it leaves the others best conditioned.
+    """
+    null, best, widest = full.null[depth], NONE, 0.0
+    for spare in range(full.levels[depth].spares * full.resolves):
+        top, largest, total = NONE, 0.0, 0.0
+        for j in range(len(free)):
+            part = free[j] * null[spare, j] ** 2
+            total += part
+            if part > largest:
+                top, largest = j, part
+        if top != NONE and total / largest > widest:
+            best, widest = top, total / largest
+    return best
+
+
+@step
+def _fetch(full: FullModel, depth: int) -> None:
+    """Give a level vectors of its own."""
     diagonal, beta, null, droppable = full.diagonal, full.beta, full.null, full.droppable
-    full.levels[depth] = full.levels[depth - 1]
+    level, source = full.levels[depth], full.levels[depth].source
+    level.source = depth
     for i in range(0, beta.shape[1], WIDTH):
-        store(diagonal, (depth, i), load(diagonal, (depth - 1, i)))
-        store(beta, (depth, i), load(beta, (depth - 1, i)))
-        store(droppable, (depth, i), load(droppable, (depth - 1, i)))
-        for spare in range(full.levels[depth].spares):
-            store(null, (depth, spare, i), load(null, (depth - 1, spare, i)))
+        store(diagonal, (depth, i), load(diagonal, (source, i)))
+        store(beta, (depth, i), load(beta, (source, i)))
+        store(droppable, (depth, i), load(droppable, (source, i)))
+        for spare in range(level.spares):
+            store(null, (depth, spare, i), load(null, (source, spare, i)))
+
+
+@inline
+def inherit(full: FullModel, depth: int) -> None:
+    full.levels[depth] = full.levels[depth - 1]
+    if is_on(full, depth):
+        _fetch(full, depth)
 
 
 @inline
@@ -148,7 +197,7 @@ def _drop(full: FullModel, depth: int, j: int) -> None:
     null, droppable = full.null, full.droppable
     level = full.levels[depth]
     row, exchange = level.drops, droppable[depth, j] == 0
-    if row + 2 > len(V):
+    if row + 2 > len(V) or diagonal[depth, j] == _DROPPED:
         return
     if exchange and not _use_spare(null[depth], level.spares, droppable[depth], j):
         return
@@ -175,7 +224,7 @@ def _drop(full: FullModel, depth: int, j: int) -> None:
         level.drops += 1
     else:
         level.rss += along * along
-    diagonal[depth, j] = 1.0  # nothing reads it again, but it must not turn a score into NaN
+    diagonal[depth, j] = _DROPPED
 
 
 @inline
@@ -185,10 +234,23 @@ def drop_group(full: FullModel, stack: Stack, depth: int, j: int) -> None:
         spend(stack, drop_work(full, depth))
 
 
+@step
+def catch_up(full: FullModel, stack: Stack, depth: int) -> None:
+    """Drop the columns that other bounds have excluded, or that were excluded while it rested."""
+    _fetch(full, depth)
+    for j in range(len(stack.group)):
+        if stack.width[j] and not stack.free[depth, j] and full.diagonal[depth, j] != _DROPPED:
+            included = False
+            for group in stack.chosen[:depth]:
+                included |= group == stack.group[j]
+            if not included:
+                drop_group(full, stack, depth, j)
+
+
 @inline
 def note_exclusion(full: FullModel, node: Record, depth: int, j: int) -> None:
     """Raise the bound at once, and put off the drop itself, which may never be needed."""
-    if len(full.H):
+    if is_on(full, depth):
         full.levels[depth].pending = j
         node.bound = max(node.bound, full.levels[depth].rss + drop_cost(full, depth, j))
 
@@ -196,7 +258,7 @@ def note_exclusion(full: FullModel, node: Record, depth: int, j: int) -> None:
 @inline
 def tighten(full: FullModel, stack: Stack, depth: int, cutoff: float) -> None:
     node, level = stack.nodes[depth], full.levels[depth]
-    if len(full.H):
+    if is_on(full, depth):
         if level.pending != NONE:
             drop_group(full, stack, depth, level.pending)
             level.pending = NONE

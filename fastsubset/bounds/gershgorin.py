@@ -19,15 +19,12 @@ from ..compiler.lanes import (
     bits,
     gather,
     load,
-    maximum,
-    minimum,
     splat,
-    spread,
     store,
 )
 from ..node.accounts import MOST_WORK, affords, any_in_credit, charge, child_work
 from ..node.gram import Root, next_contender
-from ..node.panels import Panels, fill, fill_work
+from ..node.panels import TERM_ERROR, Panels, fill, fill_work, sum_largest
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, list_free
 from .full_model import count_costly
 from .search import Search
@@ -42,7 +39,6 @@ _EFFORT_SHARE = 0.25
 _SOON = 2.0
 # A cover takes over the branching only if it leaves out this share of the columns.
 _LEAST_LEFT_OUT = 0.65
-_TERM_ERROR = 2e-7  # the rounding error of one single-precision term of a sum near 1
 _LISTING = 1.3  # the work of finding the heavy rows, over that of filling the matrix
 
 
@@ -79,35 +75,12 @@ def _counting_work(size: int, counted: float) -> float:
 
 
 @step
-def _sum_rows(A: Singles, size: int, terms: int, top: Singles, sums: Singles) -> None:
-    """For each of ``size`` rows, add up its ``terms`` largest magnitudes."""
-    for j in range(0, size, WIDTH):
-        for place in range(terms):
-            store(top, (place, 0), 0)
-        least = spread(np.float32(0))
-        for i in range(size):
-            entry = load(A, (j // WIDTH, i, 0))
-            entry = maximum(entry, 0 - entry)
-            if bits(entry > least):
-                for place in range(terms):
-                    held = load(top, (place, 0))
-                    least, entry = maximum(held, entry), minimum(held, entry)
-                    store(top, (place, 0), least)
-        result = spread(np.float32(0))
-        for place in range(terms):
-            result = result + load(top, (place, 0))
-        store(sums, j, result)
-
-
-@step
 def list_heavy(panels: Panels, top: Singles, size: int, m: int, rows: Ints) -> int:
     """Write out the positions of the heavy rows, the heaviest last; return how many."""
-    A, sums, count = panels.A, panels.u, 0
+    sums, count = panels.u, 0
+    sum_largest(panels, size, m - 1, top)
     for i in range(size):
-        A[i // WIDTH, i, i % WIDTH] = 0
-    _sum_rows(A, size, m - 1, top, sums)
-    for i in range(size):
-        if sums[i] >= 1 - m * _TERM_ERROR:
+        if sums[i] >= 1 - m * TERM_ERROR:
             place = count
             while place > 0 and sums[rows[place - 1]] > sums[i]:
                 rows[place] = rows[place - 1]
@@ -180,7 +153,7 @@ def _walk(
     stride, work, level = panels.A.shape[1] * WIDTH, 0.0, 0
     places[0], reach[0] = -1, 0
     for j in range(0, count * test, WIDTH):
-        store(state.Z, (1, j), 1 - (terms + 1) ** 2 * _TERM_ERROR)
+        store(state.Z, (1, j), 1 - (terms + 1) ** 2 * TERM_ERROR)
     while level >= 0:
         place, left = places[level], terms - level
         after = place + 1
@@ -238,7 +211,8 @@ def _shorten(
 def _is_worth_trying(search: Search, account: int, depth: int, cutoff: float) -> bool:
     node, free, full = search.stack.nodes[depth], search.stack.free[depth], search.full
     if len(full.H) and (
-        search.stack.tally[0].work < _EFFORT * len(free) ** 2
+        full.levels[depth].resting
+        or search.stack.tally[0].work < _EFFORT * len(free) ** 2
         or count_costly(full, free, depth, _SOON * (cutoff - full.levels[depth].rss) / node.free)
     ):
         return False
@@ -254,7 +228,7 @@ def tighten(search: Search, state: Gershgorin, account: int, depth: int, cutoff:
     stack, gram, panels, accounts = search.stack, search.gram, search.panels, search.accounts
     node, cover = stack.nodes[depth], stack.covers[depth]
     slots, surplus = node.high - depth, node.rss - cutoff
-    if node.wide or node.queued or node.cover != NONE or node.rss == UNKNOWN:
+    if slots < SCAN_LEVELS or node.wide or node.queued or node.cover != NONE or node.rss == UNKNOWN:
         return NONE
     if not _is_worth_trying(search, account, depth, cutoff):
         return NONE

@@ -23,8 +23,9 @@ from ..linalg.dense import argmax, copy_scaled
 from ..linalg.diagonal import split_diagonal
 from ..node.accounts import affords, charge
 from ..node.gram import Gram, Root
-from ..node.stack import NONE, UNKNOWN, Stack
+from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack
 from ..search.pool import loosest_cutoff
+from .renewed.inverse import MOST_COLUMNS
 from .search import Search
 
 _MOST_SWEEPS = 12  # from the parent's point, more seldom change the outcome
@@ -32,6 +33,7 @@ _STALL = 2.0  # sweeps stop once the cutoff is further off than this many times 
 # What pruning a node is taken to save, and screening out all of its columns, in children.
 _PRUNE_WORTH = 20.0
 _SCREEN_WORTH = 7.0
+_ORTHOGONAL = 1e-6  # columns that inflate no variance by more than this share
 
 
 class Perspective(NamedTuple):
@@ -49,6 +51,10 @@ class Perspective(NamedTuple):
 
 
 def prepare(root: Root) -> Callable[[], Perspective] | None:
+    # With few columns `renewed` does better, but it cannot tell the exact ties of orthogonal ones.
+    H = root.full.H
+    if 0 < len(H) <= MOST_COLUMNS and not (H.diagonal() < 1 + _ORTHOGONAL).all():
+        return None
     d = split_diagonal(root.G, root.data.penalty[:-1], root.full, root.shift, root.error)
 
     def allocate() -> Perspective:
@@ -244,8 +250,13 @@ def _screen(state: Perspective, node: Record, free: Singles, m: int, room: float
 def tighten(search: Search, state: Perspective, account: int, depth: int, cutoff: float) -> int:
     stack, accounts = search.stack, search.accounts
     node, free, score = stack.nodes[depth], stack.free[depth], stack.score[depth]
-    slots, before = node.high - depth, node.free
-    if node.wide or node.rss == UNKNOWN or not affords(accounts, account, slots):
+    slots, before, full = node.high - depth, node.free, search.full.levels[depth]
+    if (
+        node.wide
+        or node.rss == UNKNOWN
+        or slots < SCAN_LEVELS
+        or not affords(accounts, account, slots)
+    ):
         return NONE
     value, work = _maximise(state, search.gram, stack, depth, cutoff)
     node.bound = max(node.bound, value)
@@ -255,8 +266,14 @@ def tighten(search: Search, state: Perspective, account: int, depth: int, cutoff
     sizes = max(node.low, depth + 1), node.high
     loosest = loosest_cutoff(search.fitter.pool, *sizes, node.df - depth)
     _screen(state, node, free, slots, loosest - value)
-    charge(accounts, account, slots, work, _SCREEN_WORTH * (1 - node.free / before))
-    if value < search.full.levels[depth].rss and len(search.full.H):
+    charge(
+        accounts,
+        account,
+        slots,
+        work,
+        _SCREEN_WORTH * (1 - node.free / before),
+    )
+    if full.resting or (value < full.rss and len(search.full.H)):
         return NONE  # the stronger bound chooses the column
     for i in range(0, len(free), WIDTH):
         x = load(state.v, (depth, i)) * load(state.root, i)

@@ -19,6 +19,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 16
+PLACES = np.arange(WIDTH, dtype=np.float32)  # to load, for the number of each lane
 Lanes = Any  # a vector; it exists only inside kernels
 
 _CACHE_LINE = 64
@@ -159,6 +160,7 @@ def _bits(builder: Any, condition: Any, kind: Any) -> Any:
 
 spread = _operation(_Vector, _broadcast)  # `WIDTH` copies of a number
 narrow = _operation(lambda _: _Vector(types.float32), ir.IRBuilder.fptrunc)
+zeros = _operation(lambda array: _Vector(array.dtype), lambda builder, _, kind: kind(None))
 sqrt = _operation(lambda vector: vector, _sqrt)
 bits = _operation(lambda _: types.int64, _bits)  # bit i is set where a comparison holds in lane i
 lowest_bit = _operation(lambda _: types.int64, lambda b, mask, _: b.cttz(mask, cgutils.false_bit))

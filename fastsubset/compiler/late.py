@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from .reference import Reference
 
 _NUMBERS = types.int64, types.int64, types.float64
+_code: dict[Any, int] = {}  # the address of each kernel that has been compiled or loaded
 
 
 def _words(value: Any) -> list[int]:
@@ -30,12 +31,14 @@ class Binding:
     """A `late_kernel` with its own record. The ``addresses`` hold for as long as this exists."""
 
     def __init__(self, function: Any, shared: Any, own: Any) -> None:
-        if not function.overloads:
+        if function not in _code:
             function.compile((*(Reference(numba.typeof(r)) for r in (shared, own)), *_NUMBERS))
-        (compiled,) = function.overloads.values()
+            (compiled,) = function.overloads.values()
+            _code[function] = compiled.library.get_pointer_to_function(
+                compiled.fndesc.llvm_func_name
+            )
         self.own, self._packed = own, np.array(_words(own), np.int64)
-        code = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-        self.addresses = code, self._packed.ctypes.data
+        self.addresses = _code[function], self._packed.ctypes.data
 
 
 @intrinsic

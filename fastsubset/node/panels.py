@@ -15,8 +15,21 @@ import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import Floats, Ints, Record, Singles, inline, step
-from ..compiler.lanes import WIDTH, Lanes, gather, load, maximum, minimum, splat, store
+from ..compiler.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    gather,
+    load,
+    maximum,
+    minimum,
+    splat,
+    spread,
+    store,
+)
 from .gram import Gram
+
+TERM_ERROR = 2e-7  # the rounding error of one single-precision term of a sum near 1
 
 
 class Panels(NamedTuple):
@@ -81,3 +94,27 @@ def fill(
 @inline
 def fill_work(m: int, pivots: int) -> float:
     return m * (m + WIDTH) * (0.25 + 0.016 * pivots) + 300
+
+
+@step
+def sum_largest(panels: Panels, size: int, terms: int, top: Singles) -> None:
+    """Clear the diagonal, and put in ``u`` the sum of each row's ``terms`` largest magnitudes."""
+    A, sums = panels.A, panels.u
+    for i in range(size):
+        A[i // WIDTH, i, i % WIDTH] = 0
+    for j in range(0, size, WIDTH):
+        for place in range(terms):
+            store(top, (place, 0), 0)
+        least = spread(np.float32(0))
+        for i in range(size):
+            entry = load(A, (j // WIDTH, i, 0))
+            entry = maximum(entry, 0 - entry)
+            if bits(entry > least):
+                for place in range(terms):
+                    held = load(top, (place, 0))
+                    least, entry = maximum(held, entry), minimum(held, entry)
+                    store(top, (place, 0), least)
+        result = spread(np.float32(0))
+        for place in range(terms):
+            result = result + load(top, (place, 0))
+        store(sums, j, result)

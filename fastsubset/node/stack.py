@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Ints, Singles, inline, record, step
+from ..compiler.jit import Ints, Record, Singles, inline, record, step
 from ..compiler.lanes import WIDTH, aligned, bits, load, lowest_bit
 
 NONE = -1  # no column, or no cover
 UNKNOWN = -math.inf  # the RSS of a node where rounding has left the Gram matrix no digits
 SCAN_LEVELS = 3  # a node with this many open slots is finished by a scan, not by branching
+# With no more groups of several columns than this, they go first: then the rest can be scanned.
+_FEW_WIDE = 3
 
 NODE = record(
     bound=float,  # no model here, of size `high` or less, has a lower objective
@@ -30,6 +32,7 @@ NODE = record(
     free=int,  # groups neither in nor out
     wide=int,  # those of them that have several columns
     queued=int,  # excluded columns whose children wait for a scan
+    steps=float,  # about how many more exclusions will close it
     cover=int,  # the columns left in its cover
     cover_bound=float,
     serial=int,  # tells a bound whether the state that it has at a level is this node's
@@ -89,3 +92,18 @@ def next_in_cover(stack: Stack, depth: int) -> int:
     if node.cover == 0:
         node.bound, node.cover = max(node.bound, node.cover_bound), NONE
     return cover[node.cover - 1] if node.cover > 0 else NONE
+
+
+@inline
+def remove(stack: Stack, depth: int, j: int) -> None:
+    """The group is no longer free."""
+    node = stack.nodes[depth]
+    stack.free[depth, j] = 0
+    node.free -= 1
+    node.wide -= stack.width[j] > 1
+
+
+@inline
+def wide_first(node: Record, depth: int) -> bool:
+    """Whether groups of several columns are to be decided before single ones."""
+    return node.wide <= _FEW_WIDE or node.high - depth <= SCAN_LEVELS

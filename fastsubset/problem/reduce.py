@@ -4,13 +4,15 @@ Tall data is replaced, block by block, with the triangular factor of its QR deco
 has the same inner products between columns, so every fit is the same.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..compiler.jit import Floats
+from ..compiler.lapack import absorb
 from ..linalg.standardise import standardise
 from ..runtime.machine import require_memory
 from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks
@@ -24,6 +26,9 @@ _LARGE = 8_000_000
 # Numbers in a block that stays in the cache. Rounding grows with the blocks, so few is better.
 _CACHED = 1 << 16
 _MOST_BLOCKS = 256
+# A thread's part has at least so many blocks, and so many rows for each column, to repay merging.
+_PART_BLOCKS = 8
+_PART_HEIGHT = 32
 
 
 @dataclass(frozen=True)
@@ -64,30 +69,43 @@ def _stack(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) ->
     return out
 
 
-def _absorb(R: Floats, block: Floats) -> Floats:
-    """The triangular factor of ``R`` on top of ``block.T``. Both are overwritten."""
-    panel = min(len(R), 8 if len(R) <= _NARROW else 32)  # the quickest of those tried
-    return lapack.dtpqrt(0, panel, R, block.T, overwrite_a=True, overwrite_b=True)[0]
-
-
 def triangular(A: Floats) -> Floats:
     """Rows with the same inner products as those of ``A``, and only as long as they are many."""
-    R = np.zeros((len(A), len(A)), order="F")
+    L = np.zeros((len(A), len(A)))
     for rows in _blocks(*A.T.shape):
-        R = _absorb(R, A[:, rows].copy())
-    return R.T
+        absorb(L, A[:, rows].copy())
+    return L
 
 
 def _factor(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) -> Floats:
-    size = 1 + X.shape[1] + Y.shape[1]
-    R = np.zeros((size, size), order="F")
-    for rows in _blocks(len(Y), size):
-        R = _absorb(R, _stack(X[rows], Y[rows], None if roots is None else roots[rows], origin))
-    return R.T
+    return _factor_blocks(X, Y, roots, origin, _blocks(len(Y), 1 + X.shape[1] + Y.shape[1]))
+
+
+def _factor_blocks(
+    X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None, blocks: list[slice]
+) -> Floats:
+    L = np.zeros((1 + X.shape[1] + Y.shape[1],) * 2)
+    for rows in blocks:
+        absorb(L, _stack(X[rows], Y[rows], None if roots is None else roots[rows], origin))
+    return L
 
 
 def _merge(*factors: Floats) -> Floats:
     return triangular(np.hstack(factors))
+
+
+def _factor_in_parts(
+    X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None, threads: int
+) -> Floats:
+    """The parts do not depend on the threads, so neither does the rounding."""
+    size = 1 + X.shape[1] + Y.shape[1]
+    blocks = _blocks(len(Y), size)
+    count = min(len(blocks) // _PART_BLOCKS, len(Y) // (_PART_HEIGHT * size))
+    if count < 2:
+        return _factor_blocks(X, Y, roots, origin, blocks)
+    parts = [blocks[first::count] for first in range(count)]
+    with ThreadPoolExecutor(threads, "fastsubset") as pool:
+        return _merge(*pool.map(partial(_factor_blocks, X, Y, roots, origin), parts))
 
 
 def _factor_where_it_lives(
@@ -104,10 +122,12 @@ def _factor_where_it_lives(
     return np.array(compute(parts[0]), order="C")
 
 
-def reduce(X: Matrix, Y: Floats, weights: Floats | None, fit_intercept: bool) -> Reduced:
+def reduce(
+    X: Matrix, Y: Floats, weights: Floats | None, fit_intercept: bool, threads: int = 1
+) -> Reduced:
     """Standardise the columns of ``X`` and of ``Y``, which must be known to be finite."""
     n, size = X.shape[0], X.shape[1] + Y.shape[1]
-    read = _factor if _is_tall(n, size) else _stack
+    read: Any = partial(_factor_in_parts, threads=threads) if _is_tall(n, size) else _stack
     if is_dask(X) and n > size:
         read = _factor_where_it_lives
     rows = n if read is _stack else 4 * size

@@ -27,10 +27,6 @@ def first_bands(whole: Subtree) -> list[Subtree]:
     return cut(whole, _BANDS)
 
 
-def _band(pile: Pile) -> int:
-    return pile.subtrees[-1].low
-
-
 class Backlog:
     """Its subtrees are searched for models that are better by at least ``gap``."""
 
@@ -41,10 +37,12 @@ class Backlog:
         self.work = 0.0
         self._spent: defaultdict[int, float] = defaultdict(float)
 
-    @staticmethod
-    def _piles(subtrees: Iterable[Subtree]) -> list[Pile]:
-        ordered = sorted(subtrees, key=lambda subtree: (subtree.low, subtree.size))
-        return [Pile([*band]) for _, band in itertools.groupby(ordered, lambda s: s.low)]
+    def _band(self, subtree: Subtree) -> int:
+        return subtree.low if self._banded else 0
+
+    def _piles(self, subtrees: Iterable[Subtree]) -> list[Pile]:
+        ordered = sorted(subtrees, key=lambda subtree: (self._band(subtree), subtree.size))
+        return [Pile([*band]) for _, band in itertools.groupby(ordered, self._band)]
 
     def __bool__(self) -> bool:
         return bool(self.waiting or self.running)
@@ -54,15 +52,15 @@ class Backlog:
         return [s for pile in (*self.waiting, *self.running.values()) for s in pile.subtrees]
 
     def _next_band(self) -> int:
-        bands = sorted({*map(_band, self.waiting)})
+        bands = sorted({self._band(pile.subtrees[-1]) for pile in self.waiting})
         outer = {band: min(place + 1, len(bands) - place) for place, band in enumerate(bands)}
         return min(bands, key=lambda band: self._spent[band] * outer[band] ** 2)
 
     def deal(self, hands: int) -> Pile:
         """The pile to search next, once its band has piles for ``hands`` if it can have."""
         band = self._next_band()
-        piles = [pile for pile in self.waiting if _band(pile) == band]
-        others = [pile for pile in self.waiting if _band(pile) != band]
+        piles = [pile for pile in self.waiting if self._band(pile.subtrees[-1]) == band]
+        others = [pile for pile in self.waiting if self._band(pile.subtrees[-1]) != band]
         while len(piles) < hands - len(others):
             longest = max(range(len(piles)), key=lambda place: len(piles[place].subtrees))
             subtrees, bookmark = piles[longest]
@@ -78,7 +76,7 @@ class Backlog:
         self.waiting.pop()
 
     def finish(self, future: Any, left: Pile, work: float) -> None:
-        band = _band(self.running[future])
+        band = self._band(self.running[future].subtrees[-1])
         self.work, self._spent[band] = self.work + work, self._spent[band] + work
         high = max((subtree.high for subtree in left.subtrees), default=band)
         if self._banded and self._spent[band] > FINE_AFTER and high - band >= FINE_WIDTH:

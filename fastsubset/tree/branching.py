@@ -7,7 +7,7 @@ from ..compiler.lanes import WIDTH, load, store
 from ..linalg.dense import copy_scaled
 from ..node.fits import NO_MORE, fit_model, node_cutoff
 from ..node.gram import include, include_work
-from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack, spend
+from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, remove, spend
 from .dependence import is_dependent
 from .scan import Queue, enqueue, enqueue_rest
 
@@ -21,10 +21,10 @@ def branch(search: Search, queue: Queue, depth: int, j: int) -> bool:
         j = first
     elif search.fitter.pool.uniform or high == node.low:
         high = depth  # the scan leaves no smaller size to do
-        enqueue_rest(search, queue, depth, j)
+        enqueue_rest(search, queue, depth)
     else:
         high -= 1  # it covers the largest size; smaller ones have cutoffs of their own
-    _remove(stack, depth, j)
+    remove(stack, depth, j)
     tally = stack.tally[0]
     tally.nodes += 1
     if tally.listing and high > depth + SCAN_LEVELS:
@@ -42,23 +42,15 @@ def descend(search: Search, depth: int, excluded: Ints, included: Ints) -> int:
     """Walk down to a subtree; return its level, less one if it needs no search."""
     stack, level = search.stack, depth + len(included)
     for j in excluded:
-        _remove(stack, depth, j)
+        remove(stack, depth, j)
         drop_group(search.full, stack, depth, j)
     needed = len(included) > 0 or _visit(search, depth)
     for j in included:
         if needed:
-            _remove(stack, depth, j)
+            remove(stack, depth, j)
             needed = _push(search, depth, j)
             depth += 1
     return level if needed else level - 1
-
-
-@inline
-def _remove(stack: Stack, depth: int, j: int) -> None:
-    node = stack.nodes[depth]
-    stack.free[depth, j] = 0
-    node.free -= 1
-    node.wide -= stack.width[j] > 1
 
 
 @step

@@ -5,19 +5,19 @@ cutoff that reaches are given up, and the bounds are tried again for the largest
 """
 
 from ..bounds import full_model
-from ..bounds.full_model import drop_cost, score_drop_costs
+from ..bounds.full_model import dependent_column, drop_cost, is_on, score_drop_costs
 from ..bounds.search import Search
 from ..compiler.jit import Record, inline, step
 from ..compiler.late import call_at
 from ..linalg.dense import argmax
 from ..node.fits import Fitter, fit_model, fit_remaining, fit_work, node_cutoff
 from ..node.gram import add_gains, next_contender
-from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack, next_in_cover, spend
+from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack, next_in_cover, spend, wide_first
 
-# With no more groups of several columns than this, they go first: then the rest can be scanned.
-_FEW_WIDE = 3
 # Among collinear columns the most useful one may be cheap to drop, yet is best decided early.
 _GAIN_SHARE = 0.1
+# Drop costs grow as columns go, so a node takes about this share of the steps that they foretell.
+_STEPS_SHARE = 0.3
 _LEAST_SCORE = 1e-30  # so that a group which may be chosen beats one that may not
 _ANY_GAIN = 1e30  # only a column that the included ones span may seem to gain this
 
@@ -32,8 +32,8 @@ def choose_column(search: Search, depth: int) -> int:
             break
         if node.high == tried:
             return column if column != NONE else _costliest_to_drop(search, depth)
-        tried = node.high
         column = _tighten(search, depth)
+        tried = node.high
     return NONE
 
 
@@ -55,7 +55,7 @@ def _tighten(search: Search, depth: int) -> int:
     node, column = stack.nodes[depth], NONE
     slots, cutoff = node.high - depth, node_cutoff(fitter, node, depth, node.high)
     full_model.tighten(search.full, stack, depth, cutoff)
-    if node.bound >= cutoff or slots + (node.wide > 0) < SCAN_LEVELS:
+    if node.bound >= cutoff:
         return NONE
     if node.free == slots > SCAN_LEVELS:
         spend(stack, fit_work(fitter, node.high))
@@ -65,7 +65,7 @@ def _tighten(search: Search, depth: int) -> int:
         if spanned != NONE:
             return spanned  # it is best dealt with early
     for account in range(len(bounds)):
-        if node.bound < cutoff:
+        if node.bound < cutoff and node.high - depth == slots:
             hint = call_at(bounds[account, 0], search, bounds[account, 1], account, depth, cutoff)
             column = hint if hint != NONE or not stack.free[depth, column] else column
     covering = next_in_cover(stack, depth)
@@ -101,11 +101,17 @@ def _costliest_to_drop(search: Search, depth: int) -> int:
         add_gains(search.gram, free, depth, _GAIN_SHARE, score)
     spend(stack, _pass_work(stack))
     if node.wide:
-        wide_first = node.wide <= _FEW_WIDE or node.high - depth <= SCAN_LEVELS
+        only_wide = wide_first(node, depth)
         for j in range(len(stack.width)):
-            score[j] = free[j] * (stack.width[j] > 1 or not wide_first) * (score[j] + _LEAST_SCORE)
+            score[j] = free[j] * (stack.width[j] > 1 or not only_wide) * (score[j] + _LEAST_SCORE)
             if score[j] > 0 and len(full.H):
                 for column in range(j + 1, j + stack.width[j]):
                     score[j] += drop_cost(full, depth, column)
-    best = argmax(score)
+    best = NONE
+    if node.high - depth > SCAN_LEVELS and len(search.bounds) and is_on(full, depth):
+        best = dependent_column(full, free, depth)
+    best = best if best != NONE else argmax(score)
+    if best != NONE and len(full.H):
+        gap = node_cutoff(search.fitter, node, depth, node.high) - full.levels[depth].rss
+        node.steps = _STEPS_SHARE * gap / drop_cost(full, depth, best)
     return best if best != NONE else argmax(free)

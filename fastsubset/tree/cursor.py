@@ -79,6 +79,10 @@ class Cursor:
         node["bound"] = max(subtree.bound, frame.root.full.exact, PERFECT)
         stack.free[base, : len(frame.width)] = frame.width > 0
         self._search.full.load(frame.root.full, base)
+        if subtree.hint and subtree.size == base:
+            groups, node["cover_bound"] = subtree.hint
+            cover = np.flatnonzero(frame.width)[np.isin(frame.projection.groups, groups)]
+            stack.covers[base, : len(cover)], node["cover"] = cover, len(cover)
 
     def holds(self, subtree: Subtree) -> bool:
         return self._open.get(subtree.size) is subtree.state

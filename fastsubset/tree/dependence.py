@@ -3,8 +3,8 @@
 A total beside its parts turns up in a great many subsets. The Gram matrix cannot tell it from
 a column that is merely close to them, and a fit costs as much as thousands of subsets.
 
-Each row of a table has a set's spare column, and then the set, padded with -1. The first entry
-of the last row counts the sets.
+Each row of a table has a set's signature, its spare column, and then the set, padded with -1. The
+first entry of the last row counts the sets.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..linalg.standardise import AS_CLEAN
 from ..node.fits import Trio, fit_work, list_groups
 from ..node.stack import spend
 
-_SHAPE = 33, 9  # few enough sets, and short enough, that looking costs far less than a fit
+_SHAPE = 65, 34  # few enough sets, and short enough, that looking costs far less than a fit
 _RECALL_WORK = 150.0
 
 
@@ -25,15 +25,24 @@ def allocate() -> Ints:
     return np.full(_SHAPE, -1)
 
 
+@inline
+def _signature(column: int, others: Ints) -> int:
+    """Bits that a subset cannot have more of."""
+    signature = 1 << column % 64
+    for other in others:
+        signature |= 1 << other % 64
+    return signature
+
+
 @step
 def remember(table: Ints, spare: int, column: int, others: Ints) -> None:
     """Take note that ``column`` and the ``others`` are dependent, and which of them is spare."""
-    if len(others) + 2 <= table.shape[1]:
+    if len(others) + 3 <= table.shape[1]:
         table[-1, 0] += 1
         row = table[table[-1, 0] % (len(table) - 1)]
-        row[0], row[1] = spare, column
-        for i in range(len(row) - 2):
-            row[i + 2] = others[i] if i < len(others) else -1
+        row[0], row[1], row[2] = _signature(column, others), spare, column
+        for i in range(len(row) - 3):
+            row[i + 3] = others[i] if i < len(others) else -1
 
 
 @step
@@ -42,10 +51,12 @@ def recall(table: Ints, column: int, others: Ints) -> int:
 
     It is ``column`` itself if some such set has that.
     """
-    spare = -1
+    spare, absent = -1, ~_signature(column, others)
     for row in range(min(table[-1, 0] + 1, len(table) - 1)):
+        if table[row, 0] & absent:
+            continue
         holds, covered = False, True
-        for member in table[row]:
+        for member in table[row, 2:]:
             found = member < 0 or member == column
             holds |= member == column
             for other in others:
@@ -54,7 +65,7 @@ def recall(table: Ints, column: int, others: Ints) -> int:
                 covered = False
                 break
         if holds and covered and spare != column:
-            spare = table[row, 0]
+            spare = table[row, 1]
     return spare
 
 

@@ -3,13 +3,16 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from ..compiler.jit import Ints
 from ..linalg.columns import Columns
 from ..node.fits import LeastSquaresIncumbents
 from ..node.stack import SCAN_LEVELS
 from ..problem.projection import compress
 from ..search.explorer import Allowance, Pause, Step
 from ..search.incumbents import Incumbents
-from ..search.subtree import FREE, Pile, Subtree
+from ..search.subtree import FREE, OUT, Pile, Subtree
 from .cursor import Cursor
 from .frame import Frame
 from .least_squares import LeastSquaresExplorer
@@ -21,6 +24,7 @@ _MOST_FRAMES = 12  # the search is depth first, so older ones are seldom of use 
 _LONG_STEP = 4.0
 # Fits are made cheaper once the search has done this much more work than that takes.
 _BEFORE_COMPRESSING = 3e6
+_PIECES_PER_SCAN = 4  # times fewer than of other subtrees, since each fills the panels anew
 
 
 class TreeExplorer(LeastSquaresExplorer):
@@ -71,7 +75,7 @@ class TreeExplorer(LeastSquaresExplorer):
 
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
         assert isinstance(incumbents, LeastSquaresIncumbents)
-        if subtree.hint:
+        if subtree.hint and not _is_one_scan(subtree):
             return Step(Pile(_expand(subtree)))
         frame = self._frame(subtree, incumbents, allowance.pause)
         cursor = self._idle_cursor(frame, incumbents)
@@ -86,7 +90,7 @@ class TreeExplorer(LeastSquaresExplorer):
         assert isinstance(incumbents, LeastSquaresIncumbents)
         last, cursor = pile.subtrees[-1], pile.bookmark
         if not (isinstance(cursor, Cursor) and cursor.frame is frame and cursor.holds(last)):
-            if last.hint:
+            if last.hint and not _is_one_scan(last):
                 return Step(pile.with_last(_expand(last))), None
             cursor = self._idle_cursor(frame, incumbents)
         budget = allowance.work if frame.prepared else min(allowance.work, frame.patience + 1)
@@ -101,12 +105,40 @@ class TreeExplorer(LeastSquaresExplorer):
 
     def spread(self, pile: Pile, count: int) -> Pile:
         (first, *rest), cursor = pile
+        held = isinstance(cursor, Cursor) and cursor.holds(first)
+        if _is_one_scan(first) and (first.hint or held):
+            pivots, bound = first.hint or (cursor.next_groups(first), math.inf)
+            pieces = _share_scan(first, pivots, bound, count // _PIECES_PER_SCAN)
+            return Pile(pieces + rest, cursor)
         if first.hint:
             return Pile(_expand(first) + rest, cursor)
-        held = isinstance(cursor, Cursor) and cursor.holds(first)
         if held and first.high - first.size > SCAN_LEVELS:
             return Pile(first.peel(cursor.next_groups(first)[:count]) + rest, cursor)
         return pile
+
+
+def _is_one_scan(subtree: Subtree) -> bool:
+    return subtree.size == 0 and 1 < subtree.high <= SCAN_LEVELS
+
+
+def _share_scan(subtree: Subtree, pivots: Ints, bound: float, count: int) -> list[Subtree]:
+    """Pieces of about equal work. Each has some pivots as its cover, and leaves the rest.
+
+    Should a piece lose its hint, as in a checkpoint, it only repeats the work of those after it.
+    """
+    free = len(subtree.groups(FREE))
+    done = np.linspace(0, 1 - (1 - len(pivots) / max(free, 1)) ** subtree.high, count + 1)[1:-1]
+    pieces, state = [], subtree.state.copy()
+    for part in np.split(
+        pivots, np.unique(free * (1 - (1 - done) ** (1 / subtree.high))).astype(int)
+    ):
+        if len(part):
+            pieces.append(subtree._replace(state=state.copy(), hint=(part, math.inf)))
+            state[part] = OUT
+    return [
+        subtree._replace(state=state, bound=max(subtree.bound, bound), hint=None),
+        *pieces[::-1],
+    ]
 
 
 def _expand(subtree: Subtree) -> list[Subtree]:

@@ -54,7 +54,7 @@ def _start(search: Search, root: np.ndarray, shift: float, margin: float) -> Non
     stack.tally[0].serial += 1
     node.rss, node.bound, node.serial = yy if yy > 0 else UNKNOWN, PERFECT, stack.tally[0].serial
     level = full.levels[0]
-    level.drops, level.pending = 0, NONE
+    level.drops, level.pending, level.resting = 0, NONE, False
     if len(full.H):
         for j in range(p):
             full.beta[0, j], full.diagonal[0, j] = dot(full.H[j], b), full.H[j, j]

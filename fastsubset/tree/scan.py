@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bounds.full_model import drop_cost, drop_work
+from ..bounds.full_model import drop_work
 from ..bounds.search import Search
 from ..compiler import lanes
 from ..compiler.jit import inline, record, step
-from ..compiler.lanes import WIDTH, Lanes, bits, load, lowest_bit, maximum, splat, store
+from ..compiler.lanes import PLACES, WIDTH, Lanes, bits, load, lowest_bit, maximum, splat, store
 from ..node.accounts import any_in_credit, note_child
 from ..node.fits import Trio, fit_model, node_cutoff
 from ..node.gram import next_contender
@@ -32,8 +32,6 @@ _OUT = np.float32(1e30)  # a `d` that no pair can reach
 _OVERRUN = 5e7
 _LOOK_WORK = 60.0
 
-# Drop costs grow as columns go, so a node takes about this share of the steps that they foretell.
-_STEPS_SHARE = 0.3
 # Each pivot has fewer columns than the last, and on average this share of the first one's work.
 _MEAN_PIVOT = 0.4
 
@@ -42,7 +40,6 @@ _STATE = record(
     abandoned=int,  # the level whose scan had to be given up
     column=int,  # and the pivot that it got to
 )
-_POSITIONS = np.arange(WIDTH, dtype=np.float32)
 
 
 @inline
@@ -87,7 +84,7 @@ def _set_pivot(panels: Panels, pivot: int) -> bool:
         row = load(A, (j // WIDTH, pivot, 0))
         rest = (1 - MARGIN) - row * row
         store(u, j, row)
-        rest = lanes.where(pivot - j > load(_POSITIONS, 0), rest, _OUT)
+        rest = lanes.where(pivot - j > load(PLACES, 0), rest, _OUT)
         store(d, j, lanes.where(rest > 0, rest, _OUT))
         failures |= bits(0 >= rest)
     return failures != 0
@@ -194,17 +191,22 @@ def enqueue(search: Search, queue: Queue, depth: int, j: int) -> int:
 
 
 @inline
-def enqueue_rest(search: Search, queue: Queue, depth: int, j: int) -> None:
+def enqueue_rest(search: Search, queue: Queue, depth: int) -> None:
     """Queue all that is left of a node, if that is cheaper than bounding it step by step."""
     node, tally, full = search.stack.nodes[depth], search.stack.tally[0], search.full
-    if node.cover != NONE or any_in_credit(search.accounts, len(search.bounds), SCAN_LEVELS):
+    rest, resting = queue.state[0].listed - node.queued, full.levels[depth].resting
+    paying = not resting and any_in_credit(search.accounts, len(search.bounds), SCAN_LEVELS)
+    if node.cover != NONE or paying:
         return
-    rest = queue.state[0].listed - node.queued
-    steps, work = float(rest), _MEAN_PIVOT * rest * pivot_work(rest)
-    if len(full.H):
-        gap = node_cutoff(search.fitter, node, depth, node.high) - full.levels[depth].rss
-        steps = min(_STEPS_SHARE * gap / drop_cost(full, depth, j), steps)
-    if work < min(steps * (drop_work(full, depth) + pivot_work(rest)), tally.deadline - tally.work):
+    work, step_work = _MEAN_PIVOT * rest * pivot_work(rest), pivot_work(rest)
+    if resting:
+        steps = node.steps
+    else:
+        steps, step_work = (
+            min(node.steps, rest) if len(full.H) else rest,
+            step_work + drop_work(full, depth),
+        )
+    if work < min(steps * step_work, tally.deadline - tally.work):
         node.queued, node.high = node.queued + rest, depth
         tally.work += work
         tally.nodes += rest

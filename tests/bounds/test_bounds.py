@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fastsubset.api.prepare import make_problem, read
-from fastsubset.bounds import full_model, gershgorin, perspective, signs
+from fastsubset.bounds import dominance, full_model, gershgorin, perspective, renewed, signs
 from fastsubset.bounds.listing import LISTED
 from fastsubset.compiler.jit import kernel
 from fastsubset.compiler.late import call_at
@@ -102,7 +102,8 @@ def test_full_model(seed, dependent):
 
 @pytest.mark.parametrize(("n", "ridge"), [(80, 0.0), (10, 20.0)])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_perspective(seed, n, ridge):
+def test_perspective(monkeypatch, seed, n, ridge):
+    monkeypatch.setattr(perspective, "MOST_COLUMNS", 0)
     node = Node(*naive.problem(seed, n, 18, mixing=0), seed, 3, ridge=ridge)
     best, everything = node.models[0][0], node.objective(node.free)
     halfway = (best + everything) / 2
@@ -110,6 +111,39 @@ def test_perspective(seed, n, ridge):
     cutoff = node.models[3][0] * (1 + 1e-9)
     assert node.apply(perspective, cutoff) <= best
     assert all(node.search.stack.free[2, list(S)].all() for _, S in node.models[:4])
+
+
+def apply_below(node, bound, count):
+    """Apply a bound with a cutoff that ``count`` models beat, and check that they all survive."""
+    node.incumbents.offer([*node.included, *node.models[count][1]])
+    value = node.apply(bound, node.incumbents.cutoff(node.k, node.k))
+    best, free = node.models[0][0], node.search.stack.free[2]
+    if count:
+        assert value <= best and node.state["high"] == node.k
+        assert all(free[list(S)].all() for _, S in node.models[:count])
+    return value
+
+
+@pytest.mark.parametrize("mixing", [0, 3, 300])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_renewed(seed, mixing):
+    X, y = naive.problem(seed, 80, 18, mixing=mixing, noise=8)
+    for count in 1, 5:
+        node = Node(X, y, seed, 4)
+        value = apply_below(node, renewed, count)
+    everything = node.objective(node.free)
+    assert mixing or value > everything + (node.models[0][0] - everything) / 3
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_dominance(monkeypatch, seed):
+    monkeypatch.setattr(dominance, "_WEAK", np.inf)
+    X, y = naive.problem(seed, 2000, 17, mixing=0)
+    X = np.column_stack([X, X.sum(axis=1)])
+    for count in 1, 5:
+        node = Node(X, y, seed, 3)
+        value = apply_below(node, dominance, count)
+    assert value > 0 or 17 in node.free
 
 
 @pytest.mark.parametrize("slots", [2, 4, 5])

@@ -149,6 +149,15 @@ def test_tall_data_is_read_in_blocks(monkeypatch, sparse):
     assert result.rss == pytest.approx(options["sample_weight"] @ (y - result.predict(X)) ** 2)
 
 
+def test_threads_that_read_tall_data_do_not_change_the_rounding(monkeypatch):
+    monkeypatch.setattr(reduce, "_CACHED", 500)
+    parts, factor = [], reduce._factor_blocks
+    monkeypatch.setattr(reduce, "_factor_blocks", lambda *call: parts.append(1) or factor(*call))
+    X, y = naive.problem(9, 3000, 8)
+    one, three = (solve(X, y, 4, n_jobs=n_jobs) for n_jobs in (1, 3))
+    assert len(parts) > 6 and (one.coef == three.coef).all()
+
+
 def test_integer_weights_repeat_rows():
     X, y = naive.problem(10, 40, 8)
     weights = np.arange(40) % 4

@@ -17,15 +17,15 @@ def ask_then_tell(table, spare, column, others, count):
 def test_the_table_holds_the_latest_sets_and_their_spares():
     rng, table, sets, answers = np.random.default_rng(0), dependence.allocate(), [], []
     for _ in range(300):
-        column, *others = rng.permutation(20)[: rng.integers(3, 12)].tolist()
-        count = rng.integers(2, len(others) + 1)
+        column, *others = rng.permutation(70)[: rng.integers(3, 70)].tolist()
+        count = rng.integers(2, min(len(others), rng.choice([4, 40])) + 1)
         spare = rng.choice([column, *others[:count]])
-        spares = [one for one, s in sets[-32:] if column in s and s <= {column, *others}]
+        spares = [one for one, s in sets[-64:] if column in s and s <= {column, *others}]
         answers.append(ask_then_tell(table, spare, column, np.array(others), count))
         assert answers[-1] in ([column] if column in spares else spares or [-1])
-        if count < 8:
+        if count < 32:
             sets.append((spare, {column, *others[:count]}))
-    assert max(answers) >= 0 and len(sets) > 32
+    assert max(answers) >= 0 and len(sets) > 64
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -46,6 +46,15 @@ def test_a_flat_tree_spreads_into_pieces_that_hold_the_same_models():
 
 
 @pytest.mark.parametrize("bookmarks", [True, False])
+@pytest.mark.parametrize("k", [2, 3])
+def test_one_scan_spreads_into_pieces_that_hold_the_same_models(k, bookmarks):
+    X, y = naive.problem(k, 12, 40, mixing=3, noise=10)
+    frontier, most = drive(X, y, Goal(k, n_best=30), 1e2, wanted=32, bookmarks=bookmarks)
+    expected = [tuple(columns) for _, columns in naive.models(X, y, range(k + 1))[:30]]
+    assert most > 4 and [model.groups for model in frontier.incumbents.ranking(k)] == expected
+
+
+@pytest.mark.parametrize("bookmarks", [True, False])
 def test_the_kernel_carries_on_from_a_bookmark_and_replays_without_one(monkeypatch, bookmarks):
     X, y = naive.problem(1, 60, 24, noise=8)
     loads, load = [], cursor.Cursor.load

@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 
+from fastsubset.bounds import dominance, perspective
 from fastsubset.heuristics import swap
 from fastsubset.node import gram
 from fastsubset.search import backlog, driver, schedule, workers
@@ -66,10 +67,10 @@ def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iter
         (0.7, [(swap, "first_incumbents", lambda _: None), (swap, "polish", lambda *_: None)]),
         (0.5, [(workers, "ALONE", work), (workers, "SLICE", work), (driver, "NODES_TO_SHARE", 4)]),
         (0.6, [(frame, "PATIENCE", -1.0)]),
-        (0.5, [(tasks, "STEP_WORK", 0.0)]),
+        (0.5, [(tasks, "STEP_WORK", 0.0), (dominance, "_WEAK", np.inf)]),
         (0.85, [(gram, "TINY", 0)]),
         (0.5, [(cursor, "MOST_FITS", 0.0)]),
-        (0.3, [(explorer, "LARGE_SUBTREE", 2.0)]),
+        (0.3, [(explorer, "LARGE_SUBTREE", 2.0), (perspective, "MOST_COLUMNS", 0)]),
         (
             0.15,
             [

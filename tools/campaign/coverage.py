@@ -1,0 +1,29 @@
+"""Count the problems on which each listed bound did some work."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+from unittest import mock
+
+from fastsubset.tree import explorer
+
+
+@contextlib.contextmanager
+def counting(reached: Counter[str]) -> Iterator[None]:
+    cursors, make = [], explorer.Cursor.__init__
+
+    def note(cursor: Any, *arguments: Any) -> None:
+        make(cursor, *arguments)
+        cursors.append(cursor)
+
+    with mock.patch.object(explorer.Cursor, "__init__", note):
+        yield
+    reached.update(
+        {
+            bound.__name__.rpartition(".")[2]
+            for cursor in cursors
+            for account, (bound, _) in enumerate(cursor.frame.bounds)
+            if cursor._search.accounts.balance[:, account].any()
+        }
+    )
