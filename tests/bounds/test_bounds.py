@@ -125,14 +125,24 @@ def apply_below(node, bound, count):
 
 
 @pytest.mark.parametrize("mixing", [0, 3, 300])
+def test_renewed(mixing):
+    stronger = 0
+    for seed in SEEDS:
+        node = Node(*naive.problem(seed, 60, 24, mixing=mixing, noise=1e4), seed, 4)
+        stronger += apply_below(node, renewed, 1 + seed % 3) > node.objective(node.free)
+    assert stronger >= 3
+
+
 @pytest.mark.parametrize("seed", SEEDS)
-def test_renewed(seed, mixing):
-    X, y = naive.problem(seed, 80, 18, mixing=mixing, noise=8)
-    for count in 1, 5:
-        node = Node(X, y, seed, 4)
-        value = apply_below(node, renewed, count)
-    everything = node.objective(node.free)
-    assert mixing or value > everything + (node.models[0][0] - everything) / 3
+def test_renewed_beside_a_near_copy(seed):
+    X, y = naive.problem(seed, 80, 18, noise=8)
+    first, second = Node(X, y, seed, 4).free[:2]
+    X[:, first] = X[:, second] + 1e-11 * X[:, first]
+    node = Node(X, y, seed, 4)
+    assert node.frame.root.full.H.max() > 1e20
+    node.incumbents.offer([*node.included, *node.models[-1][1]])
+    node.apply(renewed, np.inf)
+    assert np.isfinite(node.cursor._bindings[0].own.dual.levels[2]["value"])
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -229,6 +229,8 @@ def maximise(search: Search, state: Dual, depth: int, steps: int) -> float:
 def apply(search: Search, state: Dual, depth: int) -> float:
     """Raise the node's bound and narrow its sizes; return the gain that a group needs to stay."""
     fitter, node, own = search.fitter, search.stack.nodes[depth], state.levels[depth]
+    if not math.isfinite(own.value):  # no comparison below may take that for a proof
+        return -math.inf
     if own.size == node.high and (fitter.pool.uniform or max(node.low, depth + 1) == node.high):
         node.bound = max(node.bound, own.value)
         return own.tau * (1 - _GAIN_ERROR) - own.short
@@ -250,7 +252,7 @@ def apply(search: Search, state: Dual, depth: int) -> float:
         value, count = value - ranked[place], depth + place + 1
         proven = value - error * abs(ranked[place] - own.tau)
         short = node_cutoff(fitter, node, depth, count) - proven
-        if count >= node.low and short > 0:
+        if count >= node.low and not short <= 0:
             low, high, bound = count if low == NONE else low, count, proven
             needed = min(needed, ranked[place] * (1 - _GAIN_ERROR - error) - short)
     node.high, node.bound = high, max(node.bound, bound if high > depth else 0.0)

@@ -64,7 +64,7 @@ class Inverse(NamedTuple):
             np.zeros((root.levels, most), np.int64),
             starts[:-1].repeat(np.diff(starts)),
         )
-        rows = aligned(2 * (root.columns + len(root.full.null) + 2) * most)
+        rows = aligned(2 * (root.columns + len(root.full.null) + 3) * most)
         return cls(
             entries, levels, vectors, columns, leads, rows, *aligned(2, most, dtype=np.float32)
         )
@@ -131,15 +131,16 @@ def _list_columns(inverse: Inverse, stack: Stack, full: FullModel, depth: int) -
 @step
 def build(inverse: Inverse, stack: Stack, full: FullModel, depth: int) -> None:
     """Make a level from the full model. Groups that take part in a dependency get no place in it,
-    which is to let every model have them for nothing."""
+    which is to let every model have them for nothing. A unit diagonal keeps it from overflowing."""
     catch_up(full, stack, depth)
     _list_columns(inverse, stack, full, depth)
     level, vectors, columns = inverse.levels[depth], inverse.vectors[depth], inverse.columns[depth]
     size, drops, V = level.size, full.levels[depth].drops, inverse.rows
     start, stride = end(inverse, latest_level(inverse, stack, depth - 1)), size + -size % WIDTH
-    signed = drops * stride
+    signed, scales = drops * stride, 2 * drops * stride
     for j in range(0, size, WIDTH):
         used = size - j > load(PLACES, 0)
+        store(V, scales + j, 1 / lanes.sqrt(gather(full.diagonal, depth, columns, j)))
         for t in range(drops):
             row = lanes.where(used, gather(full.V, t, columns, j), 0.0)
             store(V, t * stride + j, row)
@@ -147,18 +148,14 @@ def build(inverse: Inverse, stack: Stack, full: FullModel, depth: int) -> None:
         for row in range(_VECTORS):
             store(vectors, (row, j), 0.5 * (row == SHARE))
     for i in range(size):
-        at, column = start + i * stride, columns[i]
+        at, column, scale = start + i * stride, columns[i], V[scales + i]
         for j in range(0, size, WIDTH):
-            row = gather(full.H, column, columns, j) - weigh(
-                V, j, stride, drops, V, signed + i, stride
-            )
-            store(
-                inverse.entries,
-                at + j,
-                lanes.where(size - j > load(PLACES, 0), lanes.narrow(row), 0.0),
-            )
-        inverse.entries[at + i] = vectors[DIAGONAL, i] = full.diagonal[depth, column]
-        vectors[BETA, i], vectors[SCALE, i] = full.beta[depth, column], 1.0
+            dropped = weigh(V, j, stride, drops, V, signed + i, stride)
+            row = (gather(full.H, column, columns, j) - dropped) * (load(V, scales + j) * scale)
+            used = size - j > load(PLACES, 0)
+            store(inverse.entries, at + j, lanes.where(used, lanes.narrow(row), 0.0))
+        inverse.entries[at + i] = vectors[DIAGONAL, i] = 1.0
+        vectors[BETA, i], vectors[SCALE, i] = full.beta[depth, column] * scale, scale * scale
         for row in range(RANK):  # any start will do that has no pattern
             vectors[ROOTS + row, i] = ((i * RANK + row) ** 2 * 40503 >> 7 & 1023) - 511.5
     for place in range(size, stride):
