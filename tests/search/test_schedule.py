@@ -81,7 +81,9 @@ def test_the_relaxation_gives_way_to_a_tree_that_has_proven_more(load):
     assert not bound.take_turn(1.0, 0.99) and (frontier.floors == floors).all()
 
 
-@pytest.mark.parametrize(("name", "k"), [("gauss-100-80-5-0.8-0.3", 12), ("gauss-50-100-5-0.7-1", 6)])
+@pytest.mark.parametrize(
+    ("name", "k"), [("gauss-100-80-5-0.8-0.3", 12), ("gauss-50-100-5-0.7-1", 6)]
+)
 def test_the_forecast_is_near_the_work_that_is_left(load, name, k):
     X, y = load(name)
     data = make_problem(*read(X, y, k, Model()), Model()).data
