@@ -4,6 +4,8 @@ import signal
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
+# The test processes fill every core, and then BLAS threads spend their time waiting for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("SCIPY_ARRAY_API", "1")  # one of scikit-learn's checks needs it
 # A shell starts a background job with SIGINT ignored, and then no test could press Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
