@@ -23,6 +23,7 @@ def compile_everything() -> None:
         solve(X, y, 3, method=method)
     solve(X, y, 5, nonnegative=True)  # the bounds that otherwise wait for a long search
     solve(X[:12], y[:12], 5, nonnegative=True, ridge=1.0)  # and the one for wide data
+    solve(*make_gaussian(60, 36, 2, rho=1 - 1e-7), 5, nonnegative=True)  # collinear columns
     total = np.column_stack([np.eye(60), np.ones(60)])  # orthogonal columns and their sum
     solve(total, y, 4, nonnegative=True)
     solve(*make_gaussian(40, 200, 2), 2, method="tabu")  # in single precision

@@ -79,7 +79,7 @@ class Run:
             self._progress.close()
         if self.frontier.proof:
             with self.ending:
-                self._strategy.remaining_time(afresh=True)
+                self._strategy.remaining_time(last=True)
 
     def _show_progress(self) -> None:
         best, share = self.frontier.standing(self.frontier.goal.k, 1)[0]

@@ -32,12 +32,12 @@ class Strategy:
         self._schedule: Schedule | None = None
         self._polished: tuple[int, ...] = ()
 
-    def remaining_time(self, afresh: bool = False) -> float | None:
+    def remaining_time(self, last: bool = False) -> float | None:
         if self._options.method != "exact":
             return None
         if self._schedule is None:
             return enumeration_seconds(self._context.frontier.remaining)
-        return self._schedule.remaining_time(afresh)
+        return self._schedule.remaining_time(afresh=last, last=last)
 
     def run(self, start: Sequence[int] | None, watch: Callable[[], bool]) -> Status:
         """Return the status of whatever is left unproven. ``watch`` stops it by returning true."""

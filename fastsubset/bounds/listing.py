@@ -8,6 +8,6 @@ bound, which must err low under rounding; exclude columns; or give the node a co
 `affords` first, `charge`s its work to its account, and returns a column to branch on or `NONE`.
 """
 
-from . import dominance, gershgorin, perspective, renewed, signs
+from . import dominance, gershgorin, idle, perspective, renewed, signs
 
-LISTED = renewed, perspective, dominance, gershgorin, signs
+LISTED = renewed, perspective, dominance, idle, gershgorin, signs

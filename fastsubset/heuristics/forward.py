@@ -85,7 +85,7 @@ def offer_prefixes(context: Context, basis: Basis) -> None:
         sizes = range(len(support))
         promise = [objectives[size] / max(context.cutoff(size, size), 1e-300) for size in sizes]
         for size in sorted(sizes, key=promise.__getitem__):
-            if objectives[size] < context.cutoff(size, size):
+            if promise[size] < 1 and objectives[size] < context.cutoff(size, size):
                 context.offer_columns(support[:size])
                 context.check_after_fit(size)
 

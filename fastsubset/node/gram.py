@@ -23,6 +23,10 @@ from ..search.explorer import Pause
 from .stack import NONE, UNKNOWN
 
 TINY = 11  # with no more columns than this, the whole tree costs less than setting up a bound
+# Columns are collinear if most have a larger variance inflation than this. That decides between
+# bounds only while a model holds less than this share of them.
+_COLLINEAR = 1e6
+_FEW = 0.15
 _LEAST_LENGTH = 1e-9  # keeps the score of a spanned column finite
 
 
@@ -49,6 +53,12 @@ class Root:
         self.full = ABSENT
         if self.columns > TINY:
             self.full = fit_all(data, self.G, self.b, self.yy, self.shift, cutoff, pause)
+
+    @property
+    def is_collinear(self) -> bool:
+        """Whether it chooses a few of many columns that nearly span each other, as in spectra."""
+        inflated = np.count_nonzero(self.full.H.diagonal() > _COLLINEAR)
+        return 2 * inflated > self.columns and self.pivots < _FEW * self.columns
 
 
 class Gram(NamedTuple):

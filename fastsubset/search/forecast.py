@@ -17,6 +17,7 @@ from .pool import Pool
 from .subtree import Subtree
 
 _SAMPLES = 2, 24  # the least and the most subtrees at each level
+_THOROUGH = 16  # with fewer, one estimate in five is out by more than a factor of 5
 _SAMPLE_WORK = 3e5  # about what one takes, with its Python
 _MOST_WORK = 3e6  # for one of them; what it then leaves is taken to go on as it began
 _STEEPEST = 6  # the highest power by which a child's size is guessed to fall along its siblings
@@ -60,7 +61,9 @@ def enumeration_seconds(subtrees: list[Subtree]) -> float:
     return 1e-9 * sum(math.exp(min(subtree.log_models(), _LARGEST_LOG)) for subtree in subtrees)
 
 
-def remaining_work(subtrees: list[Subtree], explorer: Explorer, pool: Pool, budget: float) -> float:
+def remaining_work(
+    subtrees: list[Subtree], explorer: Explorer, pool: Pool, budget: float, thorough: bool = False
+) -> float:
     incumbents, rng = explorer.incumbents(pool.for_task()), np.random.default_rng(0)
     allowance, deadline = (
         Allowance(_MOST_WORK, sys.maxsize, lambda: None),
@@ -68,6 +71,7 @@ def remaining_work(subtrees: list[Subtree], explorer: Explorer, pool: Pool, budg
     )
     deepest = max((subtree.high for subtree in subtrees), default=0)
     count = int(np.clip(budget / _SAMPLE_WORK / (deepest + 1), *_SAMPLES))
+    count = max(count, _THOROUGH * thorough)
     total, level, whole = 0.0, 0, subtrees
     samples: list[Sample] = []
     growth: list[float] = []  # the work at each level

@@ -118,8 +118,11 @@ class Schedule:
                 frontier.credit_probe()
             frontier.drop_closed()
 
-    def remaining_time(self, afresh: bool = False) -> float:
-        """The seconds that the proof still needs, by the latest forecast or a new one."""
+    def remaining_time(self, afresh: bool = False, last: bool = False) -> float:
+        """The seconds that the proof still needs, by the latest forecast or a new one.
+
+        The ``last`` of a long search is the one that the user gets, so it is made with more care.
+        """
         proof, elapsed = self.frontier.proof, self.clock.elapsed
         if not proof.work:
             return enumeration_seconds(proof.subtrees)
@@ -127,7 +130,7 @@ class Schedule:
         if afresh or not proof.work < self._forecast:
             pool, budget = self.frontier.incumbents.pool, _FORECAST_SHARE * self.work
             self._forecast = proof.work + remaining_work(
-                proof.subtrees, self.explorer, pool, budget
+                proof.subtrees, self.explorer, pool, budget, last and self.work >= FIRST_HUNT
             )
             self._due = 2 * self.work
             self._began += self.clock.elapsed - elapsed

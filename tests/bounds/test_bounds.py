@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from fastsubset.api.prepare import make_problem, read
-from fastsubset.bounds import dominance, full_model, gershgorin, perspective, renewed, signs
+from fastsubset.bounds import dominance, full_model, gershgorin, idle, perspective, renewed, signs
 from fastsubset.bounds.listing import LISTED
 from fastsubset.compiler.jit import kernel
 from fastsubset.compiler.late import call_at
 from fastsubset.compiler.reference import refer
 from fastsubset.linalg.inverse import ABSENT
 from fastsubset.node.fits import LeastSquaresIncumbents
+from fastsubset.node.gram import Root
 from fastsubset.node.panels import fill
 from fastsubset.node.stack import NONE, list_free
 from fastsubset.problem.constraints import Model
@@ -154,6 +155,21 @@ def test_dominance(monkeypatch, seed):
         node = Node(X, y, seed, 3)
         value = apply_below(node, dominance, count)
     assert value > 0 or 17 in node.free
+
+
+@pytest.mark.parametrize("seed", SEEDS[:4])
+def test_the_idle_set_is_built_from_the_least_gains(monkeypatch, seed):
+    monkeypatch.setattr(Root, "is_collinear", True)
+    node = Node(*naive.problem(seed, 60, 17, mixing=30), seed, 5)
+    cutoff, left = node.models[3][0] * (1 + 1e-9), []
+    while True:
+        least = max(set(node.free) - set(left), key=lambda j: node.objective([*left, j]))
+        if node.objective([*left, least]) < cutoff:
+            break
+        left.append(least)
+    node.apply(idle, cutoff)
+    cover = node.search.stack.covers[2, : node.state["cover"]]
+    assert left and cover[0] == least and set(cover) == set(node.free) - set(left)
 
 
 @pytest.mark.parametrize("slots", [2, 4, 5])

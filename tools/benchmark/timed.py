@@ -1,5 +1,6 @@
 """Time calls of whichever fastsubset is on the path. As a program, it serves them over pipes."""
 
+import importlib.util
 import pickle
 import sys
 import time
@@ -39,6 +40,8 @@ def warm_up() -> None:
 
     X, y, _ = load_diabetes64()
     fastsubset.solve(X, y, 25, time_limit=1.5, n_jobs=1)
+    if importlib.util.find_spec("fastsubset.__main__"):  # version 0.1.0 has none
+        importlib.import_module("fastsubset.__main__").compile_everything()
     fastsubset.lower_bound(X[:, :9], y, 3)
 
 

@@ -65,7 +65,8 @@ def prepare(root: Root) -> Callable[[], Renewed] | None:
         scaling = Scaling.allocate(lanes.padded(root.columns))
         return Renewed(Dual.allocate(root), scaling, np.zeros(root.levels, _LEVEL))
 
-    return allocate if root.pivots > SCAN_LEVELS and 0 < len(root.full.H) <= MOST_COLUMNS else None
+    applies = root.pivots > SCAN_LEVELS and 0 < len(root.full.H) <= MOST_COLUMNS
+    return allocate if applies and not root.is_collinear else None
 
 
 @inline
