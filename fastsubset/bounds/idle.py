@@ -24,20 +24,21 @@ _MOST_COLUMNS = 1000  # so that a limit takes effect promptly
 
 
 class Idle(NamedTuple):
-    """It is all scratch."""
+    """The arrays are scratch."""
 
     gram: Gram
     node: np.ndarray
     order: Ints
+    far: float
 
 
 def prepare(root: Root) -> Callable[[], Idle] | None:
     def allocate() -> Idle:
         gram = Gram.allocate(root.G, np.arange(root.columns), 1, root.columns, root.shift, 0.0)
-        return Idle(gram, np.zeros(1, NODE), np.arange(root.columns))
+        return Idle(gram, np.zeros(1, NODE), np.arange(root.columns), root.far)
 
     fits = root.pivots >= _LEAST_SLOTS and root.columns <= _MOST_COLUMNS
-    return allocate if fits and root.is_collinear else None
+    return allocate if fits and root.far < math.inf else None
 
 
 @step
@@ -66,6 +67,8 @@ def _rank(search: Search, state: Idle, depth: int, count: int, cutoff: float) ->
 def tighten(search: Search, state: Idle, account: int, depth: int, cutoff: float) -> int:
     stack, node = search.stack, search.stack.nodes[depth]
     if node.high - depth < _LEAST_SLOTS or node.wide or node.cover != NONE or node.rss == UNKNOWN:
+        return NONE
+    if cutoff <= state.far:
         return NONE
     count = list_free(stack, depth, state.order)
     idle = _rank(search, state, depth, count, cutoff)

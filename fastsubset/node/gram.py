@@ -23,10 +23,11 @@ from ..search.explorer import Pause
 from .stack import NONE, UNKNOWN
 
 TINY = 11  # with no more columns than this, the whole tree costs less than setting up a bound
-# Columns are collinear if most have a larger variance inflation than this. That decides between
-# bounds only while a model holds less than this share of them.
+# The renewed bound does not repay its cost where most variance inflations are larger than this, a
+# model holds less than this share of the columns, and the cutoff is so many times their joint RSS.
 _COLLINEAR = 1e6
 _FEW = 0.15
+_FAR = 2.2
 _LEAST_LENGTH = 1e-9  # keeps the score of a spanned column finite
 
 
@@ -55,10 +56,11 @@ class Root:
             self.full = fit_all(data, self.G, self.b, self.yy, self.shift, cutoff, pause)
 
     @property
-    def is_collinear(self) -> bool:
-        """Whether it chooses a few of many columns that nearly span each other, as in spectra."""
+    def far(self) -> float:
+        """The cutoff from which a few of many collinear columns are best found by an idle set."""
         inflated = np.count_nonzero(self.full.H.diagonal() > _COLLINEAR)
-        return 2 * inflated > self.columns and self.pivots < _FEW * self.columns
+        collinear = 2 * inflated > self.columns and self.pivots < _FEW * self.columns
+        return _FAR * float(self.full.rss) if collinear else math.inf
 
 
 class Gram(NamedTuple):

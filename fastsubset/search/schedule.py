@@ -135,7 +135,7 @@ class Schedule:
             self._due = 2 * self.work
             self._began += self.clock.elapsed - elapsed
         pace = (self.clock.elapsed - self._began) / self.work
-        return max(self._forecast - proof.work, 1.0) * pace / _IN_REACH[PROOF]
+        return float(max(self._forecast - proof.work, 1.0) * pace / _IN_REACH[PROOF])
 
     def plan(self) -> None:
         """Set the shares. It is called between tasks."""

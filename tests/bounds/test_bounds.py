@@ -159,7 +159,7 @@ def test_dominance(monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:4])
 def test_the_idle_set_is_built_from_the_least_gains(monkeypatch, seed):
-    monkeypatch.setattr(Root, "is_collinear", True)
+    monkeypatch.setattr(Root, "far", 0.0)
     node = Node(*naive.problem(seed, 60, 17, mixing=30), seed, 5)
     cutoff, left = node.models[3][0] * (1 + 1e-9), []
     while True:

@@ -69,7 +69,7 @@ def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iter
         (0.6, [(frame, "PATIENCE", -1.0)]),
         (0.5, [(tasks, "STEP_WORK", 0.0), (dominance, "_WEAK", np.inf)]),
         (0.85, [(gram, "TINY", 0)]),
-        (0.1, [(gram, "_COLLINEAR", 0.0), (gram, "_FEW", 2.0)]),
+        (0.1, [(gram, "_COLLINEAR", 0.0), (gram, "_FEW", 2.0), (gram, "_FAR", 1.1)]),
         (0.5, [(cursor, "MOST_FITS", 0.0)]),
         (0.3, [(explorer, "LARGE_SUBTREE", 2.0), (perspective, "MOST_COLUMNS", 0)]),
         (

@@ -58,15 +58,15 @@ class Renewed(NamedTuple):
     dual: Dual
     scaling: Scaling
     levels: np.ndarray
+    far: float
 
 
 def prepare(root: Root) -> Callable[[], Renewed] | None:
     def allocate() -> Renewed:
         scaling = Scaling.allocate(lanes.padded(root.columns))
-        return Renewed(Dual.allocate(root), scaling, np.zeros(root.levels, _LEVEL))
+        return Renewed(Dual.allocate(root), scaling, np.zeros(root.levels, _LEVEL), root.far)
 
-    applies = root.pivots > SCAN_LEVELS and 0 < len(root.full.H) <= MOST_COLUMNS
-    return allocate if applies and not root.is_collinear else None
+    return allocate if root.pivots > SCAN_LEVELS and 0 < len(root.full.H) <= MOST_COLUMNS else None
 
 
 @inline
@@ -173,11 +173,11 @@ def _follow(search: Search, state: Renewed, depth: int) -> bool:
 
 
 @late_kernel
-def tighten(search: Search, state: Renewed, account: int, depth: int, _: float) -> int:
+def tighten(search: Search, state: Renewed, account: int, depth: int, cutoff: float) -> int:
     stack, dual, level = search.stack, state.dual, state.dual.inverse.levels[depth]
     node, fresh, counted = stack.nodes[depth], not search.full.levels[depth].resting, 1
     if fresh:
-        if not _is_worth_beginning(search, account, depth):
+        if cutoff > state.far or not _is_worth_beginning(search, account, depth):
             return NONE
         # A forecast's sample has to begin where the search itself would inherit, so that is free.
         work, counted = _begin(search, state, depth), 1 - stack.tally[0].listing
