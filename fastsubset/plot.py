@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from . import Path, Result
+from .results.criteria import best_place, mean_and_error
 from .runtime.checks import needs_extra
 
 with needs_extra("plot"):
@@ -12,7 +13,7 @@ with needs_extra("plot"):
     from matplotlib.axes import Axes
     from matplotlib.ticker import MaxNLocator
 
-_LABELS = {"aicc": "AICc", "cp": "Cp"}
+_LABELS = {"aicc": "AICc", "cp": "Cp", "adjr2": "adjusted R²"}
 
 
 def _axes(ax: Axes | None, height: float = 4.0) -> Axes:
@@ -40,13 +41,26 @@ def path(path: Path, criterion: str | float = "rss", *, ax: Axes | None = None) 
         style: dict[str, Any] = {"color": line.get_color(), "markerfacecolor": "white"}
         ax.plot(sizes[unproven], values[unproven], "o", label="not proven", **style)
     if criterion != "rss":
-        best = sizes[values.argmin()]
-        ax.axvline(best, color="0.5", linestyle=":", label=f"least at size {best}")
+        best = sizes[best_place(criterion, values)]
+        ax.axvline(best, color="0.5", linestyle=":", label=f"best at size {best}")
     if unproven.any() or criterion != "rss":
         ax.legend()
     name = criterion if isinstance(criterion, str) else None
     label = _LABELS.get(name, name.upper()) if name else f"objective + {criterion:g} × columns"
     ax.set_ylabel(label)
+    _label_sizes(ax)
+    return ax
+
+
+def cross_validation(estimator: Any, *, ax: Axes | None = None) -> Axes:
+    """The mean held-out error against size, with its standard error and the size chosen."""
+    if not hasattr(estimator, "mse_path_"):
+        raise TypeError("estimator must be fitted, and have chosen its size by cross-validation")
+    ax, (mean, error) = _axes(ax), mean_and_error(estimator.mse_path_)
+    ax.errorbar(estimator.sizes_, mean, error, marker="o", capsize=3, label="± one standard error")
+    ax.axvline(estimator.k_, color="0.5", linestyle=":", label=f"chosen: size {estimator.k_}")
+    ax.set_ylabel("held-out mean squared error")
+    ax.legend()
     _label_sizes(ax)
     return ax
 

@@ -19,7 +19,7 @@ import pandas as pd
 
 import fastsubset
 from fastsubset.datasets import make_gaussian
-from fastsubset.estimators import BestSubsetRegressor, BestSubsetRegressorCV
+from fastsubset.estimators.regressors import BestSubsetRegressor, BestSubsetRegressorCV
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
 MODULES = {

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..heuristics.rounding import improved
 from ..linalg.columns import Columns
-from ..problem.constraints import Model, unconstrained
+from ..problem.constraints import unconstrained
+from ..problem.model import Model
 from ..relaxation.bracket import Bracket
 from ..relaxation.semidefinite import Relaxation, make_bracket
 from ..relaxation.smoothing import Smoothing
@@ -33,17 +34,17 @@ def _offer_greedy_model(data: Columns, bracket: Bracket) -> None:
 
 def lower_bound(
     X: Any, y: Any, k: int, *, fit_intercept: bool = False, tol: float = 1e-3,
-    time_limit: float | None = 60.0, algorithm: str = "auto",
+    time_limit: float | None = 60.0, algorithm: str = "auto", missing: str = "raise",
 ) -> Certificate:  # fmt: skip
     """Prove a lower bound on the RSS of every model with at most ``k`` columns.
 
     Args:
-        X, y, k, fit_intercept, time_limit: As in `solve`. Here ``k`` always counts columns.
+        X, y, k, fit_intercept, time_limit, missing: As in `solve`, but ``k`` counts columns.
         tol: Stop once the bound is within this share of the relaxation's value.
         algorithm: ``"admm"``, which ``"auto"`` picks, or the paper's ``"smoothing"``.
     """
     clock, k = Clock(check_time_limit(time_limit)), checks.integer("k", k)
-    tol, model = checks.number("tol", tol, below=1), Model(fit_intercept)
+    tol, model = checks.number("tol", tol, below=1), Model(fit_intercept, missing=missing)
     solver_type = _ALGORITHMS[checks.choice("algorithm", algorithm, _ALGORITHMS)]
     data, _ = read(X, y, k, model)
     p = data.schema.width
@@ -68,6 +69,6 @@ def lower_bound(
         Z=bracket.factor @ bracket.factor.T,
         relaxation_upper=max(bracket.upper, bracket.lower) * unit, gap=bracket.gap,
         status=Status.OPTIMAL if proven else ending.status, k=k, fit_intercept=model.fit_intercept,
-        iterations=steps, time=clock.elapsed,
+        iterations=steps, time=clock.elapsed, missing=missing,
     )  # fmt: skip
     return ending.deliver(certificate, "" if proven else "the relaxation's value", bracket.gap)

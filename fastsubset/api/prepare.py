@@ -8,8 +8,9 @@ import numpy as np
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
 from ..problem import table
-from ..problem.constraints import Constraints, Model, resolve
+from ..problem.constraints import Constraints, resolve
 from ..problem.lazy import computing_on
+from ..problem.model import Model
 from ..problem.problem import Problem, build
 from ..problem.reduce import reduce
 from ..results.criteria import Criteria
@@ -63,7 +64,7 @@ def read(
     X: Any, y: Any, k: int | None, model: Model, executor: Any = None
 ) -> tuple[table.Table, Constraints]:
     with computing_on(executor):
-        data = table.read(X, y, model.sample_weight, model.fit_intercept)
+        data = table.read(X, y, model)
     return data, resolve(model, data.schema, k)
 
 
@@ -76,11 +77,11 @@ def make_problem(
 ) -> Problem:
     with computing_on(executor):
         reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept, threads)
-    return build(reduced, constraints, data.schema, model)
+    return build(reduced, constraints, data.schema, model, data.n_rows)
 
 
 def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> Criteria:
-    rows, log_weights = table.count_rows(len(data.y), data.weights)
+    rows, log_weights = data.sample_size(problem.model.weight_type)
     intercept = problem.model.fit_intercept
     variance, columns = None, problem.data
     if with_variance:

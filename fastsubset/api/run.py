@@ -43,12 +43,12 @@ class Run:
 
     def __init__(
         self, problem: Problem, goal: Goal, options: Options, clock: Clock,
-        criterion: Callable[[float, int], float] | None = None,
+        criterion: Callable[[float, int], float] | None = None, sample_size: float | None = None,
     ) -> None:  # fmt: skip
         self.problem, self.options, self.clock = problem, options, clock
         incumbents = LeastSquaresIncumbents.empty(problem.data, goal)
         self.frontier = Frontier(incumbents, problem.data.group_count, goal)
-        self._criterion = criterion
+        self._criterion, self._sample_size = criterion, sample_size
         self._strategy = Strategy(problem.data, self.frontier, options, clock)
         self.ending = Ending()
         self._progress = Progress(options.progress)
@@ -125,6 +125,7 @@ class Run:
             nodes=self.frontier.nodes, time=self.clock.elapsed,
             criterion=self._criterion(model.objective, model.df) if self._criterion else None,
             alternatives=alternatives, history=history, _schema=self.problem.schema,
+            n_rows=self.problem.n_rows, _sample_size=self._sample_size,
         )  # fmt: skip
 
     def result(self, size: int) -> Result:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..problem.table import count_rows
 from ..results.criteria import Criterion, check_criterion
 from ..results.result import Result
 from ..runtime import checks
@@ -16,18 +15,18 @@ from .run import Run, make_goal
 def select(
     X: Any, y: Any, criterion: Criterion = "bic", k_max: int | None = None, **options: Any
 ) -> Result:
-    """Find the model with the least value of a criterion, among all of at most ``k_max`` columns.
+    """Find the model that is best under a criterion, among all of at most ``k_max`` columns.
 
-    ``criterion`` is ``"aic"``, ``"aicc"``, ``"bic"``, ``"ebic"``, ``"cp"``, or a number: a price
-    on the objective for each column. The options are those of `solve`. The result's
-    ``lower_bound`` is the objective at which a model of its size would reach the proven least
+    ``criterion`` is ``"aic"``, ``"aicc"``, ``"bic"``, ``"ebic"``, ``"cp"``, ``"adjr2"``, or a
+    number: a price on the objective for each column. The options are those of `solve`. The result's
+    ``lower_bound`` is the objective at which a model of its size would reach the proven best
     value of the criterion, so ``"optimal"`` means that no model of any size scores better.
     """
     model, settings = split_keywords("select", options)
     clock, criterion = Clock(settings.time_limit), check_criterion(criterion)
     k_max = None if k_max is None else checks.integer("k_max", k_max)
     data, constraints = read(X, y, k_max, model, settings.executor)
-    n = count_rows(len(data.y), data.weights)[0]
+    n = data.sample_size(model.weight_type)[0]
     p = constraints.allowed
     if k_max is None and isinstance(criterion, str) and criterion != "cp" and p >= n - 1:
         raise ValueError(
@@ -48,7 +47,7 @@ def select(
 
     scale, price = criteria.scoring(criterion, len(problem.data.A) + 1)
     goal = replace(make_goal(problem, k, settings), scale=scale, price=price)
-    run = Run(problem, goal, settings, clock, partial(criteria.value, criterion))
+    run = Run(problem, goal, settings, clock, partial(criteria.value, criterion), n)
     run.open_checkpoint(data, function="select", k=k, criterion=criterion)
     run.execute()
     result = run.result(goal.k)

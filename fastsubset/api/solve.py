@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.constraints import Model
 from ..problem.problem import Problem
 from ..problem.table import Table
 from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock
 from .options import Options
-from .prepare import make_problem, read, require_room
+from .prepare import make_problem, read, require_room, split_keywords
 from .run import Run, make_goal
 
 
@@ -29,6 +28,8 @@ def solve(
     exclude: Any = (),
     groups: Any = None,
     nonnegative: bool = False,
+    missing: str = "raise",
+    weight_type: str = "auto",
     method: str = "exact",
     bound: str = "auto",
     n_best: int = 1,
@@ -48,16 +49,19 @@ def solve(
     The objective is ``sum(sample_weight * (y - X @ coef - intercept)**2) + ridge * sum(coef**2)``.
 
     Args:
-        X: An array, a sparse matrix or a data frame, with a row for each observation.
+        X: An array, a sparse matrix, a data frame or a model matrix.
         y: The response.
         k: The most columns, or groups, that the model may have.
         fit_intercept: Add an intercept, which is not penalised and does not count toward ``k``.
         ridge: The penalty on the squared coefficients, in the units of ``X``.
         sample_weight: One for each row, or for all. An integer repeats the row, and zero drops it.
-        include: Indices or names of columns that must be in. They count toward ``k``.
-        exclude: Indices or names of columns that must be out.
-        groups: A label for each column. A group enters whole, and ``k`` counts groups.
+        include: Indices, names or a mask of columns that must be in. They count toward ``k``.
+        exclude: Likewise, columns that must be out. Their values are not checked.
+        groups: A label for each column, or by name. A group enters whole, and ``k`` counts groups.
         nonnegative: Require ``coef >= 0``.
+        missing: ``"drop"`` leaves out the rows that lack ``y``, a weight or a column not excluded.
+        weight_type: Whether a criterion takes weights as ``"frequency"`` or as ``"precision"``.
+            ``"auto"`` is the first if they are all whole numbers.
         method: ``"exact"``, or a heuristic: ``"tabu"``, ``"forward"``, ``"backward"``,
             ``"swap"``, ``"primal"``, ``"gaussian"`` or ``"bernoulli"``.
         bound: ``"auto"``, or ``"sdp"`` for the semidefinite relaxation at every node.
@@ -80,11 +84,8 @@ def solve(
     Raises:
         Interrupted: On Ctrl-C. Its ``result`` is the best model so far.
     """
-    model = Model(fit_intercept, ridge, sample_weight, include, exclude, groups, nonnegative)
-    options = Options(
-        method, bound, n_best, warm_start, time_limit, node_limit, gap_tol, n_jobs, executor,
-        checkpoint, seed, progress, callback,
-    )  # fmt: skip
+    keywords = {name: value for name, value in locals().items() if name not in ("X", "y", "k")}
+    model, options = split_keywords("solve", keywords)
     clock, k = Clock(options.time_limit), checks.integer("k", k)
     data, constraints = read(X, y, k, model, options.executor)
     require_room(len(data.y), constraints, k, model, options)

@@ -1,12 +1,14 @@
 """`solve_gram`: best subsets from sufficient statistics."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
-from ..problem.arrays import as_vector
+from ..problem.arrays import as_vector, require_finite
 from ..problem.constraints import resolve
+from ..problem.containers import column_names
 from ..problem.lazy import computing_on
 from ..problem.problem import build
-from ..problem.schema import Schema, Source, is_frame
+from ..problem.schema import Schema, Source
 from ..problem.symmetric import as_symmetric, from_gram, precision
 from ..problem.table import Table, require_aligned
 from ..results.result import Result
@@ -14,6 +16,14 @@ from ..runtime import checks
 from ..runtime.clock import Clock
 from .prepare import require_room, split_keywords
 from .solve import solve_problem
+
+
+def _in_order(value: Any, names: list[Hashable]) -> Any:
+    """Rows that are labelled with the names of the columns, in the order of those."""
+    if isinstance(value, Mapping) and value.keys() == set(names):
+        return [value[name] for name in names]
+    labelled = hasattr(value, "loc") and len(value) == len(names) == len(set(names))
+    return value.loc[names] if labelled and set(value.index) == set(names) else value
 
 
 def solve_gram(XtX: Any, Xty: Any, yty: Any, k: int, **options: Any) -> Result:
@@ -29,12 +39,18 @@ def solve_gram(XtX: Any, Xty: Any, yty: Any, k: int, **options: Any) -> Result:
             "solve_gram cannot apply fit_intercept or sample_weight: centre or weight the data "
             "before forming XtX, Xty and yty"
         )
+    if model.missing == "drop":
+        raise ValueError("solve_gram has no rows to drop: leave them out before forming XtX")
+    names = column_names(XtX)
+    if names is not None:
+        XtX, Xty = (_in_order(value, names) for value in (XtX, Xty))
     require_aligned(XtX=XtX, Xty=Xty)
     with computing_on(settings.executor):
         G, eps = as_symmetric("XtX", XtX, 48.0), precision(XtX)
         b = as_vector("Xty", Xty, (len(G), len(G)), of="XtX")
+        require_finite("Xty", b)
     yy = checks.number("yty", yty.item() if getattr(yty, "size", 0) == 1 else yty)
-    schema = Schema(len(G), tuple(map(Source, XtX.columns)) if is_frame(XtX) else None)
+    schema = Schema(len(G)) if names is None else Schema.of(map(Source, names))
     constraints = resolve(model, schema, k)
     require_room(len(G), constraints, k, model, settings)
     problem = build(from_gram(G, b, yy, eps), constraints, schema, model)

@@ -1,17 +1,24 @@
 """`solve_many`: one dictionary, many targets."""
 
+import sys
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..compiler.jit import Floats, Ints
 from ..linalg.fit import PERFECT
 from ..problem import table
-from ..problem.arrays import as_matrix, dense, require_finite
+from ..problem.arrays import as_matrix, dense
 from ..problem.constraints import resolve
+from ..problem.containers import column_names
 from ..problem.lazy import computing_on
+from ..problem.naming import Finder
 from ..problem.problem import Problem, build, require_measurable
 from ..problem.reduce import Reduced, reduce
+from ..problem.schema import Schema, Source
+from ..problem.table import Table
 from ..results.batch import Batch
 from ..results.result import Result
 from ..runtime import checks
@@ -27,8 +34,8 @@ from .run import Run, make_goal
 _FIGURES = "coef", "intercept", "rss", "objective", "r2", "lower_bound", "gap", "nodes"
 
 
-def _read_targets(Y: Any, shape: tuple[int, int]) -> np.ndarray:
-    Y = as_matrix("Y", Y)
+def _read_targets(name: str, Y: Any, shape: tuple[int, int]) -> Floats:
+    Y = as_matrix(name, Y)
     if Y.shape[0] != shape[0] or Y.shape[1] == 0:
         raise ValueError(
             "Y must have a row for each row of X and a column for each target, "
@@ -36,8 +43,32 @@ def _read_targets(Y: Any, shape: tuple[int, int]) -> np.ndarray:
         )
     size = 32.0 * Y.shape[1] * (shape[0] + shape[1])
     require_memory(size, f"Solving for {Y.shape[1]:,} targets", "Pass fewer at a time")
-    require_finite("Y", Y)
     return dense(Y)
+
+
+def _read_sizes(k: Any, names: list[Hashable] | None, count: int) -> Ints:
+    if isinstance(k, str) or not np.iterable(k):
+        return np.full(count, min(checks.integer("k", k), sys.maxsize))
+    targets = Schema(count) if names is None else Schema.of(map(Source, names))
+    named = Finder(targets).by_name("k", k)
+    sizes = list(k) if named is None else [named[j] for j in sorted(named)]
+    if len(sizes) != count:
+        raise ValueError(f"k has {len(sizes)} sizes, but Y has {count} targets")
+    return np.array([min(checks.integer("k", size), sys.maxsize) for size in sizes])
+
+
+def _by_rows(data: Table) -> Iterator[tuple[Ints, Table]]:
+    """The targets that lack the same rows, each time with the rows that they have."""
+    gaps = np.isnan(data.y)
+    if not gaps.any():
+        yield np.arange(data.y.shape[1]), data
+        return
+    patterns, pattern_of = np.unique(gaps, axis=1, return_inverse=True)
+    for number, pattern in enumerate(patterns.T):
+        targets = np.flatnonzero(pattern_of == number)
+        if pattern.all():
+            raise ValueError(f"Y has a missing value in every complete row of column {targets[0]}")
+        yield targets, replace(data, y=data.y[:, targets]).take(np.flatnonzero(~pattern))
 
 
 def _fits_one_kernel(problem: Problem, goal: Goal, options: Options) -> bool:
@@ -46,10 +77,10 @@ def _fits_one_kernel(problem: Problem, goal: Goal, options: Options) -> bool:
     return plain and not watched and goal.k > 0 and problem.data.starts[0] == 0
 
 
-def _figures(problem: Problem, reduced: Reduced, targets: Targets, gap: float) -> dict[str, Any]:
+def _figures(problem: Problem, responses: Reduced, targets: Targets, gap: float) -> dict[str, Any]:
     """The arrays of a `Batch`, in the user's units."""
     count, outcomes, data = len(targets.Y), targets.outcomes, problem.data
-    lengths, means = reduced.lengths[-count:], reduced.means[-count:]
+    lengths, means = responses.lengths, responses.means
     values = targets.coef * lengths[:, None] / problem.lengths[:-1]
     coef = np.zeros((count, problem.schema.width))
     coef[:, problem.columns] = values
@@ -65,43 +96,28 @@ def _figures(problem: Problem, reduced: Reduced, targets: Targets, gap: float) -
         "coef": coef, "intercept": means - values @ problem.means[:-1], "rss": share * lengths**2,
         "objective": objective, "r2": 1 - share,
         "lower_bound": np.where(perfect, 0.0, objective * (1 - gaps)), "gap": gaps,
+        "n_rows": np.full(count, problem.n_rows),
         "nodes": outcomes["nodes"].copy(), "_chosen": chosen[:, problem.constraints.group_of],
     }  # fmt: skip
 
 
-def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
-    """`solve` for each column of ``Y``, with the set-up shared and the loop compiled.
-
-    The options are those of `solve`, but for ``checkpoint``. ``time_limit`` is for the whole call
-    and ``node_limit`` for each target. A target that the time does not reach gets no columns.
-    """
-    model, settings = split_keywords("solve_many", options)
-    if settings.checkpoint is not None:
-        raise ValueError("solve_many cannot honour checkpoint; solve the targets in batches")
-    clock, k = Clock(settings.time_limit), checks.integer("k", k)
-    table.require_aligned(X=X, Y=Y, sample_weight=model.sample_weight)
-    with computing_on(settings.executor):
-        X, schema = table.read_features(X, model.fit_intercept)
-        Y, constraints = _read_targets(Y, X.shape), resolve(model, schema, k)
-        require_room(len(Y), constraints, k, model, settings)
-        weights = table.read_weights(model.sample_weight, X.shape)
-        reduced = reduce(X, Y, weights, model.fit_intercept, settings.n_jobs)
-    p, count = schema.width, Y.shape[1]
-    require_measurable("Y", reduced.lengths[p:])
-    problem = build(reduced.first(p + 1), constraints, schema, model)
-    goal = make_goal(problem, k, settings)
-
+def _solve_size(
+    problem: Problem, responses: Reduced, k: int, settings: Options, clock: Clock, ending: Ending
+) -> tuple[dict[str, Any], dict[int, Result]]:
+    """The arrays of a `Batch`, and the results of the targets that needed a search of their own."""
+    goal, count = make_goal(problem, k, settings), len(responses.A)
     outcomes = np.zeros(count, OUTCOME)
     outcomes["objective"] = 1.0
     coef, groups = np.zeros((count, len(problem.columns))), np.zeros((count, goal.k), np.int64)
-    targets = Targets(reduced.A[p:], reduced.noise[p:], outcomes, groups, coef)
+    targets = Targets(responses.A, responses.noise, outcomes, groups, coef)
     apart: dict[int, Result] = {}
-    with Ending() as ending:
+    with ending:
+        if ending.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+            return _figures(problem, responses, targets, usable_gap(goal.gap_tol)), apart
         if _fits_one_kernel(problem, goal, settings):
             solve_all(problem.data, targets, goal, settings.n_jobs, clock)
         for j in np.flatnonzero(outcomes["proven"] == 0).tolist():
-            quiet = replace(settings, progress=False)
-            run = Run(problem.retargeted(reduced, p + j), goal, quiet, clock)
+            run = Run(problem.retargeted(responses, j), goal, settings, clock)
             run.frontier.incumbents.offer(groups[j, : outcomes[j]["size"]])
             run.ending = ending
             run.execute()
@@ -109,26 +125,65 @@ def solve_many(X: Any, Y: Any, k: int, **options: Any) -> Batch:
             if ending.status is Status.INTERRUPTED:
                 break
             clock.check()
+    return _figures(problem, responses, targets, usable_gap(goal.gap_tol)), apart
 
-    figures = _figures(problem, reduced, targets, usable_gap(goal.gap_tol))
+
+def _assemble(
+    parts: list[tuple[Ints, dict[str, Any], dict[int, Result]]], gap_tol: float, ending: Ending
+) -> dict[str, Any]:
+    """The fields of a `Batch`, from parts that each begin with the numbers of their targets."""
+    order = np.concatenate([numbers for numbers, _, _ in parts]).argsort()
+    fields = {
+        name: np.concatenate([part[1][name] for part in parts])[order] for name in parts[0][1]
+    }
+    apart = {int(numbers[j]): r for numbers, _, results in parts for j, r in results.items()}
     for j, result in apart.items():
         for name in _FIGURES:
-            figures[name][j] = getattr(result, name)
-        figures["_chosen"][j] = np.isin(np.arange(p), result.support)
+            fields[name][j] = getattr(result, name)
+        fields["_chosen"][j] = np.isin(np.arange(len(result.coef)), result.support)
     statuses = tuple(
-        apart[j].status if j in apart else Status.OPTIMAL if gap <= goal.gap_tol else ending.status
-        for j, gap in enumerate(figures["gap"].tolist())
+        apart[j].status if j in apart else Status.OPTIMAL if gap <= gap_tol else ending.status
+        for j, gap in enumerate(fields["gap"].tolist())
     )
-    if Status.NODE_LIMIT in statuses and ending.status is Status.FEASIBLE:
-        ending.status = Status.NODE_LIMIT
-    alternatives = {j: result.alternatives for j, result in apart.items()}
+    return fields | {
+        "status": statuses,
+        "_alternatives": {j: result.alternatives for j, result in apart.items()},
+        "_remaining_times": {j: result.remaining_time for j, result in apart.items()},
+    }
+
+
+def solve_many(X: Any, Y: Any, k: Any, **options: Any) -> Batch:
+    """`solve` for each column of ``Y``, with the set-up shared and the loop compiled.
+
+    ``k`` is one size, or one for each target. The options are those of `solve`, but for
+    ``checkpoint``. ``time_limit`` is for the whole call and ``node_limit`` for each target. A
+    target that the time does not reach gets no columns.
+    """
+    model, settings = split_keywords("solve_many", options | {"progress": False})
+    if settings.checkpoint is not None:
+        raise ValueError("solve_many cannot honour checkpoint; solve the targets in batches")
+    clock, ending, parts = Clock(settings.time_limit), Ending(), []
+    with computing_on(settings.executor):
+        whole = table.read(X, Y, model, _read_targets, "Y")
+        sizes, p = _read_sizes(k, column_names(Y), whole.y.shape[1]), whole.schema.width
+        constraints = resolve(model, whole.schema, int(sizes.min()))
+        require_room(len(whole.y), constraints, int(sizes.max()), model, settings)
+        for numbers, data in _by_rows(whole):
+            reduced = reduce(data.X, data.y, data.weights, model.fit_intercept, settings.n_jobs)
+            require_measurable("Y", reduced.lengths[p:])
+            problem = build(
+                reduced.take(slice(p + 1)), constraints, data.schema, model, data.n_rows
+            )
+            for size in np.unique(sizes[numbers]).tolist():
+                alike = np.flatnonzero(sizes[numbers] == size)
+                solved = _solve_size(
+                    problem, reduced.take(p + alike), size, settings, clock, ending
+                )
+                parts.append((numbers[alike], *solved))
     batch = Batch(
-        **figures,
-        status=statuses,
-        time=clock.elapsed,
-        _alternatives=alternatives,
-        _schema=schema,
-        _remaining_times={j: result.remaining_time for j, result in apart.items()},
+        **_assemble(parts, settings.gap_tol, ending), time=clock.elapsed, _schema=whole.schema
     )
+    if Status.NODE_LIMIT in batch.status and ending.status is Status.FEASIBLE:
+        ending.status = Status.NODE_LIMIT
     worst = float(batch.gap.max())
-    return ending.deliver(batch, "every target's model" if worst > goal.gap_tol else "", worst)
+    return ending.deliver(batch, "every target's model" if worst > settings.gap_tol else "", worst)

@@ -1,7 +1,8 @@
 """Check arrays without copying them, and say exactly what is wrong with a bad one."""
 
 import numbers
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,25 @@ import numpy as np
 from ..compiler.jit import Floats
 from . import lazy
 
-Matrix = Any  # a NumPy array of any real type, a SciPy sparse matrix in row format, or a Dask array
+Matrix = Any  # a NumPy or Dask array of any real type, a sparse matrix in row format, or `Rows`
+DROP_ADVICE = '. Pass missing="drop" to leave such rows out.'
 
 BLOCK = 1 << 20  # how many numbers are read at a time
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A matrix that is made a few rows at a time, so that tall data is never copied whole."""
+
+    shape: tuple[int, int]
+    make: Callable[[Any], np.ndarray]  # from a slice or an array of row numbers
+    ndim = 2
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        return self.make(rows)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.asarray(self.make(slice(None)), dtype)
 
 
 def is_sparse(value: object) -> bool:
@@ -28,22 +45,29 @@ def position(index: Sequence[int], names: Sequence[Hashable] | None = None) -> s
     return f"row {index[0]}, column {names[index[1]] if names else int(index[1])!r}"
 
 
+def _is_gap(kind: type) -> bool:
+    return kind.__name__ in ("NoneType", "NAType", "NaTType", "MaskedConstant")
+
+
+def _is_real(kind: type) -> bool:
+    imaginary = issubclass(kind, numbers.Complex) and not issubclass(kind, numbers.Real)
+    return issubclass(kind, numbers.Number | np.bool_) and not imaginary
+
+
 def _from_objects(name: str, array: np.ndarray) -> Floats:
-    for index, value in np.ndenumerate(array):
-        if isinstance(value, str | bytes):
-            raise TypeError(f"{name} must hold numbers, but has {value!r} at {position(index)}")
-        if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
-            raise ValueError(f"{name} has a missing value ({value}) at {position(index)}")
-        if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
-            raise TypeError(f"{name} must be real, but is complex at {position(index)}")
-        if not isinstance(value, numbers.Number | np.bool_):
-            kind = type(value).__name__
-            raise TypeError(f"{name} must hold numbers, but has a {kind} at {position(index)}")
+    kinds = set(map(type, array.flat))
+    if wrong := {kind for kind in kinds if not (_is_real(kind) or _is_gap(kind))}:
+        index, value = next(entry for entry in np.ndenumerate(array) if type(entry[1]) in wrong)
+        shown = repr(value) if isinstance(value, str | bytes) else f"a {type(value).__name__}"
+        raise TypeError(f"{name} must hold numbers, but has {shown} at {position(index)}")
+    if gaps := set(filter(_is_gap, kinds)):
+        values = [np.nan if type(value) in gaps else value for value in array.flat]
+        return np.array(values, np.float64).reshape(array.shape)
     return array.astype(np.float64)
 
 
 def as_real(name: str, value: Any) -> Matrix:
-    """An array of real numbers. Whether they are finite is checked as they are read."""
+    """An array of real numbers, with NaN for any that is missing. That is checked later."""
     if type(value) is np.ndarray and value.dtype.kind == "f":
         return value
     if is_sparse(value):
@@ -54,8 +78,9 @@ def as_real(name: str, value: Any) -> Matrix:
         if hasattr(value, "to_dask_array"):  # a Dask series
             value = lazy.compute(value)
         if hasattr(value, "mask") and np.ma.is_masked(value):
-            where = position(np.argwhere(np.ma.getmaskarray(value))[0])
-            raise ValueError(f"{name} has a masked entry at {where}")
+            value = value.astype(np.float64 if value.dtype.kind in "biuf" else object).filled(
+                np.nan
+            )
         try:
             array = np.asarray(value)
         except ValueError as error:
@@ -76,7 +101,7 @@ def as_matrix(name: str, value: Any) -> Matrix:
 
 
 def as_vector(name: str, value: Any, shape: tuple[int, int], of: str = "X") -> Floats:
-    """One finite number for each row of a matrix of the given shape."""
+    """One number for each row of a matrix of the given shape."""
     if value is None:
         raise TypeError(f"{name} must be an array, not None")
     array = as_real(name, value)
@@ -86,10 +111,7 @@ def as_vector(name: str, value: Any, shape: tuple[int, int], of: str = "X") -> F
             f"{name} must have one value for each row of {of}, but {of} has shape {shape} "
             f"and {name} has shape {array.shape}{hint}"
         )
-    vector = np.asarray(dense(array), np.float64).reshape(-1)
-    if not np.isfinite(vector).all():
-        require_finite(name, vector)
-    return vector
+    return np.asarray(dense(array), np.float64).reshape(-1)
 
 
 def dense(block: Matrix) -> np.ndarray:
@@ -103,22 +125,29 @@ def row_blocks(shape: Sequence[int], least: int = 1, size: int = BLOCK) -> list[
     return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
 
 
-def _first_not_finite(array: Matrix, first_row: int = 0) -> tuple[list[int], float] | None:
+def _first_not_finite(
+    array: Matrix, first_row: int = 0, gaps: bool = False
+) -> tuple[list[int], float] | None:
     """Its index and its value."""
     if is_dask(array) and array.ndim == 2:
-        find = lazy.delayed(_first_not_finite)
-        found = lazy.compute([find(chunk, rows.start) for chunk, rows in lazy.row_chunks(array)])
+        find, chunks = lazy.delayed(_first_not_finite), lazy.row_chunks(array)
+        found = lazy.compute([find(chunk, rows.start, gaps) for chunk, rows in chunks])
         return next(filter(None, found), None)
     for rows in row_blocks(array.shape):
         block = dense(array[rows])
-        if not (finite := np.isfinite(block)).all():
+        if not (finite := ~np.isinf(block) if gaps else np.isfinite(block)).all():
             row, *column = np.argwhere(~finite)[0].tolist()
             return [first_row + rows.start + row, *column], block[row, *column]
     return None
 
 
-def require_finite(name: str, array: Matrix, names: Sequence[Hashable] | None = None) -> None:
-    if found := _first_not_finite(array):
+def require_finite(
+    name: str, array: Matrix, names: Sequence[Hashable] | None = None, missing: str | None = None
+) -> None:
+    """``missing`` is the caller's option of that name, if it has one. ``"drop"`` lets NaN pass."""
+    if found := _first_not_finite(array, gaps=missing == "drop"):
         index, value = found
-        kind = "a missing value (NaN)" if np.isnan(value) else "an infinity"
-        raise ValueError(f"{name} has {kind} at {position(index, names)}")
+        if not np.isnan(value):
+            raise ValueError(f"{name} has an infinity at {position(index, names)}")
+        advice = DROP_ADVICE if missing else ""
+        raise ValueError(f"{name} has a missing value (NaN) at {position(index, names)}{advice}")

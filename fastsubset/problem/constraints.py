@@ -1,33 +1,17 @@
 """Which columns go together, and which are forced in or out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..compiler.jit import Ints
-from ..runtime import checks
+from .model import Model
+from .naming import Finder
 from .schema import Schema
 
-
-@dataclass(frozen=True)
-class Model:
-    """The options that say which problem is to be solved."""
-
-    fit_intercept: bool = False
-    ridge: float = 0.0
-    sample_weight: Any = None
-    include: Any = ()
-    exclude: Any = ()
-    groups: Any = None
-    nonnegative: bool = False
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            fit_intercept=checks.flag("fit_intercept", self.fit_intercept),
-            nonnegative=checks.flag("nonnegative", self.nonnegative),
-            ridge=checks.number("ridge", self.ridge),
-        )
+_OWN = object()  # makes a label unlike any of the user's
 
 
 @dataclass(frozen=True)
@@ -57,14 +41,36 @@ def unconstrained(columns: int) -> Constraints:
     return Constraints(each, each, [], [], columns, grouped=False)
 
 
-def _number_groups(labels: Any, sources: int) -> Ints:
-    if labels is None:
-        return np.arange(sources)
-    if isinstance(labels, str | dict) or not hasattr(labels, "__len__"):
-        raise TypeError(f"groups must be a sequence with a label for each column, not {labels!r}")
-    if len(labels) != sources:
-        raise ValueError(f"groups has {len(labels)} labels, but X has {sources} columns")
-    numbers: dict[Any, int] = {}
+def _labels(groups: Any, finder: Finder) -> list[Any]:
+    """A label for each source. One that is not given any is grouped with the rest of its term."""
+    sources = finder.schema.sources or ()
+    own: list[Any] = [(_OWN, s.feature) for s in sources] or [
+        (_OWN, j) for j in range(finder.count)
+    ]
+    if groups is None:
+        return own
+    if isinstance(groups, Mapping) and all(isinstance(v, list | set) for v in groups.values()):
+        pairs = [
+            (j, label) for label, keys in groups.items() for j in finder.locate("groups", keys)
+        ]
+        if twice := [j for j, label in pairs if dict(pairs)[j] != label]:
+            raise ValueError(f"groups has {finder.schema.source_names[twice[0]]!r} in two groups")
+        named: dict[int, Any] | None = dict(pairs)
+    else:
+        named = finder.by_name("groups", groups)
+    if named is not None:
+        return [named.get(j, label) for j, label in enumerate(own)]
+    if isinstance(groups, str) or not hasattr(groups, "__len__"):
+        raise TypeError(f"groups must be a sequence with a label for each column, not {groups!r}")
+    if len(groups) != finder.count:
+        raise ValueError(f"groups has {len(groups)} labels, but X has {finder.count} columns")
+    return list(groups)
+
+
+def _number_groups(groups: Any, finder: Finder) -> Ints:
+    if groups is None and finder.schema.sources is None:
+        return np.arange(finder.count)
+    labels, numbers = _labels(groups, finder), dict[Any, int]()
     for column, label in enumerate(labels):
         if isinstance(label, list | np.ndarray):
             raise TypeError("groups must hold one label for each column, not lists of columns")
@@ -74,14 +80,23 @@ def _number_groups(labels: Any, sources: int) -> Ints:
     return np.array([numbers[label] for label in labels], np.int64)
 
 
+def excluded_sources(model: Model, schema: Schema) -> Ints:
+    """Those that no model can use, and whose values therefore do not matter."""
+    finder = Finder(schema)
+    if not (listed := finder.locate("exclude", model.exclude)):
+        return np.empty(0, np.int64)
+    group = _number_groups(model.groups, finder)
+    return np.flatnonzero(np.isin(group, group[listed]))
+
+
 def resolve(model: Model, schema: Schema, k: int | None) -> Constraints:
     """Naming one column of a group names the group."""
-    sources = schema.width if schema.sources is None else len(schema.sources)
-    group = _number_groups(model.groups, sources)
-    include = schema.locate("include", model.include)
-    exclude = schema.locate("exclude", model.exclude)
+    finder = Finder(schema)
+    group = _number_groups(model.groups, finder)
+    include = finder.locate("include", model.include)
+    exclude = finder.locate("exclude", model.exclude)
     if schema.sources is None and model.groups is None and not include and not exclude:
-        return unconstrained(sources)
+        return unconstrained(finder.count)
     included, excluded = ({int(group[j]) for j in listed} for listed in (include, exclude))
 
     def named(listed: list[int]) -> list[Any]:

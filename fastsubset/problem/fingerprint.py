@@ -44,5 +44,6 @@ def identify(data: Table, problem: Problem) -> dict[str, Any]:
     arrays["groups"] = constraints.group_of
     found = {name: None if array is None else fingerprint(array) for name, array in arrays.items()}
     found |= {name: vars(model)[name] for name in ("fit_intercept", "ridge", "nonnegative")}
+    found |= {"weight_type": model.weight_type} if model.weight_type != "auto" else {}
     lists = {"include": constraints.included, "exclude": constraints.excluded}
     return {"shape": list(data.X.shape), **found, **lists}

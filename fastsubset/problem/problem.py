@@ -12,7 +12,9 @@ from ..linalg.columns import Columns, group_starts
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.standardise import RANK_TOLERANCE
 from . import redundancy
-from .constraints import Constraints, Model
+from .constraints import Constraints
+from .model import Model
+from .naming import Finder
 from .projection import compress
 from .reduce import Reduced
 from .schema import Schema
@@ -48,6 +50,7 @@ class Problem:
     schema: Schema
     model: Model
     noisy: bool  # whether some column of the user's has much noise, or gave way to a cleaner copy
+    n_rows: int | None
 
     @property
     def unit(self) -> float:
@@ -93,15 +96,17 @@ class Problem:
 
     def locate(self, start: Any) -> list[int]:
         """The groups of the search that stand for a support of the user's."""
-        if hasattr(start, "support"):
-            if len(start.coef) != self.schema.width:
-                raise ValueError(
-                    f"warm_start was fitted on {len(start.coef)} columns, "
-                    f"but X has {self.schema.width}"
-                )
-            wanted = self.constraints.group_of[start.support]
+        finder, constraints = Finder(self.schema), self.constraints
+        if not hasattr(start, "support"):
+            wanted = constraints.group_of_source[finder.locate("warm_start", start)]
+        elif self.schema.sources and set(start.names) <= set(self.schema.names):
+            wanted = constraints.group_of_source[finder.locate("warm_start", start.names)]
+        elif len(start.coef) == self.schema.width:
+            wanted = constraints.group_of[start.support]
         else:
-            wanted = self.constraints.group_of_source[self.schema.locate("warm_start", start)]
+            raise ValueError(
+                f"warm_start was fitted on {len(start.coef)} columns, but X has {self.schema.width}"
+            )
         return np.flatnonzero(np.isin(self.groups, wanted)).tolist()
 
 
@@ -139,7 +144,13 @@ def require_measurable(name: str, lengths: Floats) -> None:
             raise ValueError(f"{name} has length {length:.1e}, too extreme to square; rescale it")
 
 
-def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Model) -> Problem:
+def build(
+    reduced: Reduced,
+    constraints: Constraints,
+    schema: Schema,
+    model: Model,
+    n_rows: int | None = None,
+) -> Problem:
     """The problem for the last row of ``reduced``, whose arrays it takes over."""
     require_measurable("y", reduced.lengths[-1:])
     noisy = bool(reduced.noise[:-1].max(initial=0) > _ORDINARY_NOISE)
@@ -160,4 +171,4 @@ def build(reduced: Reduced, constraints: Constraints, schema: Schema, model: Mod
         starts = fixed + group_starts(group_of[fixed:])
     data = Columns(A, penalty, noise, starts, model.nonnegative)
     groups, means = group_of[starts[:-1]], reduced.means[rows]
-    return Problem(data, columns, groups, means, lengths, constraints, schema, model, noisy)
+    return Problem(data, columns, groups, means, lengths, constraints, schema, model, noisy, n_rows)

@@ -40,8 +40,8 @@ class Reduced:
     lengths: Floats
     noise: Floats
 
-    def first(self, count: int) -> "Reduced":
-        return Reduced(self.A[:count], self.means[:count], self.lengths[:count], self.noise[:count])
+    def take(self, rows: Any) -> "Reduced":
+        return Reduced(self.A[rows], self.means[rows], self.lengths[rows], self.noise[rows])
 
 
 def _is_tall(rows: int, columns: int) -> bool:
@@ -145,6 +145,6 @@ def reduce(
     if origin is not None:
         means[:] = origin
     if not standardise(A, stacked[0, : None if fit_intercept else 0], means, lengths, noise):
-        require_finite("X", X)
+        require_finite("X", X, missing="raise")
         raise ValueError("X or y holds numbers so large that their sums overflow; rescale them")
     return Reduced(A, means, lengths, noise)

@@ -1,28 +1,23 @@
 """What the columns of ``X`` are called, and how a data frame's columns became numbers."""
 
-import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiler.jit import Ints
 
-_SHOWN = 20
-
-
-def is_frame(value: object) -> bool:
-    return hasattr(type(value), "columns")
-
 
 class Source(NamedTuple):
-    """One column of a data frame."""
+    """One column of a data frame or a model matrix."""
 
     name: Hashable
     levels: tuple[Hashable, ...] | None = None  # the categories that were seen; `None` for numbers
     skipped: int = 0  # 1 if the first category has no dummy, because the intercept stands for it
+    unseen: tuple[Hashable, ...] = ()  # further categories, which its type declares
+    term: tuple[str, ...] = ()  # in a model matrix, the factors of its term
 
     @property
     def names(self) -> list[Hashable]:
@@ -30,13 +25,25 @@ class Source(NamedTuple):
             return [self.name]
         return [f"{self.name}_{level}" for level in self.levels[self.skipped :]]
 
+    @property
+    def feature(self) -> Hashable:
+        return ":".join(self.term) or self.name
+
 
 @dataclass(frozen=True)
 class Schema:
-    """The *sources* are the columns as the user gave them; a category makes several *columns*."""
+    """The *sources* are the columns as the user gave them; a category makes several *columns*.
+
+    The sources of one term of a formula are one *feature*. Any other source is one by itself.
+    """
 
     width: int
     sources: tuple[Source, ...] | None = None  # `None` for an array
+
+    @classmethod
+    def of(cls, sources: Iterable[Source]) -> "Schema":
+        listed = tuple(sources)
+        return cls(sum(len(source.names) for source in listed), listed)
 
     def name(self, column: int) -> Hashable:
         return f"x{column}" if self.sources is None else self.names[column]
@@ -46,6 +53,10 @@ class Schema:
         if self.sources is None:
             return tuple(map(self.name, range(self.width)))
         return tuple(name for source in self.sources for name in source.names)
+
+    @property
+    def source_count(self) -> int:
+        return self.width if self.sources is None else len(self.sources)
 
     @property
     def source_of(self) -> Ints:
@@ -58,24 +69,7 @@ class Schema:
     def source_names(self) -> tuple[Hashable, ...]:
         return self.names if self.sources is None else tuple(s.name for s in self.sources)
 
-    def locate(self, argument: str, keys: Any) -> list[int]:
-        """The positions of the sources that these names, indices or this mask stand for."""
-        if keys is None or (isinstance(keys, tuple) and not keys):
-            return []
-        listed = list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
-        names = self.source_names
-        if len(listed) == len(names) and all(isinstance(key, bool | np.bool_) for key in listed):
-            return np.flatnonzero(listed).tolist()
-        known: dict[Hashable, int] = dict(zip(self.names, self.source_of.tolist(), strict=True))
-        known |= {name: position for position, name in enumerate(names)}
-        for key in listed:
-            if isinstance(key, bool | np.bool_ | float) or not isinstance(key, Hashable):
-                raise TypeError(f"{argument} must hold column indices or names, not {key!r}")
-            is_index = isinstance(key, numbers.Integral) and 0 <= int(key) < len(names)
-            if key not in known and not is_index:
-                shown = ", ".join(map(repr, names[:_SHOWN])) + ", ..." * (len(names) > _SHOWN)
-                raise ValueError(
-                    f"{argument} has the unknown column {key!r}; use an index from 0 to "
-                    f"{len(names) - 1}, or one of {shown}"
-                )
-        return [known[key] if key in known else int(key) for key in listed]
+    def features(self, columns: Ints) -> tuple[Hashable, ...]:
+        if self.sources is None:
+            return tuple(map(self.name, columns.tolist()))
+        return tuple(dict.fromkeys(self.sources[j].feature for j in self.source_of[columns]))

@@ -1,22 +1,46 @@
 """The user's ``X``, ``y`` and weights, checked against each other."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..compiler.jit import Floats
-from .arrays import Matrix, as_matrix, as_vector
-from .schema import Schema, is_frame
+from ..compiler.jit import Floats, Ints
+from .arrays import Matrix, as_vector, require_finite
+from .containers import is_frame, unwrap
+from .matrices import MatrixReader
+from .model import Model
+from .schema import Schema
 
 
 @dataclass(frozen=True)
 class Table:
+    """A function that is given one as ``X`` takes it as it is, with its ``y`` and its weights."""
+
     X: Matrix
     y: Floats
     weights: Floats | None
     schema: Schema
+    kept: Ints | None = None  # the user's rows, if some were dropped
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.y) if self.weights is None else int(np.count_nonzero(self.weights))
+
+    def take(self, rows: Ints) -> "Table":
+        weights = None if self.weights is None else _checked(self.weights[rows])
+        return Table(self.X[rows], self.y[rows], weights, self.schema)
+
+    def sample_size(self, weight_type: str) -> tuple[float, float]:
+        """The ``n`` of the criteria, and the sum of log weights in their likelihood."""
+        weights = self.weights
+        if weights is None:
+            return float(len(self.y)), 0.0
+        if weight_type == "frequency" or (weight_type == "auto" and not (weights % 1).any()):
+            return float(weights.sum()), 0.0
+        return float(self.n_rows), float(np.log(weights[weights > 0]).sum())
 
 
 def require_aligned(**arguments: Any) -> None:
@@ -31,60 +55,57 @@ def require_aligned(**arguments: Any) -> None:
             )
 
 
-def read_features(X: Any, fit_intercept: bool) -> tuple[Matrix, Schema]:
+def _open(X: Any, model: Model) -> Any:
+    X, terms = unwrap(X)
     if is_frame(X):
-        from . import frames
+        from .frames import FrameReader
 
-        schema = frames.infer_schema(X, drop_first=fit_intercept)
-        matrix = frames.encode(X, schema)
-    else:
-        matrix = as_matrix("X", X)
-        schema = Schema(matrix.shape[1])
-    if matrix.shape[0] == 0:
-        raise ValueError(f"X has no rows: its shape is {matrix.shape}")
-    return matrix, schema
+        return FrameReader(X, terms, model)
+    return MatrixReader(X, terms, model)
 
 
-def read_weights(weights: Any, shape: tuple[int, int]) -> Floats | None:
-    if weights is None:
+def _read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
+    if (weights := model.sample_weight) is None:
         return None
     if isinstance(weights, numbers.Number) or getattr(weights, "shape", None) == ():
         weights = np.full(shape[0], weights)
     vector = as_vector("sample_weight", weights, shape)
+    require_finite("sample_weight", vector, missing=model.missing)
     if (vector < 0).any():
         row = np.flatnonzero(vector < 0)[0]
         raise ValueError(f"sample_weight must be at least 0, but is {vector[row]} at row {row}")
-    if not vector.any():
-        raise ValueError("sample_weight is zero in every row, which leaves no rows")
     return vector
 
 
-def count_rows(rows: int, weights: Floats | None) -> tuple[float, float]:
-    """The ``n`` of the criteria, and the sum of log weights in their likelihood.
-
-    Whole-number weights count repeated rows. Any others are precisions of single rows.
-    """
-    if weights is None or (weights == np.round(weights)).all():
-        return float(rows if weights is None else weights.sum()), 0.0
-    return float(np.count_nonzero(weights)), float(np.log(weights[weights > 0]).sum())
+def _checked(weights: Floats) -> Floats:
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row, which leaves no rows")
+    return weights
 
 
-def read(X: Any, y: Any, weights: Any, fit_intercept: bool) -> Table:
-    require_aligned(X=X, y=y, sample_weight=weights)
-    matrix, schema = read_features(X, fit_intercept)
-    response = as_vector("y", y, matrix.shape)
-    return Table(matrix, response, read_weights(weights, matrix.shape), schema)
-
-
-def encode(X: Any, schema: Schema) -> Matrix:
-    """New data, with the columns of the data that was fitted."""
-    if is_frame(X) and schema.sources is not None:
-        from . import frames
-
-        return frames.encode(X, schema)
-    matrix = as_matrix("X", X)
-    if matrix.shape[1] != schema.width:
-        raise ValueError(
-            f"X has shape {matrix.shape}, but the model was fitted on {schema.width} columns"
-        )
-    return matrix
+def read(
+    X: Any, y: Any, model: Model, read_y: Callable[..., Floats] = as_vector, name: str = "y"
+) -> Table:
+    """``read_y`` takes ``name``, ``y`` and the shape of ``X``. If it makes several targets, a row
+    is dropped only if it lacks them all."""
+    if isinstance(X, Table):
+        return X
+    require_aligned(X=X, **{name: y}, sample_weight=model.sample_weight)
+    reader, rows = _open(X, model), None
+    if reader.shape[0] == 0:
+        raise ValueError(f"X has no rows: its shape is {reader.shape}")
+    y = read_y(name, y, reader.shape)
+    require_finite(name, y, missing=model.missing)
+    weights = _read_weights(model, reader.shape)
+    if model.missing == "drop":
+        complete = reader.complete() & ~np.isnan(y.reshape(len(y), -1)).all(axis=1)
+        complete &= weights is None or ~np.isnan(weights)
+        if not complete.any():
+            raise ValueError(
+                "Every row has a missing value, so none is left. Exclude the emptiest columns."
+            )
+        if not complete.all():
+            rows = np.flatnonzero(complete)
+            y, weights = y[rows], None if weights is None else weights[rows]
+    matrix, schema = reader.take(rows)
+    return Table(matrix, y, None if weights is None else _checked(weights), schema, rows)

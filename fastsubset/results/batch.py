@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..problem.new_rows import multiply
 from ..problem.schema import Schema
 from ..runtime.status import Status
-from .result import ReadOnly, Result, predict
+from .result import ReadOnly, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,6 +29,7 @@ class Batch(ReadOnly):
     nodes: Ints
     time: float
     """For the whole call."""
+    n_rows: Ints | None = None
     _chosen: np.ndarray
     _alternatives: dict[int, tuple[Result, ...]]
     _schema: Schema
@@ -44,6 +46,7 @@ class Batch(ReadOnly):
             support=np.flatnonzero(self._chosen[j]), status=self.status[j], time=self.time,
             alternatives=self._alternatives.get(j, ()), _schema=self._schema,
             remaining_time=(self._remaining_times or {}).get(j),
+            n_rows=None if self.n_rows is None else int(self.n_rows[j]),
         )  # fmt: skip
 
     def __iter__(self) -> Iterator[Result]:
@@ -51,7 +54,7 @@ class Batch(ReadOnly):
 
     def predict(self, X: Any) -> Floats:
         """Predictions, with a column for each target."""
-        return predict(self._schema, X, self.coef.T, self.intercept)
+        return multiply(X, self._schema, self.coef.T) + self.intercept
 
     def __repr__(self) -> str:
         proven = self.status.count(Status.OPTIMAL)

@@ -9,6 +9,7 @@ from ..compiler.jit import Floats, Ints
 from ..linalg.standardise import CONSTANT, RANK_TOLERANCE
 from ..problem import table
 from ..problem.arrays import dense, require_finite
+from ..problem.model import Model
 from ..runtime.status import Status
 from .result import ReadOnly
 
@@ -52,10 +53,11 @@ class Certificate(ReadOnly):
     fit_intercept: bool
     iterations: int
     time: float
+    missing: str = "raise"
 
     def verify(self, X: Any, y: Any) -> bool:
         """Whether the proof holds for this data. The arithmetic is plain NumPy."""
-        data = table.read(X, y, None, self.fit_intercept)
+        data = table.read(X, y, Model(self.fit_intercept, missing=self.missing))
         require_finite("X", data.X)
         if len(self.columns) and self.columns.max() >= data.X.shape[1]:
             return False

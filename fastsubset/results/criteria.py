@@ -9,7 +9,7 @@ from ..compiler.jit import Floats
 from ..linalg.fit import PERFECT
 from ..runtime import checks
 
-NAMES = "aic", "aicc", "bic", "ebic", "cp"
+NAMES = "aic", "aicc", "bic", "ebic", "cp", "adjr2"
 Criterion = str | float
 
 _LARGEST_EXPONENT = 600.0
@@ -39,11 +39,18 @@ class Criteria:
         ways = math.lgamma(p + 1) - math.lgamma(s + 1) - math.lgamma(p - s + 1)
         return d * math.log(n) + 2 * ways
 
+    def _inflation(self, df: int) -> float:
+        """By which adjusted R² multiplies the share that is left unexplained."""
+        total = self.rows - self.intercept
+        return total / (total - df) if total > df else math.inf if df else 1.0
+
     def value(self, criterion: Criterion, objective: float, df: int) -> float:
         """``df`` is the number of independent columns, the intercept aside."""
         n = self.rows
         if not isinstance(criterion, str):
             return objective * self.unit + criterion * df
+        if criterion == "adjr2":
+            return 1 - objective * self._inflation(df)
         if criterion == "cp":
             if self.variance is None:
                 raise ValueError("Cp needs more rows than columns; use 'bic' or 'aic' instead")
@@ -59,11 +66,25 @@ class Criteria:
             return np.ones(count), df * min(criterion / (self.unit or 1.0), 2.0)
         if criterion == "cp":
             return np.ones(count), df * 2.0 * (self.variance or 0.0)
+        if criterion == "adjr2":
+            inflations = [self._inflation(d) for d in range(count)]
+            return np.minimum(inflations, math.exp(_LARGEST_EXPONENT)), np.zeros(count)
         penalties = np.array([self._penalty(criterion, d) for d in range(count)])
         return np.exp(np.minimum(penalties / self.rows, _LARGEST_EXPONENT)), np.zeros(count)
+
+
+def best_place(criterion: object, values: Floats) -> int:
+    """The largest adjusted R² wins, and the least of any other."""
+    return int(values.argmax() if check_criterion(criterion) == "adjr2" else values.argmin())
 
 
 def check_criterion(criterion: object) -> Criterion:
     if isinstance(criterion, str):
         return checks.choice("criterion", criterion.lower(), NAMES)
     return checks.number("criterion", criterion)
+
+
+def mean_and_error(losses: Floats) -> tuple[Floats, Floats]:
+    """Of each size's held-out losses, the mean over the folds and its standard error."""
+    folds = losses.shape[1]
+    return losses.mean(axis=1), losses.std(axis=1, ddof=min(folds - 1, 1)) / math.sqrt(folds)

@@ -8,9 +8,14 @@ import numpy as np
 
 from ..compiler.jit import Floats
 from ..runtime.status import Status
-from .criteria import Criteria, Criterion, check_criterion
+from .criteria import Criteria, Criterion, best_place, check_criterion
 from .result import Result
 from .tables import Summary, table
+
+
+def _readable(value: float) -> str:
+    """Beside an exact fit, Cp has dozens of digits."""
+    return f"{value:.1f}" if abs(value) < 1e9 else f"{value:.3g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,9 +63,10 @@ class Path:
         return np.array([self._criteria.value(criterion, *fit) for fit in fits])
 
     def best(self, criterion: Criterion = "bic") -> Result:
-        """The model on the path with the least value of a criterion."""
+        """The model on the path that is best under a criterion."""
         values = self.criterion(criterion)
-        return replace(self[self.sizes[values.argmin()]], criterion=float(values.min()))
+        best, n = best_place(criterion, values), self._criteria.rows
+        return replace(self[self.sizes[best]], criterion=float(values[best]), _sample_size=n)
 
     def summary(self) -> Summary:
         """A table of size, RSS, R², criteria, status and columns."""
@@ -68,14 +74,17 @@ class Path:
         values = zip(*(self.criterion(name.lower()) for name in names), strict=True)
         rows = [
             (
-                str(size), f"{result.rss:.7g}", f"{result.r2:.4f}", *map("{:.1f}".format, criteria),
+                str(size), f"{result.rss:.7g}", f"{result.r2:.4f}", *map(_readable, criteria),
                 result.status if result.status == "optimal" else f"gap {result.gap:.2%}",
                 ", ".join(map(str, result.names)),
             )
             for size, result, criteria in zip(self.sizes, self, values, strict=True)
         ]  # fmt: skip
         header = "size", "RSS", "R²", *names, "status", "columns"
-        return table("", header, rows, ">" * (len(header) - 2) + "<<")
+        n, used = self._criteria.rows, self._results[0].n_rows
+        weighted = used is not None and (n != used or self._criteria.log_weights != 0)
+        note = f"The criteria take n = {n:.10g}, for {used} weighted rows." * weighted
+        return table("", header, rows, ">" * (len(header) - 2) + "<<", note)
 
     def __repr__(self) -> str:
         return str(self.summary())

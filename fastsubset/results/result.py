@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
-from ..problem.arrays import dense, require_finite, row_blocks
+from ..problem.new_rows import multiply
 from ..problem.schema import Schema
-from ..problem.table import encode
+from ..runtime import checks
 from ..runtime.status import Status
 from .tables import Summary, table
 
@@ -27,14 +27,6 @@ class ReadOnly:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
-
-
-def predict(schema: Schema, X: Any, coef: Floats, intercept: float | Floats) -> Floats:
-    """``X @ coef + intercept``, a block of rows at a time."""
-    matrix = encode(X, schema)
-    require_finite("X", matrix)
-    blocks = [dense(matrix[rows] @ coef) for rows in row_blocks(matrix.shape)]
-    return np.concatenate([np.empty((0, *coef.shape[1:])), *blocks]) + intercept
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,6 +58,9 @@ class Result(ReadOnly):
     """Rows of time, objective and lower bound, as the search moved them."""
     remaining_time: float | None = None
     """About how many more seconds the proof needs on the same threads; `None` for a heuristic."""
+    n_rows: int | None = None
+    """The rows used: those with a positive weight that were not dropped. `None` if not known."""
+    _sample_size: float | None = None  # the `n` of the criterion
     _schema: Schema
 
     def __post_init__(self) -> None:
@@ -79,13 +74,20 @@ class Result(ReadOnly):
         return tuple(map(self._schema.name, self.support.tolist()))
 
     @property
+    def features(self) -> tuple[Hashable, ...]:
+        """The chosen columns as they were given: a category, or a formula's term, appears once."""
+        return self._schema.features(self.support)
+
+    @property
     def feature_names(self) -> tuple[Hashable, ...]:
         """Of all columns, in the order of `coef`."""
         return self._schema.names
 
-    def predict(self, X: Any) -> Floats:
-        """Predictions for new rows. A data frame's columns are matched by name."""
-        return predict(self._schema, X, self.coef, self.intercept)
+    def predict(self, X: Any, *, missing: str = "raise") -> Floats:
+        """Predictions for new rows, or for one. Only the columns in use are read, by name if they
+        have names. With ``missing="nan"``, a row that lacks one of them is predicted as NaN."""
+        gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
+        return multiply(X, self._schema, self.coef, gaps) + self.intercept
 
     def summary(self) -> Summary:
         """A table for people to read. It has no p-values: they do not hold after selection."""
@@ -98,6 +100,10 @@ class Result(ReadOnly):
             figures.append(f"objective {self.objective:.8g}")
         if self.criterion is not None:
             figures.append(f"criterion {self.criterion:.8g}")
+        if self.criterion is not None and self._sample_size is not None:
+            figures[-1] += f" with n = {self._sample_size:.10g}"
+        if self.n_rows is not None:
+            figures.append(f"{self.n_rows} rows")
         if self.status != "optimal":
             figures.append(f"lower bound {self.lower_bound:.8g}, gap {self.gap:.2%}")
         figures.append(f"{self.nodes:,} nodes in {self.time:.3g} s")

@@ -50,7 +50,8 @@ class Checkpoint:
         if version != b"1" or checksum != hashlib.sha256(body).hexdigest().encode():
             raise self._refusal("is damaged: its checksum does not match")
         content: dict[str, Any] = json.loads(body)
-        differing = [name for name in self._call if content["call"].get(name) != self._call[name]]
+        saved = content["call"]
+        differing = [name for name in self._call | saved if saved.get(name) != self._call.get(name)]
         if differing:
             raise self._refusal(
                 f"is for other data or options: it differs in {', '.join(differing)}"

@@ -17,7 +17,7 @@ from fastsubset.node.fits import LeastSquaresIncumbents
 from fastsubset.node.gram import Root
 from fastsubset.node.panels import fill
 from fastsubset.node.stack import NONE, list_free
-from fastsubset.problem.constraints import Model
+from fastsubset.problem.model import Model
 from fastsubset.search.incumbents import Goal
 from fastsubset.search.subtree import Subtree
 from fastsubset.tree.branching import descend

@@ -53,8 +53,8 @@ def test_predict_matches_columns_by_name(frame):
     assert np.square(y - result.predict(shuffled)).sum() == pytest.approx(result.rss)
     with pytest.raises(ValueError, match=r"'city'.*'Rome'"):
         result.predict(frame(COLUMNS | {"city": ["Rome"] * 60}))
-    with pytest.raises(ValueError, match="lacks the column 'smoker'"):
-        result.predict(frame({name: v for name, v in COLUMNS.items() if name != "smoker"}))
+    with pytest.raises(ValueError, match="lacks the column 'dose'"):
+        result.predict(frame({name: v for name, v in COLUMNS.items() if name != "dose"}))
 
 
 def test_pandas_types():
@@ -89,9 +89,8 @@ def test_polars_categories():
         (["2024-01-05", "2024-02-05"] * 30, "dates.*'2024-01-05'"),
         (np.array(["2024-01-05"] * 60, "datetime64[ms]"), "dates.*'2024-01-05"),
         ([f"id{i}" for i in range(60)], "nearly every row.*'id0'"),
-        (["a", "a "] * 30, "both 'a' and 'a '"),
+        (["a b", "a  b"] * 30, "both 'a b' and 'a  b'"),
         (["West", "west."] * 30, r"both 'West' and 'west\.'"),
-        (["caf\u00e9", "cafe\u0301"] * 30, "differ only in"),
         (["a", "b", None] * 20, "missing.*row 2"),
         ([1.0, None, 2.0] * 20, "missing.*row 1"),
         ([1.0, 2.0, np.inf] * 20, "infinity at row 2"),

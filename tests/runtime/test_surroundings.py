@@ -21,7 +21,7 @@ from fastsubset import solve
 from fastsubset.__main__ import compile_everything
 from fastsubset.api.options import Options
 from fastsubset.compiler import jit, stopwatch
-from fastsubset.estimators import BestSubsetRegressor, BestSubsetRegressorCV
+from fastsubset.estimators.regressors import BestSubsetRegressor, BestSubsetRegressorCV
 from fastsubset.runtime import machine
 from fastsubset.runtime.clock import Clock
 from fastsubset.runtime.machine import memory_limit

@@ -11,7 +11,7 @@ from fastsubset import solve
 from fastsubset.api.prepare import make_problem, read
 from fastsubset.bounds.semidefinite import RootBound
 from fastsubset.node.fits import LeastSquaresIncumbents
-from fastsubset.problem.constraints import Model
+from fastsubset.problem.model import Model
 from fastsubset.runtime.clock import Clock
 from fastsubset.runtime.progress import advise, in_words
 from fastsubset.search import backlog, schedule, workers

@@ -1,5 +1,6 @@
 """The tables of compare.py on start-up, memory, clusters and checkpoints."""
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -117,6 +118,30 @@ def tall(settings: Namespace) -> None:
             tracemalloc.stop()
 
 
+def frames(settings: Namespace) -> None:
+    import pandas as pd
+
+    title = "20 numeric and 5 text columns of 5 levels, k = 5"
+    report.begin(title, "library", "rows", "time", "its coded array", "ratio", "most allocated")
+    rng = np.random.default_rng(0)
+    for n in 250_000, 1_000_000:
+        numbers, words = rng.random((n, 20)), np.array(["one", "two", "three", "four", "five"])
+        text = {f"t{j}": words[rng.integers(5, size=n)] for j in range(5)}
+        table, y = pd.DataFrame(numbers).add_prefix("x").assign(**text), numbers[:, :5].sum(axis=1)
+        y, coded = y + rng.random(n), pd.get_dummies(table, drop_first=True).to_numpy(float)
+        kinds = {"pandas": table}
+        if importlib.util.find_spec("polars"):
+            kinds["Polars"] = importlib.import_module("polars").from_pandas(table)
+        for name, frame in kinds.items():
+            seconds, array = (solve(X, y, Row("", 5))[0] for X in (frame, coded))
+            tracemalloc.start()
+            fastsubset.solve(frame, y, 5, fit_intercept=True)
+            peak = f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+            tracemalloc.stop()
+            times = map(report.seconds, (seconds, array))
+            report.row(name, f"{n:,}", *times, report.times(seconds / array), peak)
+
+
 def _on_cluster(workers: int) -> list[float]:
     """Time, nodes, tasks, the workers' busy seconds, and the seconds spent on handling tasks."""
     from distributed import Client, LocalCluster, get_task_stream
@@ -176,4 +201,4 @@ def checkpoints(settings: Namespace) -> None:
         )
 
 
-TABLES = startup, memory, tall, cluster, checkpoints
+TABLES = startup, memory, tall, frames, cluster, checkpoints

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 from numba.core import event
+from sklearn.utils.estimator_checks import check_estimator
 
 import fastsubset
-from fastsubset import plot
+from fastsubset import estimators, plot
 from fastsubset.__main__ import compile_everything
 from fastsubset.datasets import load_diabetes64, make_gaussian
-from fastsubset.estimators import BestSubsetRegressor
+from fastsubset.estimators.regressors import BestSubsetRegressor
 
 PACKAGES = "numpy scipy numba llvmlite narwhals tqdm scikit-learn matplotlib dask pandas"
 
@@ -42,6 +43,10 @@ def extras() -> None:
     expected = fastsubset.solve(X, y, 3, fit_intercept=True).names
     frame = pd.DataFrame(X).add_prefix("x").assign(site=np.resize(["north", "south"], 200))
     assert BestSubsetRegressor(3).fit(frame, y).result_.names == expected
+    if sys.argv[1] == "cold":
+        for estimator in (getattr(estimators, name) for name in estimators.__all__):
+            if isinstance(estimator, type):
+                check_estimator(estimator(), on_skip=None)
     plot.path(fastsubset.path(X, y, 3)).figure.savefig(io.BytesIO())
     with Client(processes=False, dashboard_address="127.0.0.1:0") as client:
         assert fastsubset.solve(X, y, 3, fit_intercept=True, executor=client).names == expected

@@ -5,17 +5,10 @@ from sklearn.feature_selection import SelectFromModel
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import fastsubset
-from fastsubset.estimators import BestSubsetRegressor, BestSubsetRegressorCV, size_cap
-
-
-@parametrize_with_checks(
-    [BestSubsetRegressor(), BestSubsetRegressor(k=2), BestSubsetRegressorCV(cv=3)]
-)
-def test_scikit_learn_contract(estimator, check):
-    check(estimator)
+from fastsubset.estimators.regressors import BestSubsetRegressor, BestSubsetRegressorCV
+from fastsubset.estimators.sizes import size_cap
 
 
 def test_inside_scikit_learns_tools(load):

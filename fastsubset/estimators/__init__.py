@@ -1,0 +1,13 @@
+"""Best subset selection as scikit-learn estimators."""
+
+from ..runtime.checks import needs_extra
+
+with needs_extra("sklearn"):
+    from .regressors import BestSubsetRegressor, BestSubsetRegressorCV
+    from .selector import BestSubsetSelector
+    from .sizes import size_cap
+
+__all__ = ["BestSubsetRegressor", "BestSubsetRegressorCV", "BestSubsetSelector", "size_cap"]
+
+for _name in __all__:  # pickles name this module
+    globals()[_name].__module__ = __name__

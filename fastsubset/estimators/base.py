@@ -1,0 +1,157 @@
+"""What the estimators share: the options of `solve`, and scikit-learn's ways with data."""
+
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
+
+from .. import Result, select, solve
+from ..problem import table
+from ..problem.constraints import resolve
+from ..problem.containers import column_names, is_frame, is_labelled
+from ..problem.model import Model
+from ..problem.table import Table
+from ..runtime import checks
+from .sizes import choose, held_out_losses, size_cap, split
+
+_SPARSE = "csr", "csc", "coo"
+
+
+def _by_position(values: Any) -> Any:
+    """Without its index, since scikit-learn matches rows by position."""
+    return values.to_numpy() if hasattr(values, "iloc") else values
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Estimator(BaseEstimator):
+    """Its parameters are options of `solve`."""
+
+    fit_intercept: bool = True
+    ridge: float = 0.0
+    include: Any = ()
+    exclude: Any = ()
+    groups: Any = None
+    nonnegative: bool = False
+    missing: str = "raise"
+    weight_type: str = "auto"
+    method: str = "exact"
+    time_limit: float | None = 60.0
+    gap_tol: float = 1e-9
+    n_jobs: int | None = None
+    seed: Any = 0
+
+    def _options(self) -> dict[str, Any]:
+        return {option.name: getattr(self, option.name) for option in fields(Estimator)}
+
+    def _model(self, **rows: Any) -> Model:
+        options = {name: v for name, v in self._options().items() if name in Model.__match_args__}
+        return Model(**options, **{name: _by_position(values) for name, values in rows.items()})
+
+    def _read(self, X: Any, y: Any, **rows: Any) -> tuple[Any, Any, Table]:
+        """``X`` and ``y`` as a splitter should see them, and the table."""
+        if (names := column_names(X)) is None:
+            X = check_array(X, accept_sparse=_SPARSE, ensure_all_finite=False, estimator=self)
+        stand_in = X if names is None else np.empty((1, len(names)))
+        validate_data(self, stand_in, y, skip_check_array=True)
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, object)
+        y = column_or_1d(y, warn=True)
+        return X, y, table.read(X, y, self._model(**rows))
+
+    def _size_cap(self, data: Table, share: float = 1.0) -> int | None:
+        cap = size_cap(share * data.sample_size(self.weight_type)[0], data.schema.width)
+        return cap and cap + len(resolve(self._model(), data.schema, None).included)
+
+    def _keep(self, result: Result) -> Self:
+        self.result_ = result
+        self.coef_, self.intercept_ = result.coef.copy(), result.intercept
+        self.support_ = result.support.copy()
+        return self
+
+    def _check_new(self, X: Any, **array_options: Any) -> Any:
+        """A frame has the columns of `fit` in their order, or leaves out some that are not used."""
+        check_is_fitted(self)
+        schema, names = self.result_._schema, column_names(X)
+        if names is None and not (is_labelled(X) and schema.sources):
+            strict = self.missing == "raise" and not len(
+                resolve(self._model(), schema, None).excluded
+            )
+            options = {"accept_sparse": _SPARSE, "ensure_all_finite": strict} | array_options
+            return validate_data(self, X, reset=False, **options)
+        used = {schema.source_names[j] for j in schema.source_of[self.support_]}
+        fewer = used <= set(names or ()) < set(schema.source_names) and (used or not names)
+        if (
+            is_frame(X)
+            and not fewer
+            and (not schema.sources or tuple(names or ()) != schema.source_names)
+        ):
+            validate_data(self, X, reset=False, skip_check_array=True)
+        return X
+
+    def _predict(self, X: Any) -> Any:
+        X = self._check_new(X)
+        return self.result_.predict(X, missing="nan" if self.missing == "drop" else "raise")
+
+    def _score(self, metric: Any, y: Any, predicted: Any, weights: Any) -> float:
+        if self.missing == "drop":
+            y, weights = (
+                column_or_1d(y),
+                np.ones(len(y)) if weights is None else np.asarray(weights, float),
+            )
+            rows = ~np.isnan(y + predicted + weights)
+            y, predicted, weights = y[rows], predicted[rows], weights[rows]
+        return float(metric(y, predicted, sample_weight=weights))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.missing == "drop"
+        tags.target_tags.required = True
+        return tags
+
+
+@dataclass(eq=False, repr=False)
+class ByCriterion(Estimator):
+    k: int | None = None
+    _: KW_ONLY
+    criterion: str | float = "bic"
+    k_max: int | None = None
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        data = self._read(X, y, sample_weight=sample_weight)[2]
+        if self.k is not None:
+            return self._keep(solve(data, None, self.k, **self._options()))
+        k_max = self._size_cap(data) if self.k_max is None else self.k_max
+        return self._keep(select(data, None, self.criterion, k_max, **self._options()))
+
+
+@dataclass(eq=False, repr=False)
+class ByCrossValidation(Estimator):
+    k_max: int | None = None
+    _: KW_ONLY
+    cv: Any = 5
+    rule: str = "min"
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """``groups`` are those of the rows, for the splitter."""
+        checks.choice("rule", self.rule, ("min", "1se"))
+        X, y, data = self._read(X, y, sample_weight=sample_weight)
+        folds, k_max = split(self.cv, X, y, groups, data), self.k_max
+        if k_max is None:
+            rows = np.ones(len(data.y)) if data.weights is None else data.weights
+            k_max = self._size_cap(data, min(rows[train].sum() for train, _ in folds) / rows.sum())
+        self.sizes_, self.mse_path_ = held_out_losses(data, folds, k_max, self._options())
+        self.k_ = int(self.sizes_[choose(self.mse_path_, self.rule)])
+        return self._keep(solve(data, None, self.k_, **self._options()))
+
+    def get_metadata_routing(self) -> Any:
+        """Unless told otherwise, it asks for ``groups`` exactly if its splitter does."""
+        request = get_routing_for_object(super().get_metadata_routing())
+        if request.fit.requests.get("groups") is None:
+            splitter = get_routing_for_object(self.cv if hasattr(self.cv, "split") else None)
+            request.fit.add_request(
+                param="groups", alias=bool(splitter.consumes("split", ["groups"]))
+            )
+        return request

@@ -1,0 +1,45 @@
+"""The selector."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from ..problem.arrays import is_sparse
+from ..problem.containers import column_names, is_frame, unwrap
+from .base import ByCriterion
+
+
+class BestSubsetSelector(SelectorMixin, ByCriterion):
+    """Keeps the columns that `BestSubsetRegressor` would choose, and has its parameters.
+
+    `get_support`, `transform` and `get_feature_names_out` are all over the input's own columns, so
+    a category is kept or dropped whole, uncoded. ``support_`` and ``coef_`` are the regressor's.
+    """
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        schema = self.result_._schema
+        return np.isin(np.arange(schema.source_count), schema.source_of[self.support_])
+
+    def transform(self, X: Any) -> Any:
+        """An array, unless `set_output` asks for a frame or only a frame can hold a category."""
+        X = self._check_new(X, dtype=None)
+        names, schema, kept = column_names(X), self.result_._schema, self.get_support(indices=True)
+        X, sources = unwrap(X)[0], [schema.sources[j] for j in kept] if schema.sources else []
+        if names is not None and sources:
+            kept = np.array([names.index(source.name) for source in sources])
+        if not is_frame(X):
+            return X.tocsr()[:, kept] if is_sparse(X) else np.asarray(X)[:, kept]
+        import narwhals as nw
+
+        frame = nw.from_native(X)[:, kept.tolist()]
+        if any(source.levels is not None for source in sources):
+            return frame.to_native()
+        return frame.to_numpy() if len(kept) else np.empty((len(X), 0))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
