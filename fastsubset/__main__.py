@@ -27,6 +27,10 @@ def compile_everything() -> None:
     total = np.column_stack([np.eye(60), np.ones(60)])  # orthogonal columns and their sum
     solve(total, y, 4, nonnegative=True)
     solve(*make_gaussian(40, 200, 2), 2, method="tabu")  # in single precision
+    solve(X, y, 5, coef_bounds=(-0.1, 0.1))
+    for method in "exact", "tabu":
+        solve(X, y, 3, requires={0: [1]}, method=method)
+    solve(*make_gaussian(40, 200, 2), 2, requires={0: [1]}, method="tabu")
     path(X, y, 3)
     solve_gram(X.T @ X, X.T @ y, y @ y, 3)
     solve_many(X, np.column_stack([y, -y]), 3)

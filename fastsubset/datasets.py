@@ -23,6 +23,14 @@ def make_gaussian(
     return X, signal + rng.standard_normal(n) * signal.std() / np.sqrt(snr)
 
 
+def make_market(days: int, assets: int, *, seed: int = 0) -> tuple[Floats, Floats]:
+    """Daily returns from a three-factor model, and those of the index that is their mean."""
+    rng = np.random.default_rng(seed)
+    loadings = rng.normal([[1.0], [0.0], [0.0]], [[0.3], [0.5], [0.5]], (3, assets))
+    X = 0.01 * (rng.standard_normal((days, 3)) @ loadings + rng.standard_normal((days, assets)))
+    return X, X.mean(axis=1)
+
+
 def load_diabetes64() -> tuple[Floats, Floats, list[str]]:
     """``X``, ``y`` and names: the diabetes data with its squares and products (442 by 64).
 

@@ -19,6 +19,7 @@ LAYERS = [
     {"node", "relaxation"},
     {"search"},
     {"problem"},
+    {"rules"},
     {"linalg"},
     {"runtime"},
     {"compiler"},

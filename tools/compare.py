@@ -17,13 +17,21 @@ import warnings
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"  # before NumPy is imported; R inherits it too
 
-from benchmark import against_peers, anytime, real_tables, release, scaling, systems  # noqa: E402
+from benchmark import (  # noqa: E402
+    against_peers,
+    anytime,
+    real_tables,
+    release,
+    rules,
+    scaling,
+    systems,
+)
 
 import fastsubset  # noqa: E402
 
 TABLES = {
     table.__name__: table
-    for module in (against_peers, anytime, real_tables, release, scaling, systems)
+    for module in (against_peers, anytime, real_tables, release, rules, scaling, systems)
     for table in module.TABLES
 }
 

@@ -12,12 +12,12 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import large, small
+from campaign import large, ruled, small
 from campaign.coverage import counting
 
 import fastsubset
 
-FAMILIES = {"small": small.trial, "large": large.trial}
+FAMILIES = {"small": small.trial, "large": large.trial, "ruled": ruled.trial}
 
 
 def trial(family: str, seed: int) -> list[fastsubset.Result]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from fastsubset.datasets import load_diabetes64, make_gaussian
+from fastsubset.datasets import load_diabetes64, make_gaussian, make_market
 
 
 def diabetes():
@@ -18,6 +18,10 @@ PROBLEMS = {
     "ridge": (lambda: make_gaussian(500, 1000, 10, rho=0.5, snr=5), 10, {"ridge": 100.0}),
     "groups": (lambda: make_gaussian(500, 90, 9, snr=1), 5, {"groups": sorted([*range(30)] * 3)}),
     "nonnegative": (diabetes, 8, {"nonnegative": True}),
+    "requires": (diabetes, 12, {"requires": {j: [j % 10, j // 7] for j in range(10, 64)}}),
+    "at_most": (diabetes, 10, {"at_most": [(1, range(j, j + 4)) for j in range(0, 64, 4)]}),
+    "coef_bounds": (diabetes, 6, {"coef_bounds": (-400, 400)}),
+    "coef_sum": (lambda: make_market(250, 60), 5, {"nonnegative": True, "coef_sum": 1}),
 }
 ONE_THREAD = {"fit_intercept": True, "n_jobs": 1}
 

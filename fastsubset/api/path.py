@@ -26,19 +26,21 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
     data, constraints = read(X, y, k_max, model, settings.executor)
     if k_max is None:
         k_max = constraints.count - len(constraints.excluded)
-        k_max = k_max if model.ridge else max(min(k_max, len(data.y)), len(constraints.included))
+        dependent = model.ridge or set(model.rules) - {"nonnegative"}  # such columns may then help
+        k_max = k_max if dependent else max(min(k_max, len(data.y)), len(constraints.included))
     require_room(len(data.y), constraints, k_max, model, settings, min(k_max, constraints.count))
     problem = make_problem(
         data, constraints, model, settings.executor, settings.n_jobs
     ).compressed()
-    goal, columns = make_goal(problem, k_max, settings), problem.data
+    goal, columns = make_goal(problem, k_max, settings, clock), problem.data
     p, grouped = len(columns.A) - 1, len(columns.A) - 1 > columns.starts[0] + columns.group_count
     rank = p
     if p and not model.ridge and (settings.n_best > 1 or (grouped and p <= _CP_COLUMNS)):
         rank = factorise(columns.A[:-1].T.copy("F"), columns.noise[:-1]).rank
     # A few dependent groups may span all that many others do. Single columns cannot.
-    goal = replace(goal, every_size=True, extends=not grouped or rank == p <= _CP_COLUMNS)
-    if settings.n_best > 1:  # sizes past the rank have no models to list
+    extends = problem.is_conic and (not grouped or rank == p <= _CP_COLUMNS)
+    goal = replace(goal, every_size=True, extends=extends)
+    if settings.n_best > 1 and problem.is_conic:  # sizes past the rank have no models to list
         goal = replace(goal, k=min(goal.k, rank))
     criteria = make_criteria(data, problem, with_variance=p <= _CP_COLUMNS)
 
@@ -48,5 +50,5 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
     results = [run.result(size) for size in goal.sizes]
     best = (run.frontier.incumbents.ranking(size, 1)[0] for size in goal.sizes)
     fits = tuple((incumbent.objective, incumbent.df) for incumbent in best)
-    answer = Path(range(problem.forced, k_max + 1), tuple(results), fits, criteria)
+    answer = Path(range(problem.forced + goal.sizes[0], k_max + 1), tuple(results), fits, criteria)
     return run.conclude(answer, results)

@@ -77,7 +77,7 @@ def make_problem(
 ) -> Problem:
     with computing_on(executor):
         reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept, threads)
-    return build(reduced, constraints, data.schema, model, data.n_rows)
+    return build(reduced, constraints, data.schema, model, data.n_rows).limited()
 
 
 def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> Criteria:
@@ -85,6 +85,7 @@ def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> C
     intercept = problem.model.fit_intercept
     variance, columns = None, problem.data
     if with_variance:
+        columns = columns._replace(A=columns.A[:, :-1]) if problem.has_sum else columns
         p, rank, y = len(columns.A) - 1, 0, columns.A[-1]
         if p:
             factor = factorise(with_ridge_rows(columns, np.arange(p)), columns.noise[:-1])
@@ -93,4 +94,5 @@ def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> C
             rss = float(y[rank:] @ y[rank:])
             rss = rss if rss > (8 * columns.noise[-1]) ** 2 else PERFECT
             variance = rss / (rows - rank - intercept)
-    return Criteria(rows, data.schema.width, intercept, problem.unit, log_weights, variance)
+    figures = problem.unit, log_weights, variance, problem.total
+    return Criteria(rows, data.schema.width, intercept, *figures)

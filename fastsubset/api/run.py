@@ -7,12 +7,13 @@ import numpy as np
 
 from ..compiler.jit import Floats
 from ..linalg.fit import PERFECT
-from ..node.fits import LeastSquaresIncumbents
+from ..node.incumbents import LeastSquaresIncumbents
 from ..problem.fingerprint import identify
 from ..problem.lazy import computing_on
 from ..problem.problem import Problem
 from ..problem.table import Table
 from ..results.result import Result
+from ..rules.feasible import least_model
 from ..runtime.clock import Clock
 from ..runtime.progress import Progress, advise, in_words
 from ..runtime.status import Answer, Ending, Status
@@ -27,15 +28,29 @@ _HISTORY_START = 2e-3
 _HISTORY_STEP = 1.01
 # The bounds may stand still for minutes, and a callback must still get its chance to stop.
 _HEARTBEAT = 1.0
+_LEAST_SECONDS = 1.0  # to find a first model in, whatever the limit
 
 
-def make_goal(problem: Problem, k: int, options: Options) -> Goal:
+def _least_model(problem: Problem, k: int, clock: Clock) -> tuple[int, ...]:
+    least = least_model(problem.data, max(clock.limit - clock.elapsed, _LEAST_SECONDS))
+    if least is not None and len(least) + problem.forced <= k:
+        return tuple(least)
+    others = [name for name in problem.model.rules if name != "coef_sum"]
+    others += ["exclude"] * bool(problem.constraints.excluded and least is None)
+    conflict = f"coef_sum={problem.model.coef_sum:g} cannot be reached"
+    conflict += f" under {', '.join(others)}" * bool(others)
+    if least is None:
+        raise ValueError(f"{conflict} by any columns")
+    raise ValueError(f"{conflict} with k = {k}: it needs k >= {len(least) + problem.forced}")
+
+
+def make_goal(problem: Problem, k: int, options: Options, clock: Clock) -> Goal:
     """The search's ``k`` leaves out the included groups, and never passes what could matter."""
-    data = problem.data
+    data, least = problem.data, _least_model(problem, k, clock) if problem.has_sum else ()
     k = min(k - problem.forced, data.group_count)
-    if not problem.model.ridge:
+    if problem.is_conic and not problem.model.ridge:
         k = min(k, data.A.shape[1])
-    return Goal(k, options.n_best, options.gap_tol)
+    return Goal(k, options.n_best, options.gap_tol, least=least)
 
 
 class Run:
@@ -49,7 +64,7 @@ class Run:
         incumbents = LeastSquaresIncumbents.empty(problem.data, goal)
         self.frontier = Frontier(incumbents, problem.data.group_count, goal)
         self._criterion, self._sample_size = criterion, sample_size
-        self._strategy = Strategy(problem.data, self.frontier, options, clock)
+        self._strategy = Strategy(problem, self.frontier, options, clock)
         self.ending = Ending()
         self._progress = Progress(options.progress)
         self._history: list[tuple[float, float, float]] = []
@@ -111,7 +126,8 @@ class Run:
     ) -> Result:
         """``share`` is the part of the model's objective that is proven to be unavoidable."""
         fitted = self.problem.coefficients(model.groups, model.columns, model.coef)
-        unit = self.problem.unit
+        total = self.problem.total
+        r2 = 1 - fitted.rss / total if total else float(model.objective <= PERFECT)
         share = 0.0 if share * model.objective <= 2 * PERFECT < model.objective else share
         lower, gap = fitted.objective * share, 1 - share
         if model.objective <= PERFECT:
@@ -120,7 +136,7 @@ class Run:
         remaining = self._strategy.remaining_time() if self.frontier.proof and not proven else None
         return Result(
             remaining_time=remaining,
-            **fitted._asdict(), r2=1 - fitted.rss / unit if unit else 1.0, lower_bound=lower,
+            **fitted._asdict(), r2=r2, lower_bound=lower,
             gap=gap, status=Status.OPTIMAL if proven else self.ending.status,
             nodes=self.frontier.nodes, time=self.clock.elapsed,
             criterion=self._criterion(model.objective, model.df) if self._criterion else None,

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..results.criteria import Criterion, check_criterion
 from ..results.result import Result
+from ..rules.limits import worst_objective
 from ..runtime import checks
 from ..runtime.clock import Clock
 from .prepare import make_criteria, make_problem, read, require_room, split_keywords
@@ -45,8 +46,10 @@ def select(
             "the noise from. Pass criterion='bic' or 'ebic' with k_max, or a price for each column."
         )
 
-    scale, price = criteria.scoring(criterion, len(problem.data.A) + 1)
-    goal = replace(make_goal(problem, k, settings), scale=scale, price=price)
+    scale, price = criteria.scoring(
+        criterion, len(problem.data.A) + 1, worst_objective(problem.data)
+    )
+    goal = replace(make_goal(problem, k, settings, clock), scale=scale, price=price)
     run = Run(problem, goal, settings, clock, partial(criteria.value, criterion), n)
     run.open_checkpoint(data, function="select", k=k, criterion=criterion)
     run.execute()

@@ -28,6 +28,11 @@ def solve(
     exclude: Any = (),
     groups: Any = None,
     nonnegative: bool = False,
+    requires: Any = None,
+    at_most: Any = (),
+    max_correlation: float | None = None,
+    coef_bounds: Any = None,
+    coef_sum: float | None = None,
     missing: str = "raise",
     weight_type: str = "auto",
     method: str = "exact",
@@ -58,7 +63,12 @@ def solve(
         include: Indices, names or a mask of columns that must be in. They count toward ``k``.
         exclude: Likewise, columns that must be out. Their values are not checked.
         groups: A label for each column, or by name. A group enters whole, and ``k`` counts groups.
-        nonnegative: Require ``coef >= 0``.
+        nonnegative: Require ``coef >= 0``, as ``coef_bounds=(0, inf)`` does.
+        requires: For some columns, those that each may only enter with; or ``"hierarchy"``.
+        at_most: Pairs of a count and some columns, of which no more than that may enter.
+        max_correlation: The largest absolute correlation of two chosen columns.
+        coef_bounds: ``(low, high)``, around 0. Each is a number, or has one for each column.
+        coef_sum: What the coefficients must sum to.
         missing: ``"drop"`` leaves out the rows that lack ``y``, a weight or a column not excluded.
         weight_type: Whether a criterion takes weights as ``"frequency"`` or as ``"precision"``.
             ``"auto"`` is the first if they are all whole numbers.
@@ -96,7 +106,7 @@ def solve(
 def solve_problem(
     data: Table, problem: Problem, k: int, options: Options, clock: Clock, **call: Any
 ) -> Result:
-    goal = make_goal(problem, k, options)
+    goal = make_goal(problem, k, options, clock)
     run = Run(problem, goal, options, clock)
     run.open_checkpoint(data, k=k, **call)
     run.execute()

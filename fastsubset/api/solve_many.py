@@ -74,7 +74,9 @@ def _by_rows(data: Table) -> Iterator[tuple[Ints, Table]]:
 def _fits_one_kernel(problem: Problem, goal: Goal, options: Options) -> bool:
     plain = options.method == "exact" and options.bound == "auto" and options.n_best == 1
     watched = options.callback or options.executor or options.node_limit is not None
-    return plain and not watched and goal.k > 0 and problem.data.starts[0] == 0
+    limits = problem.constraints.limits  # but for signs, they scale with each target
+    shared = problem.data.starts[0] == 0 and (limits is None or limits.is_cone)
+    return plain and shared and not watched and goal.k > 0
 
 
 def _figures(problem: Problem, responses: Reduced, targets: Targets, gap: float) -> dict[str, Any]:
@@ -105,7 +107,7 @@ def _solve_size(
     problem: Problem, responses: Reduced, k: int, settings: Options, clock: Clock, ending: Ending
 ) -> tuple[dict[str, Any], dict[int, Result]]:
     """The arrays of a `Batch`, and the results of the targets that needed a search of their own."""
-    goal, count = make_goal(problem, k, settings), len(responses.A)
+    goal, count = make_goal(problem.limited(), k, settings, clock), len(responses.A)
     outcomes = np.zeros(count, OUTCOME)
     outcomes["objective"] = 1.0
     coef, groups = np.zeros((count, len(problem.columns))), np.zeros((count, goal.k), np.int64)
@@ -115,9 +117,9 @@ def _solve_size(
         if ending.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
             return _figures(problem, responses, targets, usable_gap(goal.gap_tol)), apart
         if _fits_one_kernel(problem, goal, settings):
-            solve_all(problem.data, targets, goal, settings.n_jobs, clock)
+            solve_all(problem.limited().data, targets, goal, settings.n_jobs, clock)
         for j in np.flatnonzero(outcomes["proven"] == 0).tolist():
-            run = Run(problem.retargeted(responses, j), goal, settings, clock)
+            run = Run(problem.retargeted(responses, j).limited(), goal, settings, clock)
             run.frontier.incumbents.offer(groups[j, : outcomes[j]["size"]])
             run.ending = ending
             run.execute()

@@ -10,6 +10,7 @@ from ..heuristics.context import Context
 from ..heuristics.forward import forward
 from ..linalg.columns import Columns
 from ..node import gram
+from ..problem.problem import Problem
 from ..runtime.clock import Clock
 from ..runtime.status import Status
 from ..search.driver import search
@@ -21,12 +22,32 @@ from ..tree.explorer import TreeExplorer
 from .options import Options
 
 _GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
+_ROUNDINGS = "primal", "gaussian", "bernoulli"
 # A call with less time than this may be stopped before even a tiny tree has found a model.
 _SHORT_LIMIT = 1.0
 
 
+def _require_honoured(problem: Problem, options: Options) -> None:
+    data, rules, method = problem.data, problem.model.rules, options.method
+    asked, refused, advice = f"method={method!r}", [], "'exact', 'tabu', 'forward' or 'swap'"
+    if method in _ROUNDINGS:
+        grouped = len(data.starts) + data.starts[0] < len(data.A)
+        refused = rules + ["groups (or categorical columns)"] * int(grouped)
+    elif method == "backward":
+        refused = [name for name in rules if name in ("at_most", "max_correlation")]
+    elif method == "exact" and options.bound == "sdp" and not problem.is_conic:
+        asked, advice = "bound='sdp'", "bound='auto'"
+        refused = [name for name in rules if name != "nonnegative"]
+    if refused:
+        raise ValueError(f"{asked} cannot honour {refused[0]}; use {advice}")
+
+
 class Strategy:
-    def __init__(self, data: Columns, frontier: Frontier, options: Options, clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, frontier: Frontier, options: Options, clock: Clock
+    ) -> None:
+        _require_honoured(problem, options)
+        data = problem.data
         self._options, self._context = options, Context(data, frontier, clock, options.seed)
         self._root_bound = RootBound(data, frontier, clock)
         self._schedule: Schedule | None = None
@@ -44,7 +65,7 @@ class Strategy:
         context, options = self._context, self._options
         data, frontier, clock, context.start = context.data, context.frontier, context.clock, start
         if start is not None and len(start) <= context.k:
-            context.offer(start)
+            context.offer(context.usage.completed(start) or ())
         if options.method != "exact":
             _run_heuristic(options, context)
             if options.bound == "sdp":
@@ -88,15 +109,9 @@ def _run_heuristic(options: Options, context: Context) -> None:
         tabu(context, options.n_jobs)
     elif method in _GREEDY:
         (_GREEDY[method] if context.plain else getattr(refitting, method))(context)
-    elif context.plain:
+    else:
         from ..heuristics import rounding
 
         getattr(rounding, method)(context)
-    else:
-        option = "nonnegative" if context.data.nonnegative else "groups (or categorical columns)"
-        raise ValueError(
-            f"method={method!r} cannot honour {option}; "
-            "use 'exact', 'tabu', 'forward', 'backward' or 'swap'"
-        )
-    if context.k == groups:
-        context.frontier.raise_floor(groups, context.offer(range(groups)))
+    if context.k == groups and (objective := context.offer(range(groups))) < math.inf:
+        context.frontier.raise_floor(groups, objective)

@@ -8,6 +8,6 @@ bound, which must err low under rounding; exclude columns; or give the node a co
 `affords` first, `charge`s its work to its account, and returns a column to branch on or `NONE`.
 """
 
-from . import dominance, gershgorin, idle, perspective, renewed, signs
+from . import box, dominance, gershgorin, idle, limits, perspective, renewed
 
-LISTED = renewed, perspective, dominance, idle, gershgorin, signs
+LISTED = renewed, perspective, dominance, idle, gershgorin, box, limits

@@ -22,5 +22,7 @@ class Search(NamedTuple):
     panels: Panels
     accounts: Accounts
     bounds: Ints  # the addresses of each listed bound that is on
+    rules: Ints  # likewise of `tree.rules.consult`, if there are rules on the support
+    counts_columns: bool  # whether each independent column that is included adds to the `df`
     most_fits: float
     """A node of unknown RSS with more subsets than this is handed back, to be set up afresh."""

@@ -42,7 +42,7 @@ def _refuse(*_: Any) -> NoReturn:
 def _compile(function: Function, *, cache: bool, **options: Any) -> Function:
     if config.DISABLE_JIT:
         return cast(Function, _refuse)
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**_OPTIONS | options)(function)
     checksum = sources.checksum(function)  # of steps too, so that their files are read now
     if cache:
         compiled.compile = stopwatch.waiting()(compiled.compile)
@@ -77,6 +77,11 @@ def late_kernel(function: Function) -> Function:
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python wrapper saves time."""
     return _compile(function, cache=False, pipeline_class=linking.STEP, **_INNER)
+
+
+def optional_step(function: Function) -> Function:
+    """A `step` that leaves out the branches for an argument where that is `None`."""
+    return _compile(function, cache=False, pipeline_class=linking.STEP, no_rewrites=False, **_INNER)
 
 
 def inline(function: Function) -> Function:

@@ -35,6 +35,11 @@ class Estimator(BaseEstimator):
     exclude: Any = ()
     groups: Any = None
     nonnegative: bool = False
+    requires: Any = None
+    at_most: Any = ()
+    max_correlation: float | None = None
+    coef_bounds: Any = None
+    coef_sum: float | None = None
     missing: str = "raise"
     weight_type: str = "auto"
     method: str = "exact"

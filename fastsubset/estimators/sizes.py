@@ -59,9 +59,10 @@ def held_out_losses(
     for train, test in folds:
         models, X = path(data.take(train), None, k_max, **options), data.X[test]
         squares = [weights[test] @ (data.y[test] - model.predict(X)) ** 2 for model in models]
-        losses.append(np.array(squares) / (weights[test].sum() or 1.0))
-    count = min(map(len, losses))
-    return np.array(models.sizes[:count]), np.column_stack([fold[:count] for fold in losses])
+        means = np.array(squares) / (weights[test].sum() or 1.0)
+        losses.append(dict(zip(models.sizes, means, strict=True)))
+    sizes = sorted(set(models.sizes).intersection(*losses))
+    return np.array(sizes), np.array([[fold[size] for fold in losses] for size in sizes])
 
 
 def choose(losses: Floats, rule: str) -> int:

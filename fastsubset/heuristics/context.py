@@ -9,6 +9,7 @@ import numpy as np
 from ..compiler.jit import Ints
 from ..linalg.columns import Columns
 from ..problem.projection import Projection, project
+from ..rules.support import Usage
 from ..runtime.clock import SLICE, Clock
 from ..search.frontier import Frontier
 
@@ -24,9 +25,13 @@ class Context:
 
     @property
     def plain(self) -> bool:
-        """Whether there are no groups and no sign constraints, as the kernels need."""
+        """Whether there are no groups, limits or rules, as the kernels need."""
         data = self.data
-        return not data.nonnegative and len(data.starts) + data.starts[0] == len(data.A)
+        return not data.ruled and len(data.starts) + data.starts[0] == len(data.A)
+
+    @cached_property
+    def usage(self) -> Usage:
+        return Usage.allocate(self.data.rules)
 
     @cached_property
     def free(self) -> Projection:

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, Ints, inline, record, step
+from ..compiler.jit import Floats, Ints, inline, optional_step, record, step
 from ..compiler.lanes import WIDTH, aligned, bits, load, lowest_bit, maximum, store, where
 from ..linalg.columns import Columns, most_columns
 from ..linalg.dense import copy_scaled
+from ..rules.support import Usage, can_add, is_required, requirements, take
 from . import tableau as tableaus
 from .tableau import Tableau, sweep_work
 
 _BARRED = 1e30  # as a distance, it keeps a column from winning
+_LOCK_WORK = 20.0  # for each group
 _MOST_REPAIRS = 3  # rounds of dropping negative coefficients and adding helpful columns
 
 POSITION = record(size=int, time=int)
@@ -27,7 +29,8 @@ class Position(NamedTuple):
     inside: Ints
     """For each group; the last entry stands for the columns that are always in."""
     frozen: Floats  # for the first column of each group, the time until which it may not move
-    single: Floats  # 1 at the columns that are groups by themselves
+    single: Floats  # 1 at the columns that are groups by themselves, and may be swapped
+    locked: Ints  # for each group, whether a rule keeps it from moving
     blocks: Floats  # for each column, its products with those of its group
     scratch: Floats
     square: Floats
@@ -45,9 +48,11 @@ class Position(NamedTuple):
         for first, stop in zip(starts[:-1][widths > 1], starts[1:][widths > 1], strict=True):
             block = data.A[first:stop] @ data.A[first:stop].T
             blocks[first:stop, : stop - first] = block + np.diag(data.penalty[first:stop])
-        inside, square = np.zeros(len(starts), np.int64), np.empty((widest, widest + 1))
-        state = np.zeros(1, POSITION)
-        return cls(data, fit, group_of, inside, frozen, single, blocks, scratch, square, state)
+        (inside, locked), state = np.zeros((2, len(starts)), np.int64), np.zeros(1, POSITION)
+        square = np.empty((widest, widest + 1))
+        return cls(
+            data, fit, group_of, inside, frozen, single, locked, blocks, scratch, square, state
+        )
 
 
 @inline
@@ -101,6 +106,34 @@ def toggle(at: Position, group: int, stay: int) -> None:
 
 
 @step
+def list_inside(at: Position, groups: Ints) -> int:
+    count = 0
+    for group in range(len(at.inside) - 1):
+        groups[count] = group
+        count += at.inside[group]
+    return count
+
+
+@optional_step
+def lock(at: Position, usage: Usage | None) -> None:
+    """Lock each group that a rule keeps from moving alone."""
+    if usage is None:
+        return
+    starts = at.data.starts
+    take(usage, at.locked[: list_inside(at, at.locked)])
+    for group in range(len(starts) - 1):
+        inside = at.inside[group]
+        at.locked[group] = (
+            is_required(usage, group) if inside else not can_add(usage, group, at.inside, 1)
+        )
+        at.single[starts[group]] = starts[group + 1] - starts[group] == 1 and not at.locked[group]
+    for group in range(len(starts) - 1):  # nor may a swap take out what the newcomer requires
+        for required in usage.rules[requirements(usage.rules, group)]:
+            at.single[starts[required]] *= 1 - at.inside[required]
+    at.fit.state[0].work += _LOCK_WORK * len(starts)
+
+
+@step
 def _worth(at: Position, group: int) -> float:
     """What a group takes off the objective, or would. It is ``v' inv(M) v``, by elimination."""
     fit, M, y, first = at.fit, at.square, len(at.group_of), at.data.starts[group]
@@ -130,10 +163,13 @@ def _worth(at: Position, group: int) -> float:
 
 @step
 def best_single_move(at: Position, adding: bool) -> int:
-    """The group that gains most on entering, or costs least on leaving. Frozen ones come last."""
+    """The group that gains most on entering, or costs least on leaving; -1 if all are locked.
+
+    Frozen ones come last.
+    """
     best, most = -1, -math.inf
     for group in range(len(at.inside) - 1):
-        if at.inside[group] != adding:
+        if at.inside[group] != adding and not at.locked[group]:
             value = _worth(at, group) if adding else -_worth(at, group)
             value -= at.frozen[at.data.starts[group]] > at.state[0].time  # no worth passes 1
             if value > most:

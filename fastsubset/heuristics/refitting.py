@@ -1,9 +1,10 @@
-"""The greedy methods for groups and sign constraints, where every candidate needs a fit."""
+"""The greedy methods for groups, limits and rules, where every candidate needs a fit."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from ..linalg.fit import PERFECT
+from ..rules.limits import UNMET
 from .context import Context
 
 _MARGIN = 1e-10  # a step must lower the objective by this share, so that ties do not cycle
@@ -24,27 +25,46 @@ def _best(context: Context, candidates: Iterable[list[int]]) -> Scored:
     return best
 
 
-def _additions(context: Context, groups: list[int]) -> Iterable[list[int]]:
-    return ([*groups, new] for new in range(context.data.group_count) if new not in groups)
+def _additions(context: Context, groups: list[int], k: int) -> Iterator[list[int]]:
+    """Each group that may join, with all that it requires."""
+    for new in range(context.data.group_count):
+        if (
+            new not in groups
+            and (larger := context.usage.completed([*groups, new]))
+            and len(larger) <= k
+        ):
+            yield larger
 
 
-def _removals(groups: list[int]) -> Iterable[list[int]]:
-    return ([kept for kept in groups if kept != old] for old in reversed(groups))
+def _removals(context: Context, groups: list[int]) -> Iterator[list[int]]:
+    """Each group leaves with all that require it."""
+    wholes = [context.usage.completed([group]) or [group] for group in groups]
+    for old in reversed(groups):
+        yield [whole[0] for whole in wholes if old not in whole]
 
 
 def _grow(context: Context, groups: list[int], k: int) -> Scored:
-    objective, groups = _best(context, [groups])
-    while len(groups) < k and objective > PERFECT:
-        lower, larger = _best(context, _additions(context, groups))
+    objective, grown = _best(context, [groups])
+    while len(grown) < k and objective > PERFECT:
+        lower, larger = _best(context, _additions(context, grown, k))
         if not lower < objective * (1 - _MARGIN):
             break
-        objective, groups = lower, larger
-    return objective, groups
+        objective, grown = lower, larger
+    least = list(context.frontier.goal.least)
+    unmet = objective >= UNMET and least and groups != least
+    return _grow(context, least, k) if unmet else (objective, grown)
 
 
 def _shrink(context: Context, groups: list[int], k: int) -> list[int]:
     while len(groups) > k:
-        _, groups = _best(context, _removals(groups))
+        _, groups = _best(context, _removals(context, groups))
+    return groups
+
+
+def _allowed_part(context: Context, wanted: Iterable[int]) -> list[int]:
+    groups: list[int] = []
+    for group in wanted:
+        groups = context.usage.completed([*groups, group]) or groups
     return groups
 
 
@@ -52,15 +72,22 @@ def forward(context: Context) -> None:
     _grow(context, [], context.k)
 
 
+def descend(context: Context, start: Iterable[int], k: int) -> None:
+    """Bring the groups to ``k``, and then take the best swap while that helps."""
+    objective, groups = _grow(context, _shrink(context, _allowed_part(context, start), k), k)
+    while objective > PERFECT:
+        rests = _removals(context, groups)
+        lower, other = _best(
+            context, (new for rest in rests for new in _additions(context, rest, k))
+        )
+        if not lower < objective * (1 - _MARGIN):
+            break
+        objective, groups = _grow(context, other, k)
+
+
 def swap(context: Context) -> None:
     for k in context.sizes:
-        objective, groups = _grow(context, _shrink(context, list(context.start or ()), k), k)
-        while objective > PERFECT:
-            swaps = (new for rest in _removals(groups) for new in _additions(context, rest))
-            lower, other = _best(context, swaps)
-            if not lower < objective * (1 - _MARGIN):
-                break
-            objective, groups = _grow(context, other, k)
+        descend(context, context.start or (), k)
 
 
 def backward(context: Context) -> None:

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from ..linalg.columns import Columns
+from ..rules.support import Usage
 from ..runtime.clock import SLICE, OutOfTime
 from ..search.explorer import STEP_WORK, Effort, Pause
 from ..search.incumbents import Incumbents
 from ..search.workers import in_threads
 from .context import Context
 from .moves import Position
+from .refitting import descend
 from .swap import first_incumbents
 from .tableau import whole_gram
 from .walk import Chain, advance
@@ -54,6 +56,7 @@ class Walker:
         self._visits: Counter[int] = Counter()
         self._room, self._at_random = 0, False
         self._chain: Chain | None = None
+        self._usage = Usage.allocate(tabu.data.rules) if len(tabu.data.rules) else None
 
     def _begin(self, incumbents: Incumbents, sizes: Sequence[int]) -> Chain:
         data, rng, pool = self._tabu.data, self._rng, incumbents.pool
@@ -81,7 +84,7 @@ class Walker:
         while work < budget and sizes:
             fresh, chain = self._chain is None, self._chain or self._begin(incumbents, sizes)
             before, size = chain.best[1], chain.state[0]["size"]
-            ended = advance(self._position, chain, fresh, min(budget - work, SLICE))
+            ended = advance(self._position, chain, self._usage, fresh, min(budget - work, SLICE))
             self._chain, (value, groups) = None if ended else chain, chain.best
             work += self._position.fit.state[0]["work"] + STEP_WORK
             if groups != before and value < incumbents.cutoff(size, size) * (1 + _SAME):
@@ -120,3 +123,6 @@ def tabu(context: Context, threads: int) -> None:
         for copy in copies:
             for groups in copy.models(since=incumbents.pool):
                 incumbents.offer(groups)
+    if data.ruled:  # the walks know only the signs among the limits, and move one group at a time
+        for size in sizes if counted > 1 else [context.k]:
+            descend(context, incumbents.ranking(size, 1)[0].groups, size)

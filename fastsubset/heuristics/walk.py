@@ -11,9 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, Ints, kernel, record, step
+from ..compiler.jit import Floats, Ints, kernel, optional_step, record, step
 from ..compiler.reference import refer
-from .moves import Position, best_single_move, best_swap, empty, objective, toggle
+from ..rules.support import Usage, take
+from .moves import (
+    Position,
+    best_single_move,
+    best_swap,
+    empty,
+    list_inside,
+    lock,
+    objective,
+    toggle,
+)
 
 # A group that has left stays out for 3 moves and up to this many more, and one that has entered
 # stays in for up to this share of the size. Anything near these does about as well.
@@ -66,12 +76,8 @@ def _draw(chain: Chain, count: int) -> int:
 def _note_progress(at: Position, chain: Chain) -> None:
     state, value = chain.state[0], max(objective(at), 0.0)
     for which in range(_BEST + 1):
-        if value < chain.values[which] * (1 - _PROGRESS):
-            count = 0
-            for group in range(len(at.inside) - 1):
-                chain.sets[which, count] = group
-                count += at.inside[group]
-            chain.values[which], chain.counts[which] = value, count
+        if value < chain.values[which] * (1 - _PROGRESS) and at.state[0].size <= state.size:
+            chain.values[which], chain.counts[which] = value, list_inside(at, chain.sets[which])
             state.moves_left = state.patience
             state.walks_left = state.restarts if which == _BEST else state.walks_left
 
@@ -92,16 +98,32 @@ def _restart(at: Position, chain: Chain) -> None:
 
 
 @step
-def _flip(at: Position, chain: Chain, group: int) -> None:
-    stay_in = 1 + _draw(chain, int(_STAY_IN * chain.state[0].size) + 1)
-    toggle(at, group, 3 + _draw(chain, _STAY_OUT) if at.inside[group] else stay_in)
+def _flip(at: Position, chain: Chain, group: int) -> bool:
+    """Return whether there was a group to flip."""
+    if group >= 0:
+        stay_in = 1 + _draw(chain, int(_STAY_IN * chain.state[0].size) + 1)
+        toggle(at, group, 3 + _draw(chain, _STAY_OUT) if at.inside[group] else stay_in)
+    return group >= 0
+
+
+@optional_step
+def _admit(at: Position, chain: Chain, group: int, usage: Usage | None) -> None:
+    """Put a group in, with all that it requires, if the rules and the room allow."""
+    if usage is None:
+        toggle(at, group, 0)
+    else:
+        count = list_inside(at, at.locked)
+        at.locked[count] = group
+        size = take(usage, at.locked[: count + 1])
+        for place in range(count, size if size < chain.sets.shape[1] else 0):
+            toggle(at, usage.groups[place], 0)
 
 
 @step
 def _move(at: Position, chain: Chain) -> None:
     """Swap two single columns; or step to the next size, from which the walk comes back."""
     leaving = entering = -1
-    plain = len(at.inside) + at.data.starts[0] > len(at.group_of) and not at.data.nonnegative
+    plain = len(at.inside) + at.data.starts[0] > len(at.group_of) and not at.data.ruled
     if plain or _draw(chain, 2):
         leaving, entering = best_swap(at)
     if leaving >= 0:
@@ -112,7 +134,9 @@ def _move(at: Position, chain: Chain) -> None:
 
 
 @kernel
-def advance(position: Position, whole: Chain, fresh: bool, budget: float) -> bool:
+def advance(
+    position: Position, whole: Chain, usage: Usage | None, fresh: bool, budget: float
+) -> bool:
     """Carry on for some work; return whether the chain has ended."""
     at, chain = refer(position), refer(whole)
     state, now, tally = chain.state[0], at.state[0], at.fit.state[0]
@@ -121,14 +145,15 @@ def advance(position: Position, whole: Chain, fresh: bool, budget: float) -> boo
         empty(at)
     while tally.work < budget:
         now.time += 1
+        lock(at, usage)
         if chain.counts[_PENDING]:
             chain.counts[_PENDING] -= 1
             group = chain.sets[_PENDING, chain.counts[_PENDING]]
             if not at.inside[group]:
-                toggle(at, group, 0)
-        elif now.size != state.size:
-            _flip(at, chain, best_single_move(at, now.size < state.size))
-        else:
+                _admit(at, chain, group, usage)
+        elif now.size == state.size or not _flip(
+            at, chain, best_single_move(at, now.size < state.size)
+        ):
             _note_progress(at, chain)
             state.moves_left -= 1
             if state.moves_left > 0:

@@ -6,6 +6,9 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints, step
 
+LOW, HIGH, SUM = range(3)  # the rows of `Columns.limits`
+NO_LIMITS, NO_RULES = np.empty((3, 0)), np.empty(0, np.int64)
+
 
 class Columns(NamedTuple):
     """A least-squares problem. The last row of each array belongs to the response."""
@@ -15,17 +18,22 @@ class Columns(NamedTuple):
     noise: Floats  # how far each column may be moved without changing what it means
     starts: Ints
     """Group ``g`` is columns ``starts[g]:starts[g + 1]``. Those before it all are always in."""
-    nonnegative: bool
+    nonnegative: bool = False  # whether the limits allow no coefficient below zero
+    ruled: bool = False
+    """Whether limits or rules may call for a column that adds nothing to a free fit."""
+    limits: Floats = NO_LIMITS
+    """Each coefficient's bounds and its weight in the sum. The response's weight is that sum."""
+    rules: Ints = NO_RULES  # on the support, as `rules.support` packs them
 
     @property
     def group_count(self) -> int:
         return len(self.starts) - 1
 
     def restricted(self, columns: Ints) -> "Columns":
-        """The problem on these columns alone, with no groups and no signs."""
+        """The problem on these columns alone, with no groups and no rules."""
         rows = np.append(columns, -1)
         starts = np.arange(len(rows))
-        return Columns(self.A[rows], self.penalty[rows], self.noise[rows], starts, False)
+        return Columns(self.A[rows], self.penalty[rows], self.noise[rows], starts)
 
 
 @step

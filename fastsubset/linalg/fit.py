@@ -1,7 +1,9 @@
 """Least squares on a few columns, by orthogonal transformations. It has the last word.
 
-Columns enter by the steepest gradient, each with one Householder reflection. Under sign
-constraints they also leave, by Givens rotations: this is Lawson and Hanson's method.
+Columns enter by the steepest gradient, each with one Householder reflection. Under bounds they
+also leave, by Givens rotations: this is Lawson and Hanson's method, as Stark and Parker extend it.
+A column that leaves at a bound is *held* there, and so much of it is taken off the response.
+Where ``held`` is `None` there are no bounds, and the code for them is not even compiled.
 
 A column is *spare* if it is within its own noise of the span of the others. Only such a column
 is left out for being dependent, even where that means taking it out for a cleaner one. So at the
@@ -14,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, Ints, step
-from .columns import Columns, most_columns
+from ..compiler.jit import Floats, Ints, optional_step, step
+from .columns import HIGH, LOW, Columns, most_columns
 from .dense import add_scaled, copy_scaled, dot, rotate
 from .standardise import RANK_TOLERANCE
 
@@ -48,7 +50,7 @@ class Fit(NamedTuple):
 
 
 @step
-def _exchange(work: Fit, i: int, j: int) -> None:
+def exchange(work: Fit, i: int, j: int) -> None:
     W, columns, coef = work.W, work.columns, work.coef
     if i != j:
         columns[i], columns[j] = columns[j], columns[i]
@@ -73,27 +75,29 @@ def _regress(work: Fit, noise: Floats, rank: int, j: int) -> float:
 
 
 @step
-def find_spare(work: Fit, noise: Floats, rank: int, j: int, opposed: bool) -> int:
+def find_spare(data: Columns, work: Fit, rank: int, j: int, way: float) -> int:
     """Among row ``j`` of the fit and its first ``rank`` rows, one that is spare; or -1.
 
-    It is ``j`` if that will do. With ``opposed``, it is no row that ``j`` has a positive share of.
+    It is ``j`` if that will do. Unless ``way`` is 0, it is no row that would meet a bound in making
+    up for a move of ``j`` that way.
     """
     rest = work.W[j, rank:]
     distance = math.sqrt(dot(rest, rest))
-    if distance <= noise[work.columns[j]]:
+    if distance <= data.noise[work.columns[j]]:
         return j
-    _regress(work, noise, rank, j)
+    _regress(work, data.noise, rank, j)
     spare = -1
     for i in range(rank):
-        reach = (-work.trial[i] if opposed else abs(work.trial[i])) * noise[work.columns[i]]
-        if reach >= distance:
+        column, side = work.columns[i], LOW if way * work.trial[i] > 0 else HIGH
+        reach = abs(work.trial[i]) * data.noise[column]
+        if reach >= distance and (way == 0 or abs(data.limits[side, column]) == math.inf):
             spare, distance = i, reach
     return spare
 
 
 @step
 def _enter(work: Fit, count: int, rank: int, j: int) -> None:
-    _exchange(work, rank, j)
+    exchange(work, rank, j)
     work.coef[rank] = 0.0
     v = work.W[rank, rank:]
     diagonal = -math.copysign(math.sqrt(dot(v, v)), v[0])
@@ -110,55 +114,70 @@ def _enter(work: Fit, count: int, rank: int, j: int) -> None:
 def _leave(work: Fit, count: int, rank: int, j: int) -> None:
     W = work.W
     for i in range(j, rank - 1):
-        _exchange(work, i, i + 1)
+        exchange(work, i, i + 1)
         rotate(W[i : count + 1, i], W[i : count + 1, i + 1], W[i, i], W[i, i + 1])
 
 
 @step
-def _remove_spare(work: Fit, noise: Floats, count: int, rank: int, signed: bool) -> bool:
+def _remove_spare(data: Columns, work: Fit, count: int, rank: int, way: float) -> bool:
     """Take out a row that the latest one has made spare; return whether there was one.
 
-    Under sign constraints, a row that the latest can stand in for is pushed out by the signs. It
-    cannot stand in for one that is opposed to it, so that one stays, moved onto it.
+    Under bounds, a row that the latest can stand in for is pushed out by its bound. It cannot
+    stand in for one that is opposed to it, so that one stays, moved onto it.
     """
     latest = rank - 1
-    spare = find_spare(work, noise, latest, latest, signed)
+    spare = find_spare(data, work, latest, latest, way)
     if 0 <= spare < latest:
         _leave(work, count, rank, spare)
-        if signed:
+        if way != 0:
             work.W[latest, latest] = 0.0
-            _exchange(work, latest - 1, latest)
+            exchange(work, latest - 1, latest)
     return spare >= 0
 
 
-@step
-def _advance(work: Fit, rank: int, signed: bool) -> int:
-    """Move ``coef`` toward ``trial``; return the column that reaches zero on the way, or -1."""
+@optional_step
+def _advance(data: Columns, work: Fit, count: int, rank: int, held: Floats | None) -> int:
+    """Move ``coef`` toward ``trial``; return the row that meets a bound on the way, or -1."""
     coef, trial = work.coef, work.trial
-    share, blocking = 1.0, -1
-    for i in range(rank):
-        if signed and trial[i] <= 0:
-            reach = coef[i] / (coef[i] - trial[i]) if coef[i] > 0 else 0.0
-            if reach <= share:
-                share, blocking = reach, i
+    share, blocking, met = 1.0, -1, 0.0
+    if held is not None:
+        for i in range(rank):
+            j = work.columns[i]
+            side = LOW if trial[i] <= data.limits[LOW, j] - held[j] else HIGH
+            room = data.limits[side, j] - held[j]
+            if side == LOW or trial[i] >= room:
+                reach = max((room - coef[i]) / (trial[i] - coef[i]), 0) if room != coef[i] else 0.0
+                if reach <= share:
+                    share, blocking, met = reach, i, data.limits[side, j]
+        if blocking >= 0:
+            add_scaled(work.W[blocking], held[work.columns[blocking]] - met, work.W[count])
+            held[work.columns[blocking]] = met
     for i in range(rank):
         coef[i] = trial[i] if blocking < 0 else coef[i] + share * (trial[i] - coef[i])
     return blocking
 
 
-@step
-def _entering(data: Columns, work: Fit, count: int, rank: int, signed: bool, rss: float) -> int:
-    """The column to add next, or -1. Of two that span each other, the less noisy goes first."""
-    residual, best, steepest = work.W[count, rank:], -1, 0.0
-    for j in range(rank, count):
-        rest, noise = work.W[j, rank:], data.noise[work.columns[j]]
-        gradient = dot(residual, rest) if signed else abs(dot(residual, rest))
-        weight = _FIXED_FIRST if work.columns[j] < data.starts[0] else 1
-        slope = gradient * weight / (noise + RANK_TOLERANCE)
-        helps = slope > steepest and gradient > _FLAT * noise * math.sqrt(rss)
+@optional_step
+def _entering(
+    data: Columns, work: Fit, count: int, rank: int, held: Floats | None, rss: float
+) -> tuple[int, float]:
+    """The row to add next, or -1; and under bounds, which way it will move.
+
+    Of two that span each other, the less noisy goes first.
+    """
+    residual, best, steepest, way = work.W[count, rank:], -1, 0.0, 0.0
+    for i in range(rank, count):
+        j, rest = work.columns[i], work.W[i, rank:]
+        gradient, noise, pull = dot(residual, rest), data.noise[j], 0.0
+        if held is not None:
+            pull = gradient = gradient * (held[j] != data.limits[HIGH if gradient > 0 else LOW, j])
+        slope = (
+            abs(gradient) * (_FIXED_FIRST if j < data.starts[0] else 1) / (noise + RANK_TOLERANCE)
+        )
+        helps = slope > steepest and abs(gradient) > _FLAT * noise * math.sqrt(rss)
         if helps and dot(rest, rest) > noise * noise:
-            best, steepest = j, slope
-    return best
+            best, steepest, way = i, slope, pull
+    return best, way
 
 
 @step
@@ -175,12 +194,8 @@ def _useless(work: Fit, rank: int, room: float) -> int:
 
 
 @step
-def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tuple[float, int]:
-    """Fit column ``target`` on ``work.columns[:count]``; return the objective and the rank.
-
-    The response is fitted perfectly if the noise of all columns accounts for its residual. Any
-    other target has only its own.
-    """
+def load(data: Columns, work: Fit, count: int, target: int) -> None:
+    """Copy in ``work.columns[:count]``, and after them the column to be fitted."""
     W, rows = work.W, data.A.shape[1]
     work.columns[count] = target
     for i in range(count + 1):
@@ -188,23 +203,32 @@ def fit(data: Columns, work: Fit, count: int, target: int, signed: bool) -> tupl
         if W.shape[1] > rows:
             W[i, rows + i] = math.sqrt(data.penalty[work.columns[i]])
 
+
+@step
+def fit(data: Columns, work: Fit, count: int, held: Floats | None) -> tuple[float, int]:
+    """Fit row ``count`` on those before it; return the objective and the rank.
+
+    The response is fitted perfectly if the noise of all columns accounts for its residual. Any
+    other target has only its own.
+    """
+    W, target = work.W, work.columns[count]
     most_excused = data.noise[target]
     if target == len(data.A) - 1:
         most_excused = _LARGEST_PERFECT_RESIDUAL + 4 * data.noise[target]
-    rank, objective, lost, growing = 0, 0.0, 0.0, True
+    rank, objective, lost, growing, way = 0, 0.0, 0.0, True, 0.0
     for _ in range(30 * (count + 1)):  # far more than it takes; rounding must not make it cycle
-        if growing and rank > 1 and _remove_spare(work, data.noise, count, rank, signed):
+        if growing and rank > 1 and _remove_spare(data, work, count, rank, way):
             rank -= 1
             continue
         excused = _regress(work, data.noise, rank, count)
         excused = min(excused, most_excused)
-        leaving = _advance(work, rank, signed)
+        leaving = _advance(data, work, count, rank, held)
         if leaving < 0 and growing:
             objective = dot(W[count, rank:], W[count, rank:])
             if objective <= excused**2:
                 objective = PERFECT
             else:
-                entering = _entering(data, work, count, rank, signed, objective)
+                entering, way = _entering(data, work, count, rank, held, objective)
                 if entering >= 0:
                     _enter(work, count, rank, entering)
                     rank += 1

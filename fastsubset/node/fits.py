@@ -1,20 +1,19 @@
 """Where the search asks the data itself: every question that rounding could decide wrongly."""
 
-from collections.abc import Iterable
-from typing import NamedTuple, Self
-
-import numpy as np
+import math
+from typing import NamedTuple
 
 from ..compiler.jit import Ints, Record, inline, kernel, step
+from ..compiler.late import call_at
 from ..compiler.reference import refer
-from ..linalg.columns import Columns, list_columns, most_columns
-from ..linalg.fit import PERFECT, Fit, find_spare, fit
-from ..search.incumbents import Goal, Incumbents, empty_pool
+from ..linalg.columns import Columns, list_columns
+from ..linalg.fit import PERFECT, Fit, find_spare, fit, load
 from ..search.pool import Pool, cutoff, insert
 from .stack import NONE, Stack, spend
 
 Trio = tuple[int, int, int]  # columns to add to the included groups, padded with `NONE`
 NO_MORE = NONE, NONE, NONE
+_MANY_FITS = 0.1  # of all the work
 
 
 class Fitter(NamedTuple):
@@ -23,6 +22,7 @@ class Fitter(NamedTuple):
     pool: Pool
     groups: Ints
     used: Ints  # two lists of groups, as scratch
+    ruled: Ints  # the addresses of `ruled.settle`, where there are limits or rules
 
 
 @inline
@@ -35,6 +35,12 @@ def node_cutoff(fitter: Fitter, node: Record, depth: int, size: int) -> float:
 def fit_work(fitter: Fitter, columns: int) -> float:
     rows = fitter.work.W.shape[1]
     return 300 + columns * min(columns, rows) * (0.4 * rows + 40)
+
+
+@inline
+def signs_bind(fitter: Fitter, stack: Stack) -> bool:
+    """A scan knows nothing of signs, and has to fit every subset that would win without them."""
+    return fitter.data.nonnegative and stack.tally[0].fitting > _MANY_FITS * stack.tally[0].work
 
 
 @step
@@ -50,44 +56,57 @@ def list_groups(stack: Stack, depth: int, columns: Trio, groups: Ints) -> int:
 
 
 @step
-def settle(fitter: Fitter, groups: Ints) -> tuple[float, int]:
-    """Fit these groups, offer the model to the pool, and return its objective and rank.
-
-    The model is the groups that the fit makes use of.
-    """
-    data, work, pool, used = fitter.data, fitter.work, fitter.pool, fitter.used
-    count = list_columns(data.starts, groups, work.columns)
-    objective, rank = fit(data, work, count, len(data.A) - 1, data.nonnegative)
-    size, df = 0, rank
+def list_used(fitter: Fitter, groups: Ints, rank: int) -> int:
+    """Write out those of the groups that the latest fit makes use of; return how many."""
+    starts, size = fitter.data.starts, 0
     for group in groups:
-        first, stop = data.starts[group], data.starts[group + 1]
         in_use = False
-        for j in work.columns[:rank]:
-            in_use |= first <= j < stop
-        if in_use:
-            place = size
-            while place > 0 and used[place - 1] > group:
-                used[place] = used[place - 1]
-                place -= 1
-            used[place] = group
-            size += 1
-    if size < len(pool.lists):
-        # A column that comes with the model counts even if its coefficient is exactly zero.
-        for i in range(rank, count):
-            j = work.columns[i]
-            belongs = j < data.starts[0]
-            for group in used[:size]:
-                belongs |= data.starts[group] <= j < data.starts[group + 1]
-            if belongs and not data.nonnegative:
-                df += find_spare(work, data.noise, rank, i, False) < 0
-        insert(pool, used[:size], objective, df, work.columns[:rank], work.coef)
+        for j in fitter.work.columns[:rank]:
+            in_use |= starts[group] <= j < starts[group + 1]
+        fitter.used[size] = group
+        size += in_use
+    return size
+
+
+@step
+def count_independent(fitter: Fitter, size: int, rank: int, count: int) -> int:
+    """A column that comes with the used groups counts even if its coefficient is exactly zero."""
+    data, df = fitter.data, rank
+    for i in range(rank, count):
+        j = fitter.work.columns[i]
+        belongs = j < data.starts[0]
+        for group in fitter.used[:size]:
+            belongs |= data.starts[group] <= j < data.starts[group + 1]
+        if belongs:
+            df += find_spare(data, fitter.work, rank, i, 0.0) < 0
+    return df
+
+
+@step
+def settle(fitter: Fitter, size: int, anyway: bool) -> tuple[float, int]:
+    """Fit ``fitter.groups[:size]``, offer the model to the pool, and return its objective and rank.
+
+    The model is the groups that the fit makes use of. Groups that break a rule on the support get
+    an infinite objective, unless they are to be fitted ``anyway``.
+    """
+    data, work, groups = fitter.data, fitter.work, fitter.groups[:size]
+    if data.ruled:
+        rank = call_at(fitter.ruled[0], fitter, fitter.ruled[1], size, int(anyway), 0.0)
+        return work.trial[0], rank
+    count = list_columns(data.starts, groups, work.columns)
+    load(data, work, count, len(data.A) - 1)
+    objective, rank = fit(data, work, count, None)
+    size = list_used(fitter, groups, rank)
+    if size < len(fitter.pool.lists):
+        df = count_independent(fitter, size, rank, count)
+        insert(fitter.pool, fitter.used[:size], objective, df, work.columns[:rank], work.coef)
     return objective, rank
 
 
 @kernel
-def offer(fitter: Fitter, groups: Ints) -> tuple[float, int]:
+def offer(fitter: Fitter, size: int) -> float:
     """`settle`, for Python."""
-    return settle(refer(fitter), groups)
+    return settle(refer(fitter), size, False)[0]
 
 
 @step
@@ -97,13 +116,16 @@ def fit_model(fitter: Fitter, stack: Stack, depth: int, columns: Trio) -> bool:
     Return whether more columns could improve on that model.
     """
     size = list_groups(stack, depth, columns, fitter.groups)
-    spend(stack, fit_work(fitter, size))
-    return settle(fitter, fitter.groups[:size])[0] > PERFECT
+    objective = settle(fitter, size, False)[0]
+    work = fit_work(fitter, size * (objective < math.inf))
+    spend(stack, work)
+    stack.tally[0].fitting += work
+    return objective > PERFECT
 
 
 @step
 def fit_remaining(fitter: Fitter, stack: Stack, depth: int) -> int:
-    """Bound a node by the fit of all groups not excluded, sign constraints and all.
+    """Bound a node by the fit of all groups not excluded, within any limits.
 
     Return the free column that the fit leans on most, which is the one to branch on.
     """
@@ -114,7 +136,7 @@ def fit_remaining(fitter: Fitter, stack: Stack, depth: int) -> int:
         if free[j]:
             groups[count] = stack.group[j]
             count += 1
-    objective, rank = settle(fitter, groups[:count])
+    objective, rank = settle(fitter, count, True)
     node.bound = max(node.bound, objective)
     best, most = NONE, 0.0
     for i in range(rank):
@@ -124,24 +146,3 @@ def fit_remaining(fitter: Fitter, stack: Stack, depth: int) -> int:
                 if free[j] and data.starts[group] <= work.columns[i] < data.starts[group + 1]:
                     best, most = j, abs(work.coef[i])
     return best
-
-
-class LeastSquaresIncumbents(Incumbents):
-    def __init__(self, data: Columns, pool: Pool) -> None:
-        super().__init__(pool)
-        work = Fit.allocate(data, data.group_count if data.nonnegative else self.k)
-        self.fitter = Fitter(data, work, pool, *np.empty((2, data.group_count + 1), np.int64))
-
-    @classmethod
-    def empty(cls, data: Columns, goal: Goal) -> Self:
-        width = data.starts[0] + most_columns(data, goal.k)
-        return cls(data, empty_pool(goal, width, data.nonnegative))
-
-    def copy(self) -> Self:
-        return type(self)(self.fitter.data, self.pool.for_task())
-
-    def offer(self, groups: Iterable[int]) -> float:
-        fitter, chosen = self.fitter, np.array(groups, np.int64)
-        if len(chosen) > self.k:
-            fitter = fitter._replace(work=Fit.allocate(fitter.data, len(chosen)))
-        return offer(fitter, chosen)[0]

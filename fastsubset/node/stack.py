@@ -40,6 +40,7 @@ NODE = record(
 
 TALLY = record(
     work=float,  # counted, not timed, so that runs repeat; its unit is about a nanosecond
+    fitting=float,  # the part of it that went into fits of single models
     deadline=float,
     nodes=int,
     serial=int,

@@ -1,14 +1,16 @@
-"""Which columns go together, and which are forced in or out."""
+"""Which columns go together, which are forced in or out, and under what rules."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..compiler.jit import Ints
+from .limits import Limits, read_limits
 from .model import Model
 from .naming import Finder
+from .rules import Rules, read_rules
 from .schema import Schema
 
 _OWN = object()  # makes a label unlike any of the user's
@@ -24,6 +26,8 @@ class Constraints:
     excluded: list[int]
     count: int  # the number of groups
     grouped: bool  # whether some group is not exactly one column
+    rules: Rules | None = None
+    limits: Limits | None = None
 
     @property
     def allowed(self) -> int:
@@ -34,6 +38,15 @@ class Constraints:
         chosen = np.zeros(self.count, bool)
         chosen[groups] = True
         return chosen[self.group_of].nonzero()[0]
+
+    def under(self, rules: Rules, schema: Schema) -> "Constraints":
+        """With these rules, and all that they force in or out."""
+
+        def name(groups: Iterable[int]) -> list[Any]:
+            return list(schema.features(self.columns([*groups])))
+
+        included, excluded = rules.settle(self.included, self.excluded, name)
+        return replace(self, included=included, excluded=excluded, rules=rules)
 
 
 def unconstrained(columns: int) -> Constraints:
@@ -95,7 +108,7 @@ def resolve(model: Model, schema: Schema, k: int | None) -> Constraints:
     group = _number_groups(model.groups, finder)
     include = finder.locate("include", model.include)
     exclude = finder.locate("exclude", model.exclude)
-    if schema.sources is None and model.groups is None and not include and not exclude:
+    if schema.sources is None and model.groups is None and not (include or exclude or model.rules):
         return unconstrained(finder.count)
     included, excluded = ({int(group[j]) for j in listed} for listed in (include, exclude))
 
@@ -113,4 +126,11 @@ def resolve(model: Model, schema: Schema, k: int | None) -> Constraints:
         )
     group_of, count = group[schema.source_of], int(group.max(initial=-1)) + 1
     grouped = not np.array_equal(group_of, np.arange(count))
-    return Constraints(group, group_of, sorted(included), sorted(excluded), count, grouped)
+    forced = sorted(included), sorted(excluded)
+    found = Constraints(group, group_of, *forced, count, grouped, None, read_limits(model, finder))
+    if rules := read_rules(model, finder, group):
+        found = found.under(rules, schema)
+    if k is not None and len(found.included) > k:
+        names = list(schema.features(found.columns(found.included)))
+        raise ValueError(f"include and requires call for {names}, which is more than k = {k}")
+    return found

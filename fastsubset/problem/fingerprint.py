@@ -42,8 +42,16 @@ def identify(data: Table, problem: Problem) -> dict[str, Any]:
     model, constraints = problem.model, problem.constraints
     arrays = {"X": data.X, "y": data.y, "sample_weight": data.weights}
     arrays["groups"] = constraints.group_of
-    found = {name: None if array is None else fingerprint(array) for name, array in arrays.items()}
+    found: dict[str, Any] = {
+        name: None if array is None else fingerprint(array) for name, array in arrays.items()
+    }
     found |= {name: vars(model)[name] for name in ("fit_intercept", "ridge", "nonnegative")}
     found |= {"weight_type": model.weight_type} if model.weight_type != "auto" else {}
+    if model.coef_bounds is not None and (limits := constraints.limits):
+        found["coef_bounds"] = fingerprint(np.array([limits.low, limits.high]))
+    if model.coef_sum is not None:
+        found["coef_sum"] = model.coef_sum
+    if constraints.rules:
+        found["rules"] = fingerprint(problem.data.rules)
     lists = {"include": constraints.included, "exclude": constraints.excluded}
     return {"shape": list(data.X.shape), **found, **lists}

@@ -17,6 +17,11 @@ class Model:
     nonnegative: bool = False
     missing: str = "raise"
     weight_type: str = "auto"
+    requires: Any = None
+    at_most: Any = ()
+    max_correlation: float | None = None
+    coef_bounds: Any = None
+    coef_sum: float | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -24,5 +29,21 @@ class Model:
             nonnegative=checks.flag("nonnegative", self.nonnegative),
             ridge=checks.number("ridge", self.ridge),
         )
+        if (most := self.max_correlation) is not None:
+            vars(self)["max_correlation"] = checks.number("max_correlation", most)
+            if most > 1:
+                raise ValueError(f"max_correlation must be from 0 to 1, not {most!r}")
+        if self.coef_sum is not None:
+            vars(self)["coef_sum"] = checks.real("coef_sum", self.coef_sum)
         checks.choice("missing", self.missing, ("raise", "drop"))
         checks.choice("weight_type", self.weight_type, ("auto", "frequency", "precision"))
+
+    @property
+    def rules(self) -> list[str]:
+        """The names of the rules that are given, on the coefficients and on the support."""
+        names = "coef_bounds", "coef_sum", "requires", "max_correlation"
+        capped = self.at_most is not None and not (
+            isinstance(self.at_most, list | tuple) and not self.at_most
+        )
+        given = [name for name in names if getattr(self, name) is not None]
+        return ["nonnegative"] * self.nonnegative + given + ["at_most"] * capped

@@ -13,10 +13,12 @@ from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.standardise import RANK_TOLERANCE
 from . import redundancy
 from .constraints import Constraints
+from .limits import impose
 from .model import Model
 from .naming import Finder
 from .projection import compress
 from .reduce import Reduced
+from .rules import Rules
 from .schema import Schema
 
 # The squared length of y is the unit of every objective, so it must be a number.
@@ -39,7 +41,7 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Objectives in `data` are shares of the response's squared length, `unit`."""
+    """Objectives in `data` are shares of its response's squared length, `unit`."""
 
     data: Columns
     columns: Ints  # for each column of `data`, the user's column
@@ -51,6 +53,7 @@ class Problem:
     model: Model
     noisy: bool  # whether some column of the user's has much noise, or gave way to a cleaner copy
     n_rows: int | None
+    total: float  # the squared length of the user's response, to which a sum adds in `unit`
 
     @property
     def unit(self) -> float:
@@ -60,6 +63,25 @@ class Problem:
     def forced(self) -> int:
         """How many of the ``k`` places the included groups take."""
         return len(self.constraints.included)
+
+    @property
+    def has_sum(self) -> bool:
+        return self.model.coef_sum is not None
+
+    @property
+    def is_conic(self) -> bool:
+        """Whether, short of a ridge, some best model of each size has independent columns."""
+        limits = self.constraints.limits
+        return self.constraints.rules is None and (limits is None or limits.is_cone)
+
+    def limited(self) -> "Problem":
+        """Under its limits. They are put on last, since their scale is that of the response."""
+        if (limits := self.constraints.limits) is None:
+            return self
+        own = limits._replace(low=limits.low[self.columns], high=limits.high[self.columns])
+        data, lengths = impose(self.data, self.lengths, own)
+        require_measurable("coef_sum times a column of X", lengths[-1:])
+        return replace(self, data=data, lengths=lengths)
 
     def is_delicate(self) -> bool:
         """Whether dependent columns are hard to tell from those that nearly are."""
@@ -71,7 +93,8 @@ class Problem:
         return bool(nearest < _NEARLY_DEPENDENT and (factor.rank < p or data.starts[0]))
 
     def compressed(self) -> "Problem":
-        return replace(self, data=compress(self.data))
+        """The row of a sum stays apart, for Cp to leave out."""
+        return self if self.has_sum else replace(self, data=compress(self.data))
 
     def retargeted(self, reduced: Reduced, row: int) -> "Problem":
         """The same columns, with a row of ``reduced`` as the response."""
@@ -80,7 +103,7 @@ class Problem:
         A[-1], noise[-1] = reduced.A[row], reduced.noise[row]
         means[-1], lengths[-1] = reduced.means[row], reduced.lengths[row]
         data = self.data._replace(A=A, noise=noise)
-        return replace(self, data=data, means=means, lengths=lengths)
+        return replace(self, data=data, means=means, lengths=lengths, total=float(lengths[-1] ** 2))
 
     def coefficients(self, groups: Sequence[int], used: Ints, scaled: Floats) -> Coefficients:
         """Undo the scaling of a model: its groups, the columns in use and their coefficients."""
@@ -89,6 +112,8 @@ class Problem:
         rss = float(residual @ residual) * self.unit
         coef = np.zeros(self.schema.width)
         coef[self.columns[used]] = values = scaled * self.lengths[-1] / self.lengths[used]
+        if limits := self.constraints.limits:
+            coef = limits.snap(coef)
         chosen = [*self.constraints.included, *map(self.groups.item, groups)]
         intercept = float(self.means[-1] - self.means[used] @ values)
         objective = rss + float(data.penalty[used] @ scaled**2) * self.unit
@@ -110,32 +135,58 @@ class Problem:
         return np.flatnonzero(np.isin(self.groups, wanted)).tolist()
 
 
+def _needed(constraints: Constraints) -> np.ndarray:
+    """A mask of the columns that a model may need even if they are constant."""
+    rules, limits = constraints.rules, constraints.limits
+    needed = np.full(len(constraints.group_of), limits is not None and limits.total is not None)
+    if rules and rules.requires:
+        columns = constraints.columns(rules.required + constraints.included)
+        needed[columns[np.unique(constraints.group_of[columns], return_index=True)[1]]] = True
+    return needed
+
+
 def _useful(
     reduced: Reduced, constraints: Constraints, model: Model
 ) -> tuple[Ints, int, dict[int, int]]:
     """The columns that a best model may need, by groups; how many lead as included; the copies."""
-    A, noise, group_of = reduced.A, reduced.noise, constraints.group_of
+    A, noise, group_of, limits = reduced.A, reduced.noise, constraints.group_of, constraints.limits
     free, fixed = reduced.lengths[: len(group_of)] > 0, np.empty(0, np.int64)
+    if limits:
+        free &= limits.low < limits.high
+    if limits or constraints.rules:
+        free |= _needed(constraints)
     if constraints.included or constraints.excluded:
         fixed = constraints.columns(constraints.included)
         fixed = fixed[free[fixed]]
         free[fixed] = free[constraints.columns(constraints.excluded)] = False
     copies = {}
-    if not model.ridge:  # a ridge is lower when copies share their weight
-        alone = free
+    signs_alike = limits is None or (limits.is_cone and not limits.low.any() and limits.high.all())
+    if signs_alike and not model.ridge:  # a ridge is lower when copies share their weight
+        alone = free.copy()
         if constraints.grouped:
             sizes = np.bincount(group_of[free], minlength=constraints.count)
-            alone = free & (sizes[group_of] == 1)
-            for group in np.flatnonzero(sizes > 1) if not model.nonnegative else ():
-                free[redundancy.spanned(A, noise, np.flatnonzero(free & (group_of == group)))] = (
-                    False
-                )
-        copies = redundancy.copies(A, noise, alone.nonzero()[0], model.nonnegative)
+            alone &= sizes[group_of] == 1
+            for group in np.flatnonzero(sizes > 1) if limits is None else ():
+                members = np.flatnonzero(free & (group_of == group))
+                free[redundancy.spanned(A, noise, members)] = False
+        if constraints.rules:
+            alone[constraints.columns(constraints.rules.involved)] = False
+        copies = redundancy.copies(A, noise, alone.nonzero()[0], limits is not None)
         free[list(copies)] = False
     columns = free.nonzero()[0]
     if constraints.grouped:
         columns = columns[group_of[columns].argsort(kind="stable")]
     return np.concatenate([fixed, columns]), len(fixed), copies
+
+
+def _keep_apart(
+    reduced: Reduced, constraints: Constraints, schema: Schema, most: float
+) -> Constraints:
+    columns = np.flatnonzero(~np.isin(constraints.group_of, constraints.excluded))
+    unit, group_of = reduced.centred(columns), constraints.group_of[columns]
+    return constraints.under(
+        (constraints.rules or Rules()).without_correlated(unit, group_of, most), schema
+    )
 
 
 def require_measurable(name: str, lengths: Floats) -> None:
@@ -151,9 +202,11 @@ def build(
     model: Model,
     n_rows: int | None = None,
 ) -> Problem:
-    """The problem for the last row of ``reduced``, whose arrays it takes over."""
+    """For the last row of ``reduced``, whose arrays it takes over; not yet `limited`."""
     require_measurable("y", reduced.lengths[-1:])
     noisy = bool(reduced.noise[:-1].max(initial=0) > _ORDINARY_NOISE)
+    if model.max_correlation is not None:
+        constraints = _keep_apart(reduced, constraints, schema, model.max_correlation)
     columns, fixed, copies = _useful(reduced, constraints, model)
     noisy |= any(copy < kept for copy, kept in copies.items())
     whole = len(columns) == len(reduced.A) - 1 and not fixed and not constraints.grouped
@@ -169,6 +222,13 @@ def build(
     group_of, starts = constraints.group_of[columns], np.arange(fixed, len(A))
     if constraints.grouped:
         starts = fixed + group_starts(group_of[fixed:])
-    data = Columns(A, penalty, noise, starts, model.nonnegative)
-    groups, means = group_of[starts[:-1]], reduced.means[rows]
-    return Problem(data, columns, groups, means, lengths, constraints, schema, model, noisy, n_rows)
+    data, groups = Columns(A, penalty, noise, starts), group_of[starts[:-1]]
+    if rules := constraints.rules:
+        packed = rules.packed(groups, constraints.included, len({*group_of[:fixed]}))
+        data = data._replace(ruled=True, rules=packed)
+    if rules or constraints.limits:
+        lengths[:-1][lengths[:-1] == 0] = 1.0  # any scale will do for a column of zeros
+    scaling, total = (reduced.means[rows], lengths), float(lengths[-1] ** 2)
+    return Problem(
+        data, columns, groups, *scaling, constraints, schema, model, noisy, n_rows, total
+    )

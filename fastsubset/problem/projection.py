@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..compiler.jit import Floats, Ints
-from ..linalg.columns import Columns, columns_of, group_starts
+from ..linalg.columns import SUM, Columns, columns_of, group_starts
 from ..linalg.dense import symmetrise
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.standardise import AS_CLEAN, standardise
@@ -30,9 +30,9 @@ class Projection(NamedTuple):
 def project(data: Columns, included: Ints | None = None, free: Ints | None = None) -> Projection:
     """Project the fixed columns and the ``included`` groups out of the ``free`` ones.
 
-    The sign constraints of what is projected out are lost. A column is dropped if its own noise
-    covers what is left of it. It stays, as zeros, where a fit may still need it: under sign
-    constraints, or if what spans it is so much noisier that a fit may find that spare.
+    The bounds of what is projected out are lost, and so are the sum and the rules on the support.
+    A column is dropped if its own noise covers what is left of it. It stays, as zeros, where a fit
+    may still need it: under rules, or if what spans it is so noisy that a fit may find that spare.
     """
     count, fixed = data.group_count, np.arange(data.starts[0])
     free = np.arange(count) if free is None else free
@@ -41,7 +41,7 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     base = fixed if included is None else np.concatenate([fixed, columns_of(data, included)])
     rows = np.append(columns_of(data, free), len(data.A) - 1)
     A, noise, penalty, rank = data.A[rows], data.noise[rows], data.penalty[rows], 0
-    needed = np.full(len(rows), data.nonnegative)
+    needed = np.full(len(rows), data.ruled)
     if len(base):
         factor = factorise(with_ridge_rows(data, base), data.noise[base])
         rank = factor.rank
@@ -59,11 +59,16 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     A[:-1] *= (lengths / longer)[:, None]
     penalty[:-1] /= longer**2
     noise[:-1] /= longer
+    limits = data.limits
+    if limits.size:
+        limits = limits[:, rows]
+        limits[:SUM, :-1] *= np.where(alive, longer, 1.0)
+        limits[SUM] = 0.0
     if not (keep := np.append(alive, True) | needed).all():
         A, noise, penalty, rows = A[keep], noise[keep], penalty[keep], rows[keep]
     group_of = np.searchsorted(data.starts, rows[:-1], side="right") - 1
     starts = group_starts(group_of)
-    rest = Columns(A, penalty, noise, starts, data.nonnegative)
+    rest = Columns(A, penalty, noise, starts, data.nonnegative, data.ruled, limits)
     return Projection(rest, rows[:-1], group_of[starts[:-1]], rank)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.jit import Floats
+from ..compiler.jit import Floats, Ints
 from ..compiler.lapack import absorb
 from ..linalg.standardise import standardise
 from ..runtime.machine import require_memory
@@ -39,9 +39,18 @@ class Reduced:
     means: Floats
     lengths: Floats
     noise: Floats
+    ones: Floats | None = None  # an intercept's column, in the coordinates of `A`
 
     def take(self, rows: Any) -> "Reduced":
-        return Reduced(self.A[rows], self.means[rows], self.lengths[rows], self.noise[rows])
+        return Reduced(
+            self.A[rows], self.means[rows], self.lengths[rows], self.noise[rows], self.ones
+        )
+
+    def centred(self, rows: Ints) -> Floats:
+        """Some rows of `A` as an intercept would leave them, whose products are correlations."""
+        A, (means, lengths, noise) = self.A[rows], np.zeros((3, len(rows)))
+        standardise(A, means[:0] if self.ones is None else self.ones, means, lengths, noise)
+        return A * (lengths > self.noise[rows])[:, None]
 
 
 def _is_tall(rows: int, columns: int) -> bool:
@@ -147,4 +156,4 @@ def reduce(
     if not standardise(A, stacked[0, : None if fit_intercept else 0], means, lengths, noise):
         require_finite("X", X, missing="raise")
         raise ValueError("X or y holds numbers so large that their sums overflow; rescale them")
-    return Reduced(A, means, lengths, noise)
+    return Reduced(A, means, lengths, noise, stacked[0])

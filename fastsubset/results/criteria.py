@@ -26,6 +26,7 @@ class Criteria:
     log_weights: float
     variance: float | None
     """Of the noise, from the model with every column; `None` if that is not known."""
+    total: float | None = None  # the squared length of the response, where it is not `unit`
 
     def _penalty(self, name: str, df: int) -> float:
         n, d = self.rows, df + self.intercept
@@ -50,7 +51,9 @@ class Criteria:
         if not isinstance(criterion, str):
             return objective * self.unit + criterion * df
         if criterion == "adjr2":
-            return 1 - objective * self._inflation(df)
+            return 1 - objective * self._inflation(df) * (
+                self.unit / self.total if self.total else 1
+            )
         if criterion == "cp":
             if self.variance is None:
                 raise ValueError("Cp needs more rows than columns; use 'bic' or 'aic' instead")
@@ -59,11 +62,14 @@ class Criteria:
         deviance = n * (math.log(2 * math.pi) + log_mean + 1) - self.log_weights
         return deviance + self._penalty(criterion, df)
 
-    def scoring(self, criterion: Criterion, count: int) -> tuple[Floats, Floats]:
-        """``scale`` and ``price`` by ``df``, such that `search.pool` ranks as the criterion."""
+    def scoring(self, criterion: Criterion, count: int, worst: float) -> tuple[Floats, Floats]:
+        """``scale`` and ``price`` by ``df``, such that `search.pool` ranks as the criterion.
+
+        No model's objective passes ``worst``, so a price beyond that would only cost digits.
+        """
         df = np.arange(count, dtype=np.float64)
         if not isinstance(criterion, str):
-            return np.ones(count), df * min(criterion / (self.unit or 1.0), 2.0)
+            return np.ones(count), df * min(criterion / (self.unit or 1.0), 2 * worst)
         if criterion == "cp":
             return np.ones(count), df * 2.0 * (self.variance or 0.0)
         if criterion == "adjr2":

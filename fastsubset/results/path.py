@@ -23,7 +23,7 @@ class Path:
     """``path[k]`` is the `Result` for at most ``k`` columns (or groups)."""
 
     sizes: range
-    """From 0, or from the number included, to ``k_max``."""
+    """From the least that meets ``include`` and the rules, to ``k_max``."""
     _results: tuple[Result, ...]
     """The last also stands for any larger size."""
     _fits: tuple[tuple[float, int], ...]

@@ -29,6 +29,13 @@ def number(name: str, value: Any, below: float | None = math.inf) -> float:
     raise error(f"{name} must be a finite number of at least 0{limit}, not {value!r}")
 
 
+def real(name: str, value: Any) -> float:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_real and math.isfinite(value):
+        return float(value)
+    raise (ValueError if is_real else TypeError)(f"{name} must be a finite number, not {value!r}")
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")

@@ -19,8 +19,8 @@ from .subtree import Subtree
 class Frontier:
     def __init__(self, incumbents: Incumbents, groups: int, goal: Goal) -> None:
         self.incumbents, self.goal = incumbents, goal
-        incumbents.offer(())
-        whole = Subtree(np.zeros(groups, np.int8), 0, 0, goal.k, PERFECT)
+        incumbents.offer(goal.least)
+        whole = Subtree(np.zeros(groups, np.int8), 0, len(goal.least), goal.k, PERFECT)
         self._roots = (first_bands(whole) if goal.every_size else [whole]) if goal.k else []
         self.proof = self.backlog(self._roots, incumbents.pool.gap)
         self.probe = self.backlog([], 1.0)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..linalg.columns import Columns, most_columns
 from .pool import ENTRY, Pool, loosest_cutoff
 
 # The search leaves this share of the tolerance unused, so that rounding cannot overstep it.
@@ -28,12 +29,13 @@ class Goal:
     extends: bool = False  # whether a model can always grow to the size of any other, for no loss
     scale: Floats | None = None
     price: Floats | None = None  # a criterion, as `search.pool` scores by it
+    least: tuple[int, ...] = ()  # a model that meets the rules, with as few groups as can
 
     @property
     def sizes(self) -> range:
         """The sizes at which a best model is worth looking for."""
         single = not self.every_size and self.scale is None
-        return range(self.k if single else 0, self.k + 1)
+        return range(self.k if single else len(self.least), self.k + 1)
 
 
 class Incumbent(NamedTuple):
@@ -48,12 +50,12 @@ def usable_gap(gap_tol: float) -> float:
     return _GAP_USED * gap_tol if gap_tol > _LEAST_GAP else 0.0
 
 
-def empty_pool(goal: Goal, width: int, signed: bool) -> Pool:
-    """For models of up to ``width`` columns, whose coefficients may be ``signed``."""
+def empty_pool(goal: Goal, data: Columns) -> Pool:
+    width = data.starts[0] + most_columns(data, goal.k)
     lists = np.zeros((goal.k + 1, 2), np.int64)
     if goal.every_size:
-        # Runners-up are of one size exactly, unless sign constraints may leave it with none.
-        nested, sizes = goal.n_best == 1 or signed, np.arange(goal.k + 1)
+        # Runners-up are of one size exactly, unless rules may leave it with none.
+        nested, sizes = goal.n_best == 1 or data.ruled, np.arange(goal.k + 1)
         lists[:, 0], lists[:, 1] = sizes, goal.k if nested else sizes
     count = goal.n_best * (goal.k + 1 if goal.every_size else 1)
     entries = _VACANT.repeat(count).reshape(-1, goal.n_best)
@@ -84,7 +86,7 @@ class Incumbents(ABC):
     def _incumbent(self, row: int, place: int) -> Incumbent:
         pool = self.pool
         _, objective, df, size, rank, slot = pool.entries[row, place].item()
-        groups = tuple(pool.members[row, slot, :size].tolist())
+        groups = tuple(pool.members[row, slot, : max(size, 0)].tolist())
         fit = pool.columns[row, slot, :rank], pool.coef[row, slot, :rank]
         return Incumbent(groups, objective, df, *fit)
 

@@ -61,7 +61,12 @@ def _holds(pool: Pool, row: int, groups: Ints) -> bool:
 def insert(
     pool: Pool, groups: Ints, objective: float, df: int, columns: Ints, coef: Floats
 ) -> None:
-    """Put a model in each list that it is good enough for."""
+    """Put a model in each list that it is good enough for. It sorts ``groups`` in place."""
+    for i in range(1, len(groups)):
+        for j in range(i, 0, -1):
+            if groups[j - 1] < groups[j]:
+                break
+            groups[j - 1], groups[j] = groups[j], groups[j - 1]
     score = objective * pool.scale[df] + pool.price[df]
     for row in range(pool.lists[len(groups), 0], pool.lists[len(groups), 1] + 1):
         entries = pool.entries[row]

@@ -78,11 +78,11 @@ def _push(search: Search, depth: int, j: int) -> bool:
     if child.rss < gram.least_rss:
         child.rss = UNKNOWN
     elif not independent:
-        if not fitter.data.nonnegative:
+        if not fitter.data.ruled:
             return False  # it adds nothing, so a smaller model elsewhere in the tree is as good
         copy_scaled(gram.diagonal[depth], 1.0, gram.diagonal[below])
         copy_scaled(gram.b[depth], 1.0, gram.b[below])
-    child.df += 1 if fitter.data.nonnegative else max(independent, 1)
+    child.df += max(independent, 1) if search.counts_columns else 1
     return _visit(search, below)
 
 

@@ -31,10 +31,21 @@ def choose_column(search: Search, depth: int) -> int:
             _try_singles(search, depth)
             break
         if node.high == tried:
-            return column if column != NONE else _costliest_to_drop(search, depth)
-        column = _tighten(search, depth)
+            return _consult(
+                search, depth, column if column != NONE else _costliest_to_drop(search, depth)
+            )
+        column = _consult(search, depth, NONE)
+        if column == NONE and node.high > depth:
+            column = _tighten(search, depth)
         tried = node.high
     return NONE
+
+
+@inline
+def _consult(search: Search, depth: int, column: int) -> int:
+    if len(search.rules):
+        return call_at(search.rules[0], search, search.rules[1], depth, column, 0.0)
+    return column
 
 
 @inline

@@ -22,6 +22,7 @@ from ..search.subtree import FREE, IN, OUT, Pile, Subtree
 from . import dependence
 from .frame import SMALL_PIVOT, Frame
 from .loop import explore
+from .rules import Decisions, consult
 from .scan import Queue
 
 MOST_FITS = 300.0  # up to this many subsets, fitting each is cheaper than a new frame
@@ -47,8 +48,12 @@ class Cursor:
         self.frame, frame.accounts, self.queue = frame, accounts, Queue.allocate()
         self._search = Search(
             fitter, dependence.allocate(), stack, gram, FullModel.allocate(root), self._panels(),
-            accounts, np.empty((0, 2), np.int64), MOST_FITS if root.rss != UNKNOWN else math.inf,
+            accounts, np.empty((0, 2), np.int64), _NO_COLUMNS, frame.counts_columns,
+            MOST_FITS if root.rss != UNKNOWN else math.inf,
         )  # fmt: skip
+        if len(rules := fitter.data.rules):
+            self._rules = Binding(consult, self._search, Decisions.allocate(rules, stack))
+            self._search = self._search._replace(rules=np.array(self._rules.addresses))
         self._bindings: list[Binding] = []
         self._open: dict[int, np.ndarray] = {}  # by level, the states that it last handed out
         self.lost = False  # whether the last of those needs a frame of its own

@@ -12,7 +12,7 @@ import numpy as np
 from ..bounds.search import Search
 from ..compiler.jit import Ints, inline, step
 from ..linalg.columns import Columns, list_columns
-from ..linalg.fit import PERFECT, find_spare, fit
+from ..linalg.fit import PERFECT, find_spare, fit, load
 from ..linalg.standardise import AS_CLEAN
 from ..node.fits import Trio, fit_work, list_groups
 from ..node.stack import spend
@@ -75,7 +75,7 @@ def _is_optional(data: Columns, groups: Ints, column: int) -> bool:
     alone = False
     for group in groups:
         alone |= data.starts[group] == column == data.starts[group + 1] - 1
-    return alone and not data.nonnegative
+    return alone and not data.ruled
 
 
 @step
@@ -96,8 +96,9 @@ def is_dependent(search: Search, depth: int, columns: Trio, column: int) -> bool
     if spare == column or (optional and _is_optional(data, groups, spare)):
         return True
     spend(stack, fit_work(fitter, count))
-    objective, rank = fit(data, work, count, column, False)
-    place = count if objective == PERFECT else find_spare(work, data.noise, rank, count, False)
+    load(data, work, count, column)
+    objective, rank = fit(data, work, count, None)
+    place = count if objective == PERFECT else find_spare(data, work, rank, count, 0.0)
     spare = work.columns[place] if place >= 0 else -1
     for i in range(rank * (spare == column)):  # a far noisier column is no stand-in
         passed_on = min(abs(work.coef[i]), 1.0) * data.noise[work.columns[i]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiler.jit import Ints
 from ..linalg.columns import Columns
-from ..node.fits import LeastSquaresIncumbents
+from ..node.incumbents import LeastSquaresIncumbents
 from ..node.stack import SCAN_LEVELS
 from ..problem.projection import compress
 from ..search.explorer import Allowance, Pause, Step

@@ -40,7 +40,10 @@ class Frame:
 
         self.node = np.zeros(1, NODE)[0]
         self.node["rss"], self.node["cover"] = root.rss, NONE
-        self.node["df"] = top.size if data.nonnegative else max(self.projection.rank, top.size)
+        # Under rules a group may add nothing, and then counts only once, however wide it is.
+        independent = len(root.full.H) > len(root.full.null) == 0 <= self.projection.rank - top.size
+        self.counts_columns = not data.ruled or (independent and not data.limits.size)
+        self.node["df"] = max(self.projection.rank * self.counts_columns, top.size)
         self.node["free"], self.node["wide"] = len(widths), np.count_nonzero(widths > 1)
         self.work, self.prepared = 0.0, False
         self.bounds: list[tuple[Any, Callable[[], Any]]] = []
@@ -49,7 +52,7 @@ class Frame:
         self.idle: list[Any] = []  # cursors that hold no subtree
         self.scratch = threading.local()
         self.accounts: Accounts | None = None  # those of the latest cursor
-        if root.columns > gram.TINY and (not len(root.full.H) or data.nonnegative):
+        if root.columns > gram.TINY and (not len(root.full.H) or data.limits.size):
             self._prepare_bounds()  # the full-model bound alone would do nothing
 
     @property

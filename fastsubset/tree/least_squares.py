@@ -4,7 +4,7 @@ import threading
 from typing import Any
 
 from ..linalg.columns import Columns
-from ..node.fits import LeastSquaresIncumbents
+from ..node.incumbents import LeastSquaresIncumbents
 from ..problem.projection import compress
 from ..search.explorer import Allowance, Effort, Explorer, Hunt
 from ..search.incumbents import Incumbents

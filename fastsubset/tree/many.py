@@ -14,7 +14,8 @@ from ..linalg.columns import Columns
 from ..linalg.dense import ROUNDOFF, copy_scaled, dot
 from ..linalg.fit import PERFECT
 from ..linalg.inverse import ABSENT
-from ..node.fits import LeastSquaresIncumbents, settle
+from ..node.fits import settle
+from ..node.incumbents import LeastSquaresIncumbents
 from ..node.stack import NONE, UNKNOWN, spend
 from ..runtime.clock import SLICE, Clock
 from ..search.incumbents import Goal
@@ -81,7 +82,7 @@ def solve_each(
         data.noise[-1] = targets.noise[first]
         best.score = best.objective = math.inf
         best.size = -1
-        settle(fitter, nothing)
+        settle(fitter, 0, False)
         _start(search, root, shift, margin)
         depth, _ = explore(whole, queue, 0, 0, nothing, nothing, patience, sys.maxsize)
         spend(search.stack, _start_work(data))
@@ -111,9 +112,9 @@ def solve_all(data: Columns, targets: Targets, goal: Goal, threads: int, clock: 
 
     def work() -> None:
         own = data._replace(A=data.A.copy(), noise=data.noise.copy())
-        fitter = LeastSquaresIncumbents.empty(own, goal).fitter
-        (cursor := Cursor(frame, fitter)).load(root)
-        search = cursor.search(fitter)
+        incumbents = LeastSquaresIncumbents.empty(own, goal)
+        (cursor := Cursor(frame, incumbents.fitter)).load(root)
+        search = cursor.search(incumbents.fitter)
         node = search.stack.nodes[:1].copy()
         for first in chunks:
             stop = min(first + size, count)

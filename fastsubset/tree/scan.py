@@ -69,7 +69,7 @@ def _look(search: Search, depth: int, trio: Trio) -> bool:
         gain, least = gain + bj * bj / dj, min(di, dj)
     if least > 0 and gain < node.rss - node_cutoff(fitter, node, depth, depth + SCAN_LEVELS):
         return True
-    suspect = least <= gram.least_pivot and not fitter.data.nonnegative
+    suspect = least <= gram.least_pivot and not fitter.data.ruled
     if suspect and is_dependent(search, depth, trio, gram.origin[i if last == NONE else last]):
         return False
     return fit_model(fitter, stack, depth, trio)

@@ -7,14 +7,23 @@ import numpy as np
 import pytest
 
 from fastsubset.api.prepare import make_problem, read
-from fastsubset.bounds import dominance, full_model, gershgorin, idle, perspective, renewed, signs
+from fastsubset.bounds import (
+    box,
+    dominance,
+    full_model,
+    gershgorin,
+    idle,
+    limits,
+    perspective,
+    renewed,
+)
 from fastsubset.bounds.listing import LISTED
 from fastsubset.compiler.jit import kernel
 from fastsubset.compiler.late import call_at
 from fastsubset.compiler.reference import refer
 from fastsubset.linalg.inverse import ABSENT
-from fastsubset.node.fits import LeastSquaresIncumbents
 from fastsubset.node.gram import Root
+from fastsubset.node.incumbents import LeastSquaresIncumbents
 from fastsubset.node.panels import fill
 from fastsubset.node.stack import NONE, list_free
 from fastsubset.problem.model import Model
@@ -213,6 +222,15 @@ def test_scan(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_nonnegative_fit(seed, n):
     node = Node(*naive.problem(seed, n, 15), seed, 3, nonnegative=True)
-    bound = node.apply(signs, 0.0)
+    bound = node.apply(limits, 0.0)
     assert bound == pytest.approx(node.objective(node.free), rel=1e-10, abs=1e-20)
     assert bound <= node.models[0][0] * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("n", [10, 60])
+def test_box(n):
+    stronger = 0
+    for seed in SEEDS:
+        node = Node(*naive.problem(seed, n, 15, mixing=0.3), seed, 3, coef_bounds=(-0.1, 0.2))
+        stronger += apply_below(node, box, 1 + seed % 3) > node.objective(node.free)
+    assert stronger >= 6

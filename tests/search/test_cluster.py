@@ -95,6 +95,8 @@ def test_the_same_answers_as_one_thread(client, load, monkeypatch):
     assert (
         solve(X[:, :12], y, 3, bound="sdp", executor=client).names == solve(X[:, :12], y, 3).names
     )
+    rules = {"requires": {0: [1]}, "at_most": [(2, range(20))], "coef_sum": 2.0}
+    assert solve(X, y, 8, executor=client, **rules).names == solve(X, y, 8, **rules).names
     assert_idle(client)
 
 

@@ -10,7 +10,7 @@ import fastsubset
 from fastsubset import solve
 from fastsubset.api.prepare import make_problem, read
 from fastsubset.bounds.semidefinite import RootBound
-from fastsubset.node.fits import LeastSquaresIncumbents
+from fastsubset.node.incumbents import LeastSquaresIncumbents
 from fastsubset.problem.model import Model
 from fastsubset.runtime.clock import Clock
 from fastsubset.runtime.progress import advise, in_words

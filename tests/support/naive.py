@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 
 def problem(seed, n=30, p=12, mixing=1.0, noise=1.0):
@@ -15,7 +15,10 @@ def problem(seed, n=30, p=12, mixing=1.0, noise=1.0):
     return X, X @ coef + noise * rng.standard_normal(n) + 1
 
 
-def fit(X, y, columns, fit_intercept=False, ridge=0.0, sample_weight=None, nonnegative=False):
+def fit(
+    X, y, columns, fit_intercept=False, ridge=0.0, sample_weight=None, nonnegative=False,
+    coef_bounds=None,
+):  # fmt: skip
     """The objective and the coefficients on some columns."""
     w = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
     A = X[:, list(columns)]
@@ -29,6 +32,8 @@ def fit(X, y, columns, fit_intercept=False, ridge=0.0, sample_weight=None, nonne
     lengths[lengths < 1e-13 * np.linalg.norm(X[:, list(columns)], axis=0) + 1e-300] = np.inf
     A = A / lengths
     coef = nnls(A, b)[0] if nonnegative else np.linalg.lstsq(A, b, rcond=1e-12)[0]
+    if coef_bounds:
+        coef = lsq_linear(A, b, tuple(np.outer(coef_bounds, lengths)), "bvls").x
     return np.square(b - A @ coef).sum(), coef / lengths
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from fastsubset import solve
 from fastsubset.api.prepare import make_problem, read
-from fastsubset.node.fits import LeastSquaresIncumbents
+from fastsubset.node.incumbents import LeastSquaresIncumbents
 from fastsubset.problem.model import Model
 from fastsubset.search.explorer import Task, run_task
 from fastsubset.search.frontier import Frontier

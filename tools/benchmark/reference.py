@@ -5,6 +5,7 @@ read from a data folder: ``$FASTSUBSET_DATA``, or ``shared`` beside the checkout
 """
 
 import csv
+import gzip
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +24,7 @@ class Row(NamedTuple):
     """A size, or a criterion to choose it by."""
     ridge: float = 0.0
     objective: float = np.nan
+    family: str = "gaussian"
 
     def __str__(self) -> str:
         size = self.k.upper() if isinstance(self.k, str) else f"k={self.k}"
@@ -37,7 +39,8 @@ def rows(*sets: str) -> list[Row]:
             for line in (line for line in csv.DictReader(file) if line["set"] in sets):
                 size, value = line.get("k") or line["size"], line.get("objective") or line["value"]
                 k = int(size) if size.isdigit() else size
-                found.append(Row(line["problem"], k, float(line.get("ridge", 0)), float(value)))
+                figures = float(line.get("ridge", 0)), float(value), line.get("family", "gaussian")
+                found.append(Row(line["problem"], k, *figures))
     return found
 
 
@@ -50,3 +53,9 @@ def load(name: str) -> tuple[np.ndarray, np.ndarray]:
         return make_gaussian(int(n), int(p), int(s), rho=float(rho), snr=float(snr), seed=int(seed))
     table = np.loadtxt(FOLDER / "data" / f"{name}.csv.gz", delimiter=",", skiprows=1)
     return table[:, 1:].copy(), table[:, 0].copy()
+
+
+def names(table: str) -> list[str]:
+    """Of the columns of ``X``."""
+    with gzip.open(FOLDER / "data" / f"{table}.csv.gz", "rt") as file:
+        return next(csv.reader(file))[1:]

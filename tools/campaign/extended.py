@@ -47,7 +47,7 @@ class Oracle:
 
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
-def _dot(x: np.ndarray, y: np.ndarray) -> float:
+def dot(x: np.ndarray, y: np.ndarray) -> float:
     total = 0.0
     for t in range(len(x)):
         total += x[t] * y[t]
@@ -55,8 +55,8 @@ def _dot(x: np.ndarray, y: np.ndarray) -> float:
 
 
 @numba.njit(cache=True)
-def _project_out(q: np.ndarray, squares: float, x: np.ndarray, out: np.ndarray) -> float:
-    along = _dot(q, x) / squares
+def project_out(q: np.ndarray, squares: float, x: np.ndarray, out: np.ndarray) -> float:
+    along = dot(q, x) / squares
     for t in range(len(q)):
         out[t] = x[t] - along * q[t]
     return along
@@ -82,13 +82,13 @@ def _enumerate(
         if size > k:
             depth -= 1
             continue
-        squares = _dot(q, q)
+        squares = dot(q, q)
         if squares <= (0.01 * noise[j]) ** 2:
             continue
         for i in range(j + 1, p + 1):
             if i == p or size < k or labels[i] == labels[j] or labels[i] < forced:
-                R[depth, i] = _project_out(q, squares, rests[depth, i], rests[depth + 1, i])
-        value = math.sqrt(_dot(rests[depth + 1, p], rests[depth + 1, p])) + noise[p]
+                R[depth, i] = project_out(q, squares, rests[depth, i], rests[depth + 1, i])
+        value = math.sqrt(dot(rests[depth + 1, p], rests[depth + 1, p])) + noise[p]
         if value < best[size]:
             for t in range(depth, -1, -1):
                 coef[t] = R[t, p]

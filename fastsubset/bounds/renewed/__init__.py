@@ -14,7 +14,7 @@ import numpy as np
 from ...compiler import lanes
 from ...compiler.jit import inline, late_kernel, record, step
 from ...node.accounts import affords, charge
-from ...node.fits import node_cutoff
+from ...node.fits import node_cutoff, signs_bind
 from ...node.gram import Root
 from ...node.stack import NONE, SCAN_LEVELS, spend
 from ...search.pool import loosest_cutoff
@@ -97,7 +97,7 @@ def _is_worth_beginning(search: Search, account: int, depth: int) -> bool:
 @inline
 def _is_worth_relaxing(search: Search, state: Renewed, account: int, depth: int) -> bool:
     slots = search.stack.nodes[depth].high - depth
-    if search.fitter.data.nonnegative:  # nothing else keeps wrong signs from costing a fit each
+    if signs_bind(search.fitter, search.stack):
         return slots > 1
     unscaled = state.dual.inverse.levels[depth].slack <= 0
     return slots >= SCAN_LEVELS + unscaled and affords(search.accounts, account, slots)

@@ -4,7 +4,7 @@ from ...compiler import lanes
 from ...compiler.jit import inline, step
 from ...compiler.lanes import PLACES, WIDTH, Lanes, bits, gather, load, lowest_bit, maximum, store
 from ...linalg.dense import argmax
-from ...node.fits import node_cutoff
+from ...node.fits import node_cutoff, signs_bind
 from ...node.stack import SCAN_LEVELS, Stack, remove, wide_first
 from ..search import Search
 from .dual import GAIN, PULL, Dual, W, pool_groups
@@ -77,6 +77,7 @@ def best_place(search: Search, dual: Dual, depth: int, relaxed: bool) -> int:
     best = argmax(score[: level.size + -level.size % WIDTH])
     short = node_cutoff(search.fitter, node, depth, node.high) - level.base
     foretold = _STEPS[0] * dual.levels[depth].short if relaxed else _STEPS[1] * short
-    # A scan knows nothing of signs, and has to fit every subset that would win without them.
-    node.steps = foretold / score[max(best, 0)] * (not (relaxed and search.fitter.data.nonnegative))
+    node.steps = (
+        foretold / score[max(best, 0)] * (not (relaxed and signs_bind(search.fitter, stack)))
+    )
     return best

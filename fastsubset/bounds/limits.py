@@ -1,4 +1,4 @@
-"""Under sign constraints, no subset beats the nonnegative fit of all columns not yet excluded."""
+"""No subset beats the fit, within the limits, of all the columns not yet excluded."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,16 +11,16 @@ from ..node.stack import NONE
 from .search import Search
 
 
-class Signs(NamedTuple):
+class Limits(NamedTuple):
     unused: int = 0  # the fit has room of its own
 
 
-def prepare(root: Root) -> Callable[[], Signs] | None:
-    return Signs if root.data.nonnegative else None
+def prepare(root: Root) -> Callable[[], Limits] | None:
+    return Limits if root.data.limits.size else None
 
 
 @late_kernel
-def tighten(search: Search, _: Signs, account: int, depth: int, cutoff: float) -> int:
+def tighten(search: Search, _: Limits, account: int, depth: int, cutoff: float) -> int:
     node = search.stack.nodes[depth]
     slots, work = node.high - depth, fit_work(search.fitter, depth + node.free)
     if work > MOST_WORK or not affords(search.accounts, account, slots):

@@ -1,0 +1,42 @@
+"""The pool, with the means to fit least squares."""
+
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from ..compiler.late import Binding
+from ..linalg.columns import Columns
+from ..linalg.fit import Fit
+from ..rules.support import Usage
+from ..search.incumbents import Goal, Incumbents, empty_pool
+from ..search.pool import Pool
+from .fits import Fitter, offer
+
+
+class LeastSquaresIncumbents(Incumbents):
+    def __init__(self, data: Columns, pool: Pool) -> None:
+        super().__init__(pool)
+        work = Fit.allocate(data, data.group_count if data.limits.size else self.k)
+        groups, used = np.empty((2, data.group_count + 2), np.int64)
+        self.fitter = Fitter(data, work, pool, groups, used, used[:0])
+        if data.ruled:
+            from .ruled import Ruled, settle
+
+            own = Ruled(Usage.allocate(data.rules), np.empty(len(data.A)))
+            self._ruled = Binding(settle, self.fitter, own)
+            self.fitter = self.fitter._replace(ruled=np.array(self._ruled.addresses))
+
+    @classmethod
+    def empty(cls, data: Columns, goal: Goal) -> Self:
+        return cls(data, empty_pool(goal, data))
+
+    def copy(self) -> Self:
+        return type(self)(self.fitter.data, self.pool.for_task())
+
+    def offer(self, groups: Iterable[int]) -> float:
+        fitter, size = self.fitter, len(chosen := np.array(groups, np.int64))
+        if size > self.k:
+            fitter = fitter._replace(work=Fit.allocate(fitter.data, size))
+        fitter.groups[:size] = chosen
+        return offer(fitter, size)

@@ -1,0 +1,1 @@
+"""Rules on the model, in the one form that every explorer and heuristic asks."""
