@@ -53,6 +53,6 @@ def solve_gram(XtX: Any, Xty: Any, yty: Any, k: int, **options: Any) -> Result:
     schema = Schema(len(G)) if names is None else Schema.of(map(Source, names))
     constraints = resolve(model, schema, k)
     require_room(len(G), constraints, k, model, settings)
-    problem = build(from_gram(G, b, yy, eps), constraints, schema, model)
+    problem = build(from_gram(G, b, yy, eps), constraints, schema, model).limited()
     statistics = Table(G, b, None, schema)
     return solve_problem(statistics, problem, k, settings, clock, function="solve_gram", yty=yy)

@@ -18,7 +18,7 @@ def _best(context: Context, candidates: Iterable[list[int]]) -> Scored:
     """Offer every candidate, and return the first of the best."""
     best: Scored = math.inf, []
     for groups in candidates:
-        if (objective := context.offer(groups)) < best[0] * (1 - _MARGIN):
+        if (objective := context.offer(groups, best[0])) < best[0] * (1 - _MARGIN):
             best = objective, groups
         if context.clock.elapsed > _GRACE:
             context.clock.check()

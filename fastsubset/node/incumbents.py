@@ -1,5 +1,6 @@
 """The pool, with the means to fit least squares."""
 
+import math
 from collections.abc import Iterable
 from typing import Self
 
@@ -34,7 +35,7 @@ class LeastSquaresIncumbents(Incumbents):
     def copy(self) -> Self:
         return type(self)(self.fitter.data, self.pool.for_task())
 
-    def offer(self, groups: Iterable[int]) -> float:
+    def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
         fitter, size = self.fitter, len(chosen := np.array(groups, np.int64))
         if size > self.k:
             fitter = fitter._replace(work=Fit.allocate(fitter.data, size))

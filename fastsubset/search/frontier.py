@@ -53,7 +53,7 @@ class Frontier:
     def raise_floor(self, size: int, bound: float) -> None:
         """Take note that no model of at most ``size`` groups has an objective below ``bound``."""
         pool, sizes = self.incumbents.pool, np.arange(self.goal.k + 1)
-        self._raise(sizes <= size, bound * pool.least_scale[sizes] + pool.price[sizes])
+        self._raise(sizes <= size, bound * pool.least_scale[sizes] + pool.least_price[sizes])
 
     def credit_probe(self) -> None:
         """The sizes that the probe has finished with are within its gap."""
@@ -78,10 +78,12 @@ class Frontier:
     def _least_score(self, low: int, high: int) -> float:
         """Of any open model of these sizes."""
         pool, least, floors = self.incumbents.pool, math.inf, self.floors[: high + 1].tolist()
+        for groups, score in self.incumbents.doubts.items():
+            least = min(least, score) if len(groups) <= high else least
         for subtree in self.remaining:
             smallest = max(subtree.smallest, low)
             if floors[smallest : subtree.high + 1]:
-                own = subtree.bound * pool.least_scale[smallest] + pool.price[smallest]
+                own = subtree.bound * pool.least_scale[smallest] + pool.least_price[smallest]
                 least = min(least, max(own, min(floors[smallest : subtree.high + 1])))
         return least
 

@@ -51,7 +51,7 @@ def usable_gap(gap_tol: float) -> float:
 
 
 def empty_pool(goal: Goal, data: Columns) -> Pool:
-    width = data.starts[0] + most_columns(data, goal.k)
+    width = data.starts[0] + most_columns(data, goal.k) + 1  # with room for an intercept
     lists = np.zeros((goal.k + 1, 2), np.int64)
     if goal.every_size:
         # Runners-up are of one size exactly, unless rules may leave it with none.
@@ -60,12 +60,11 @@ def empty_pool(goal: Goal, data: Columns) -> Pool:
     count = goal.n_best * (goal.k + 1 if goal.every_size else 1)
     entries = _VACANT.repeat(count).reshape(-1, goal.n_best)
     entries["slot"] = np.arange(goal.n_best)
-    scale = least_scale = np.ones(width + 1) if goal.scale is None else goal.scale
-    if goal.scale is not None:
-        least_scale = np.minimum.accumulate(scale[::-1])[::-1].copy()
     members, columns = (np.empty((*entries.shape, n), np.int64) for n in (goal.k, width))
-    price = np.zeros(width + 1) if goal.price is None else goal.price
-    scoring = scale, price, least_scale, len(goal.sizes) == 1, usable_gap(goal.gap_tol)
+    scale = np.ones(width) if goal.scale is None else goal.scale
+    price = np.zeros(width) if goal.price is None else goal.price
+    least_scale, least_price = np.minimum.accumulate(np.flip([scale, price], 1), 1)[:, ::-1].copy()
+    scoring = scale, price, least_scale, least_price, len(goal.sizes) == 1, usable_gap(goal.gap_tol)
     return Pool(entries, members, columns, np.empty(columns.shape), lists, *scoring)
 
 
@@ -74,10 +73,15 @@ class Incumbents(ABC):
 
     def __init__(self, pool: Pool) -> None:
         self.pool, self.k = pool, len(pool.lists) - 1
+        self.doubts: dict[tuple[int, ...], float] = {}
+        """Models whose fit was not proven the best on their columns, with their least scores."""
 
     @abstractmethod
-    def offer(self, groups: Iterable[int]) -> float:
-        """Fit a model and keep it if it is good; return its objective."""
+    def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
+        """Fit a model and keep it if it is good; return its objective.
+
+        That may be infinity for a model which is not kept and does not beat ``rival``.
+        """
 
     @abstractmethod
     def copy(self) -> Self:
@@ -101,10 +105,11 @@ class Incumbents(ABC):
         return [leader, *(model for model in listed if model.groups != leader.groups)][:count]
 
     def models(self, since: Pool | None = None) -> list[tuple[int, ...]]:
-        """Every model in the pool, or those that an earlier copy of it lacks."""
+        """Every model in the pool, or those that an earlier copy of it lacks; and the doubts."""
         scores = self.pool.entries["score"]
         changed = scores < (math.inf if since is None else since.entries["score"])
-        return list(dict.fromkeys(self._incumbent(*at).groups for at in np.argwhere(changed)))
+        listed = (self._incumbent(*at).groups for at in np.argwhere(changed))
+        return list(dict.fromkeys([*listed, *self.doubts]))
 
     def cutoff(self, low: int, high: int) -> float:
         """At least the objective that any model of ``low`` to ``high`` groups must beat."""

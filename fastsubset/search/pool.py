@@ -27,7 +27,8 @@ class Pool(NamedTuple):
     scale: Floats
     price: Floats
     least_scale: Floats
-    """The least of ``scale`` from each ``df`` on, since the search knows only a least ``df``."""
+    least_price: Floats
+    """The least of each from each ``df`` on, since the search knows only a least ``df``."""
     uniform: bool  # whether every size has the same cutoff at all times
     gap: float  # the relative improvement that is too small to search for
 
@@ -43,7 +44,7 @@ def cutoff(pool: Pool, size: int, df: int) -> float:
     """A model of this size is of interest only if its objective is lower than this."""
     last = pool.entries[pool.lists[size, 0], pool.entries.shape[1] - 1]
     bar = last.objective * (1 - pool.gap) * pool.scale[last.df] + pool.price[last.df]
-    return (bar - pool.price[df]) / pool.least_scale[df]
+    return (bar - pool.least_price[df]) / pool.least_scale[df]
 
 
 @step
