@@ -17,14 +17,20 @@ from .results.eigenvalue import SparseEigenvalue
 from .results.path import Path
 from .results.result import Result
 from .results.tables import Summary
-from .runtime.status import CheckpointError, Interrupted, NotProvenWarning, Status
+from .runtime.status import (
+    CheckpointError,
+    Interrupted,
+    NotProvenWarning,
+    SeparationWarning,
+    Status,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Batch", "Certificate", "CheckpointError", "Interrupted", "NotProvenWarning", "Path", "Result",
-    "SparseEigenvalue", "Status", "approximation_guarantees", "lower_bound", "path", "select",
-    "solve", "solve_gram", "solve_many", "sparse_eigenvalue",
+    "SeparationWarning", "SparseEigenvalue", "Status", "approximation_guarantees", "lower_bound",
+    "path", "select", "solve", "solve_gram", "solve_many", "sparse_eigenvalue",
 ]  # fmt: skip
 
 # Pickles name this module, wherever a class is defined. Those of version 0.1.0 name the others.

@@ -32,6 +32,7 @@ def compile_everything() -> None:
         solve(X, y, 3, requires={0: [1]}, method=method)
     solve(*make_gaussian(40, 200, 2), 2, requires={0: [1]}, method="tabu")
     path(X, y, 3)
+    solve(X, y > 0, 3, family="binomial")
     solve_gram(X.T @ X, X.T @ y, y @ y, 3)
     solve_many(X, np.column_stack([y, -y]), 3)
     lower_bound(X, y, 5, algorithm="smoothing", tol=0.05)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .compiler.jit import Floats
-from .runtime.checks import needs_extra
+from .runtime.checks import choice, needs_extra
 
 
 def make_gaussian(
@@ -21,6 +21,19 @@ def make_gaussian(
         column[:] = rho * previous + np.sqrt(1 - rho**2) * column
     signal = X[:, np.arange(s) * (p // s)].sum(axis=1)
     return X, signal + rng.standard_normal(n) * signal.std() / np.sqrt(snr)
+
+
+def make_outcomes(
+    n: int, p: int, s: int, family: str, *, rho: float = 0.0, spread: float = 1.0, seed: int = 0
+) -> tuple[Floats, Floats]:
+    """As `make_gaussian`, with a ``"binomial"`` or ``"poisson"`` response.
+
+    ``spread`` is the standard deviation of the linear predictor.
+    """
+    poisson = choice("family", family, ("binomial", "poisson")) == "poisson"
+    X, signal = make_gaussian(n, p, s, rho=rho, snr=np.inf, seed=seed)
+    rng, rate = np.random.default_rng([seed, 1]), np.exp(spread * signal / signal.std())
+    return X, (rng.poisson(rate) if poisson else rng.binomial(1, rate / (1 + rate))).astype(float)
 
 
 def make_market(days: int, assets: int, *, seed: int = 0) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from . import Path, Result
 from .results.criteria import best_place, mean_and_error
+from .results.result import loss_name
 from .runtime.checks import needs_extra
 
 with needs_extra("plot"):
@@ -31,35 +32,38 @@ def _label_sizes(ax: Axes) -> None:
 
 
 def path(path: Path, criterion: str | float = "rss", *, ax: Axes | None = None) -> Axes:
-    """The RSS, or a criterion of `select`, against size. Unproven sizes are hollow."""
+    """The RSS or deviance, or a criterion of `select`, against size. Unproven sizes are hollow."""
     _require("path", path, Path, "fastsubset.path")
-    values = path.rss if criterion == "rss" else path.criterion(criterion)
+    plain = criterion in ("rss", "deviance")
+    values = path.deviance if plain else path.criterion(criterion)
     ax, sizes = _axes(ax), np.array(path.sizes)
     (line,) = ax.plot(sizes, values, marker="o")
     unproven = np.array([result.status != "optimal" for result in path])
     if unproven.any():
         style: dict[str, Any] = {"color": line.get_color(), "markerfacecolor": "white"}
         ax.plot(sizes[unproven], values[unproven], "o", label="not proven", **style)
-    if criterion != "rss":
+    if not plain:
         best = sizes[best_place(criterion, values)]
         ax.axvline(best, color="0.5", linestyle=":", label=f"best at size {best}")
-    if unproven.any() or criterion != "rss":
+    if unproven.any() or not plain:
         ax.legend()
     name = criterion if isinstance(criterion, str) else None
     label = _LABELS.get(name, name.upper()) if name else f"objective + {criterion:g} × columns"
-    ax.set_ylabel(label)
+    ax.set_ylabel(loss_name(path[-1]) if plain else label)
     _label_sizes(ax)
     return ax
 
 
 def cross_validation(estimator: Any, *, ax: Axes | None = None) -> Axes:
     """The mean held-out error against size, with its standard error and the size chosen."""
-    if not hasattr(estimator, "mse_path_"):
+    squared = hasattr(estimator, "mse_path_")
+    if not squared and not hasattr(estimator, "deviance_path_"):
         raise TypeError("estimator must be fitted, and have chosen its size by cross-validation")
-    ax, (mean, error) = _axes(ax), mean_and_error(estimator.mse_path_)
+    losses = estimator.mse_path_ if squared else estimator.deviance_path_
+    ax, (mean, error) = _axes(ax), mean_and_error(losses)
     ax.errorbar(estimator.sizes_, mean, error, marker="o", capsize=3, label="± one standard error")
     ax.axvline(estimator.k_, color="0.5", linestyle=":", label=f"chosen: size {estimator.k_}")
-    ax.set_ylabel("held-out mean squared error")
+    ax.set_ylabel(f"held-out mean {'squared error' if squared else 'deviance'}")
     ax.legend()
     _label_sizes(ax)
     return ax

@@ -20,6 +20,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 from benchmark import (  # noqa: E402
     against_peers,
     anytime,
+    likelihoods,
     real_tables,
     release,
     rules,
@@ -31,7 +32,16 @@ import fastsubset  # noqa: E402
 
 TABLES = {
     table.__name__: table
-    for module in (against_peers, anytime, real_tables, release, rules, scaling, systems)
+    for module in (
+        against_peers,
+        anytime,
+        likelihoods,
+        real_tables,
+        release,
+        rules,
+        scaling,
+        systems,
+    )
     for table in module.TABLES
 }
 

@@ -12,12 +12,17 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import large, ruled, small
+from campaign import large, likelihoods, ruled, small
 from campaign.coverage import counting
 
 import fastsubset
 
-FAMILIES = {"small": small.trial, "large": large.trial, "ruled": ruled.trial}
+FAMILIES = {
+    "small": small.trial,
+    "large": large.trial,
+    "ruled": ruled.trial,
+    "likelihoods": likelihoods.trial,
+}
 
 
 def trial(family: str, seed: int) -> list[fastsubset.Result]:
@@ -33,17 +38,20 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=2000)
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     arguments, faults, reached = parser.parse_args(), 0, Counter[str]()
+    separated = Counter[str]()
     for seed in range(arguments.first, arguments.first + arguments.count):
         family = arguments.families[seed % len(arguments.families)]
         try:
             with counting(reached):
-                trial(family, seed)
+                results = trial(family, seed)
+            separated.update({"partly" if r.objective else "fully" for r in results if r.separated})
         except Exception as error:
             faults += 1
             place = traceback.extract_tb(error.__traceback__)[-1]
             print(f"{family} {seed}: {error!r} in {place.name}, line {place.lineno}", flush=True)
     print(f"{arguments.count:,} problems, {faults} faults")
     print("Bounds at work:", ", ".join(f"{name} on {n:,}" for name, n in reached.most_common()))
+    print("Separated:", ", ".join(f"{n:,} {how}" for how, n in separated.items()) or "none")
     return int(faults > 0)
 
 

@@ -9,7 +9,8 @@ from typing import Any
 from ..runtime import checks
 from ..runtime.machine import usable_cores
 
-METHODS = "exact", "forward", "backward", "swap", "tabu", "primal", "gaussian", "bernoulli"
+ROUNDINGS = "primal", "gaussian", "bernoulli"
+METHODS = "exact", "forward", "backward", "swap", "tabu", *ROUNDINGS
 BOUNDS = "auto", "sdp"
 
 

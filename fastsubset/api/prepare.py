@@ -15,7 +15,7 @@ from ..problem.problem import Problem, build
 from ..problem.reduce import reduce
 from ..results.criteria import Criteria
 from ..runtime.machine import require_memory
-from .options import Options
+from .options import ROUNDINGS, Options
 
 _MODEL, _OPTIONS = Model.__match_args__, Options.__match_args__
 SDP_BYTES = 120.0  # for each entry of a square matrix, what the semidefinite solver holds at once
@@ -34,7 +34,11 @@ def split_keywords(function: str, keywords: Mapping[str, Any]) -> tuple[Model, O
             f"its options are {', '.join(_MODEL + _OPTIONS)}"
         )
     model = Model(**{name: keywords[name] for name in _MODEL if name in keywords})
-    return model, Options(**{name: keywords[name] for name in _OPTIONS if name in keywords})
+    options = Options(**{name: keywords[name] for name in _OPTIONS if name in keywords})
+    if model.family != "gaussian" and (options.method in ROUNDINGS or options.bound == "sdp"):
+        asked = "bound='sdp'" if options.bound == "sdp" else f"method={options.method!r}"
+        raise ValueError(f"{asked} is not offered with family={model.family!r}")
+    return model, options
 
 
 def require_room(
@@ -47,6 +51,8 @@ def require_room(
     size = 0.0
     if options.method in ("primal", "gaussian") or options.bound == "sdp":
         size = SDP_BYTES * p * p
+    elif model.family != "gaussian":
+        size = 32.0 * (p if options.method == "backward" and p <= rows else k) ** 2 * options.n_jobs
     elif options.method == "exact":
         size = _tree_bytes(p, k, options.n_jobs, inverse=rows >= 0.75 * p)
     elif options.method == "backward":
@@ -75,16 +81,23 @@ def make_problem(
     executor: Any = None,
     threads: int = 1,
 ) -> Problem:
+    gaussian = model.family == "gaussian"
+    y = data.y - data.offset if gaussian and data.offset is not None else data.y
     with computing_on(executor):
-        reduced = reduce(data.X, data.y[:, None], data.weights, model.fit_intercept, threads)
-    return build(reduced, constraints, data.schema, model, data.n_rows).limited()
+        reduced = reduce(data.X, y[:, None], data.weights, model.fit_intercept, threads)
+        problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
+        if gaussian:
+            return problem
+        from ..problem.likelihood import with_likelihood
+
+        return with_likelihood(problem, data)
 
 
 def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> Criteria:
     rows, log_weights = data.sample_size(problem.model.weight_type)
     intercept = problem.model.fit_intercept
-    variance, columns = None, problem.data
-    if with_variance:
+    variance, columns, saturated = None, problem.data, getattr(problem, "saturated", None)
+    if with_variance and saturated is None:
         columns = columns._replace(A=columns.A[:, :-1]) if problem.has_sum else columns
         p, rank, y = len(columns.A) - 1, 0, columns.A[-1]
         if p:
@@ -94,5 +107,5 @@ def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> C
             rss = float(y[rank:] @ y[rank:])
             rss = rss if rss > (8 * columns.noise[-1]) ** 2 else PERFECT
             variance = rss / (rows - rank - intercept)
-    figures = problem.unit, log_weights, variance, problem.total
+    figures = problem.unit, log_weights, variance, problem.total, saturated
     return Criteria(rows, data.schema.width, intercept, *figures)

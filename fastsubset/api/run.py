@@ -7,7 +7,6 @@ import numpy as np
 
 from ..compiler.jit import Floats
 from ..linalg.fit import PERFECT
-from ..node.incumbents import LeastSquaresIncumbents
 from ..problem.fingerprint import identify
 from ..problem.lazy import computing_on
 from ..problem.problem import Problem
@@ -16,9 +15,8 @@ from ..results.result import Result
 from ..rules.feasible import least_model
 from ..runtime.clock import Clock
 from ..runtime.progress import Progress, advise, in_words
-from ..runtime.status import Answer, Ending, Status
+from ..runtime.status import Answer, Ending, SeparationWarning, Status, warn
 from ..search.checkpoint import Checkpoint
-from ..search.frontier import Frontier
 from ..search.incumbents import Goal, Incumbent
 from .options import Options
 from .strategy import Strategy
@@ -53,6 +51,14 @@ def make_goal(problem: Problem, k: int, options: Options, clock: Clock) -> Goal:
     return Goal(k, options.n_best, options.gap_tol, least=least)
 
 
+def _choose_strategy(problem: Problem) -> type[Strategy]:
+    if problem.model.family == "gaussian":
+        return Strategy
+    from .likelihood_strategy import LikelihoodStrategy
+
+    return LikelihoodStrategy
+
+
 class Run:
     """One search. ``criterion`` gives `Result.criterion` from an objective and its ``df``."""
 
@@ -61,10 +67,9 @@ class Run:
         criterion: Callable[[float, int], float] | None = None, sample_size: float | None = None,
     ) -> None:  # fmt: skip
         self.problem, self.options, self.clock = problem, options, clock
-        incumbents = LeastSquaresIncumbents.empty(problem.data, goal)
-        self.frontier = Frontier(incumbents, problem.data.group_count, goal)
+        self._strategy = _choose_strategy(problem)(problem, goal, options, clock)
+        self.frontier = self._strategy.frontier
         self._criterion, self._sample_size = criterion, sample_size
-        self._strategy = Strategy(problem, self.frontier, options, clock)
         self.ending = Ending()
         self._progress = Progress(options.progress)
         self._history: list[tuple[float, float, float]] = []
@@ -125,7 +130,7 @@ class Run:
         self, model: Incumbent, share: float, alternatives: tuple[Result, ...], history: Floats
     ) -> Result:
         """``share`` is the part of the model's objective that is proven to be unavoidable."""
-        fitted = self.problem.coefficients(model.groups, model.columns, model.coef)
+        fitted = self.problem.coefficients(model.groups, model.columns, model.coef, model.objective)
         total = self.problem.total
         r2 = 1 - fitted.rss / total if total else float(model.objective <= PERFECT)
         share = 0.0 if share * model.objective <= 2 * PERFECT < model.objective else share
@@ -135,7 +140,7 @@ class Run:
         proven = gap <= self.options.gap_tol
         remaining = self._strategy.remaining_time() if self.frontier.proof and not proven else None
         return Result(
-            remaining_time=remaining,
+            remaining_time=remaining, **self.problem.describe(),
             **fitted._asdict(), r2=r2, lower_bound=lower,
             gap=gap, status=Status.OPTIMAL if proven else self.ending.status,
             nodes=self.frontier.nodes, time=self.clock.elapsed,
@@ -158,4 +163,12 @@ class Run:
         gap, advice = max(unproven, default=0.0), ""
         if what and (seconds := self._strategy.remaining_time()) is not None:
             advice = advise(self.ending.status, seconds, gap, self.problem.model.ridge > 0)
-        return self.ending.deliver(answer, what, gap, advice)
+        answer = self.ending.deliver(answer, what, gap, advice)
+        if separated := next((result for result in results if result.separated), None):
+            warn(
+                f"The columns {list(separated.features)} separate the data, so no finite "
+                "coefficients are best, and some of those given are merely large. The deviance is "
+                "the least that can be approached. Add a ridge to make them finite.",
+                SeparationWarning,
+            )
+        return answer

@@ -24,7 +24,10 @@ def select(
     value of the criterion, so ``"optimal"`` means that no model of any size scores better.
     """
     model, settings = split_keywords("select", options)
-    clock, criterion = Clock(settings.time_limit), check_criterion(criterion)
+    clock, criterion = (
+        Clock(settings.time_limit),
+        check_criterion(criterion, model.family == "gaussian"),
+    )
     k_max = None if k_max is None else checks.integer("k_max", k_max)
     data, constraints = read(X, y, k_max, model, settings.executor)
     n = data.sample_size(model.weight_type)[0]

@@ -21,6 +21,8 @@ def solve(
     y: Any,
     k: int,
     *,
+    family: str = "gaussian",
+    offset: Any = None,
     fit_intercept: bool = False,
     ridge: float = 0.0,
     sample_weight: Any = None,
@@ -52,11 +54,14 @@ def solve(
     """Find the best model with at most ``k`` nonzero coefficients, and prove it best.
 
     The objective is ``sum(sample_weight * (y - X @ coef - intercept)**2) + ridge * sum(coef**2)``.
+    In another family, the deviance takes the place of the first sum.
 
     Args:
         X: An array, a sparse matrix, a data frame or a model matrix.
-        y: The response.
+        y: The response. A binary one may be booleans, two labels or proportions.
         k: The most columns, or groups, that the model may have.
+        family: ``"gaussian"``, ``"binomial"`` with the logit link, or ``"poisson"`` with the log.
+        offset: Added to the linear predictor; one for each row, or for all.
         fit_intercept: Add an intercept, which is not penalised and does not count toward ``k``.
         ridge: The penalty on the squared coefficients, in the units of ``X``.
         sample_weight: One for each row, or for all. An integer repeats the row, and zero drops it.
@@ -90,6 +95,7 @@ def solve(
 
     Warns:
         NotProvenWarning: If a limit ends the search before the model is proven.
+        SeparationWarning: If no finite coefficients are best for the chosen columns.
 
     Raises:
         Interrupted: On Ctrl-C. Its ``result`` is the best model so far.

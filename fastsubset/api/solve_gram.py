@@ -34,6 +34,7 @@ def solve_gram(XtX: Any, Xty: Any, yty: Any, k: int, **options: Any) -> Result:
     """
     model, settings = split_keywords("solve_gram", options)
     clock, k = Clock(settings.time_limit), checks.integer("k", k)
+    model.require_least_squares("solve_gram")
     if model.fit_intercept or model.sample_weight is not None:
         raise ValueError(
             "solve_gram cannot apply fit_intercept or sample_weight: centre or weight the data "

@@ -162,6 +162,7 @@ def solve_many(X: Any, Y: Any, k: Any, **options: Any) -> Batch:
     target that the time does not reach gets no columns.
     """
     model, settings = split_keywords("solve_many", options | {"progress": False})
+    model.require_least_squares("solve_many")
     if settings.checkpoint is not None:
         raise ValueError("solve_many cannot honour checkpoint; solve the targets in batches")
     clock, ending, parts = Clock(settings.time_limit), Ending(), []

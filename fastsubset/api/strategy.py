@@ -1,4 +1,4 @@
-"""Which heuristics, explorer and root bound a least-squares search uses, and when."""
+"""Which heuristics, explorer and root bound a search uses, and when."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,8 +8,8 @@ from ..heuristics import refitting, swap
 from ..heuristics.backward import backward
 from ..heuristics.context import Context
 from ..heuristics.forward import forward
-from ..linalg.columns import Columns
 from ..node import gram
+from ..node.incumbents import LeastSquaresIncumbents
 from ..problem.problem import Problem
 from ..runtime.clock import Clock
 from ..runtime.status import Status
@@ -17,12 +17,13 @@ from ..search.driver import search
 from ..search.explorer import Explorer
 from ..search.forecast import enumeration_seconds
 from ..search.frontier import Frontier
+from ..search.incumbents import Goal, Incumbents, empty_pool
+from ..search.pool import Pool
 from ..search.schedule import Schedule
 from ..tree.explorer import TreeExplorer
-from .options import Options
+from .options import ROUNDINGS, Options
 
 _GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
-_ROUNDINGS = "primal", "gaussian", "bernoulli"
 # A call with less time than this may be stopped before even a tiny tree has found a model.
 _SHORT_LIMIT = 1.0
 
@@ -30,7 +31,7 @@ _SHORT_LIMIT = 1.0
 def _require_honoured(problem: Problem, options: Options) -> None:
     data, rules, method = problem.data, problem.model.rules, options.method
     asked, refused, advice = f"method={method!r}", [], "'exact', 'tabu', 'forward' or 'swap'"
-    if method in _ROUNDINGS:
+    if method in ROUNDINGS:
         grouped = len(data.starts) + data.starts[0] < len(data.A)
         refused = rules + ["groups (or categorical columns)"] * int(grouped)
     elif method == "backward":
@@ -43,15 +44,53 @@ def _require_honoured(problem: Problem, options: Options) -> None:
 
 
 class Strategy:
-    def __init__(
-        self, problem: Problem, frontier: Frontier, options: Options, clock: Clock
-    ) -> None:
+    """That of least squares."""
+
+    least_squares = True
+
+    def __init__(self, problem: Problem, goal: Goal, options: Options, clock: Clock) -> None:
         _require_honoured(problem, options)
-        data = problem.data
-        self._options, self._context = options, Context(data, frontier, clock, options.seed)
+        data, self._problem, self._options = problem.data, problem, options
+        incumbents = self._incumbents(empty_pool(goal, data))
+        frontier = self.frontier = Frontier(incumbents, data.group_count, goal)
+        self._context = Context(data, frontier, clock, options.seed, self.least_squares)
         self._root_bound = RootBound(data, frontier, clock)
         self._schedule: Schedule | None = None
         self._polished: tuple[int, ...] = ()
+
+    def _incumbents(self, pool: Pool) -> Incumbents:
+        return LeastSquaresIncumbents(self._problem.data, pool)
+
+    def _explorer(self) -> Explorer:
+        data, seed = self._problem.data, self._options.seed
+        if self._options.bound == "auto":
+            return TreeExplorer(data, seed)
+        from ..tree.paper import PaperExplorer
+
+        return PaperExplorer(data, seed)
+
+    def _give_head_start(self, stoppable: bool) -> None:
+        if stoppable or len(self._problem.columns) > gram.TINY:
+            swap.first_incumbents(self._context)
+
+    def _tabu(self) -> None:
+        from ..heuristics.tabu import tabu
+
+        tabu(self._context, self._options.n_jobs)
+
+    def _run_heuristic(self) -> None:
+        context, method = self._context, self._options.method
+        if method == "tabu":
+            self._tabu()
+        elif method in _GREEDY:
+            (_GREEDY[method] if context.plain else getattr(refitting, method))(context)
+        else:
+            from ..heuristics import rounding
+
+            getattr(rounding, method)(context)
+        groups = context.data.group_count
+        if context.k == groups and (objective := context.offer(range(groups))) < math.inf:
+            context.frontier.raise_floor(groups, objective)
 
     def remaining_time(self, last: bool = False) -> float | None:
         if self._options.method != "exact":
@@ -63,24 +102,26 @@ class Strategy:
     def run(self, start: Sequence[int] | None, watch: Callable[[], bool]) -> Status:
         """Return the status of whatever is left unproven. ``watch`` stops it by returning true."""
         context, options = self._context, self._options
-        data, frontier, clock, context.start = context.data, context.frontier, context.clock, start
+        frontier, clock, context.start = context.frontier, context.clock, start
         if start is not None and len(start) <= context.k:
             context.offer(context.usage.completed(start) or ())
         if options.method != "exact":
-            _run_heuristic(options, context)
+            self._run_heuristic()
             if options.bound == "sdp":
                 self._root_bound.work_until(math.inf)
             watch()
             return Status.FEASIBLE
         stoppable = options.node_limit is not None or options.callback or clock.limit < _SHORT_LIMIT
-        if frontier.proof and (stoppable or len(data.A) - 1 > gram.TINY):
-            swap.first_incumbents(context)
+        if frontier.proof:
+            self._give_head_start(bool(stoppable))
         if watch():
             return Status.INTERRUPTED
         self._polished = frontier.incumbents.ranking(context.k, 1)[0].groups
-        rival = self._root_bound.take_turn if options.bound == "auto" else None
+        rival = (
+            self._root_bound.take_turn if options.bound == "auto" and self.least_squares else None
+        )
         resumable = options.checkpoint is not None
-        self._schedule = Schedule(frontier, _explorer(data, options), clock, resumable, rival)
+        self._schedule = Schedule(frontier, self._explorer(), clock, resumable, rival)
         resources = options.node_limit, options.n_jobs, options.executor
         return search(self._schedule, lambda: self._polish() or watch(), *resources)
 
@@ -91,27 +132,3 @@ class Strategy:
             self._polished = best
             swap.polish(self._context, best)
         return False
-
-
-def _explorer(data: Columns, options: Options) -> Explorer:
-    if options.bound == "auto":
-        return TreeExplorer(data, options.seed)
-    from ..tree.paper import PaperExplorer
-
-    return PaperExplorer(data, options.seed)
-
-
-def _run_heuristic(options: Options, context: Context) -> None:
-    groups, method = context.data.group_count, options.method
-    if method == "tabu":
-        from ..heuristics.tabu import tabu
-
-        tabu(context, options.n_jobs)
-    elif method in _GREEDY:
-        (_GREEDY[method] if context.plain else getattr(refitting, method))(context)
-    else:
-        from ..heuristics import rounding
-
-        getattr(rounding, method)(context)
-    if context.k == groups and (objective := context.offer(range(groups))) < math.inf:
-        context.frontier.raise_floor(groups, objective)

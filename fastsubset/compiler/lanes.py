@@ -24,6 +24,8 @@ Lanes = Any  # a vector; it exists only inside kernels
 
 _CACHE_LINE = 64
 _INT32 = ir.IntType(32)
+_INTS, _LONGS = ir.VectorType(_INT32, WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_FRACTION, _BIAS = _LONGS([52] * WIDTH), _LONGS([1023] * WIDTH)  # the layout of a double
 
 
 def padded(length: int) -> int:
@@ -148,10 +150,23 @@ def _operation(result: Callable[..., Any], emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda _, argument: (result(argument)(argument), lower))
 
 
-def _sqrt(builder: Any, vector: Any, kind: Any) -> Any:
-    name = f"llvm.sqrt.v{WIDTH}{kind.element.intrinsic_name}"
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
-    return builder.call(function, [vector])
+def _llvm(operation: str) -> Callable[..., Any]:
+    def emit(builder: Any, vector: Any, kind: Any) -> Any:
+        name, module = f"llvm.{operation}.v{WIDTH}{kind.element.intrinsic_name}", builder.module
+        function = cgutils.get_or_insert_function(module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(function, [vector])
+
+    return emit
+
+
+def _two_to(builder: Any, vector: Any, kind: Any) -> Any:
+    whole = builder.sext(builder.fptosi(vector, _INTS), _LONGS)
+    return builder.bitcast(builder.shl(builder.add(whole, _BIAS), _FRACTION), kind)
+
+
+def _exponent(builder: Any, vector: Any, kind: Any) -> Any:
+    whole = builder.sub(builder.lshr(builder.bitcast(vector, _LONGS), _FRACTION), _BIAS)
+    return builder.sitofp(builder.trunc(whole, _INTS), kind)
 
 
 def _bits(builder: Any, condition: Any, kind: Any) -> Any:
@@ -161,7 +176,10 @@ def _bits(builder: Any, condition: Any, kind: Any) -> Any:
 spread = _operation(_Vector, _broadcast)  # `WIDTH` copies of a number
 narrow = _operation(lambda _: _Vector(types.float32), ir.IRBuilder.fptrunc)
 zeros = _operation(lambda array: _Vector(array.dtype), lambda builder, _, kind: kind(None))
-sqrt = _operation(lambda vector: vector, _sqrt)
+sqrt = _operation(lambda vector: vector, _llvm("sqrt"))
+floor = _operation(lambda vector: vector, _llvm("floor"))
+two_to = _operation(lambda vector: vector, _two_to)  # of whole numbers, in double precision
+exponent = _operation(lambda vector: vector, _exponent)  # `floor(log2(x))`, likewise
 bits = _operation(lambda _: types.int64, _bits)  # bit i is set where a comparison holds in lane i
 lowest_bit = _operation(lambda _: types.int64, lambda b, mask, _: b.cttz(mask, cgutils.false_bit))
 count_bits = _operation(lambda _: types.int64, lambda builder, mask, _: builder.ctpop(mask))

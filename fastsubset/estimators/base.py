@@ -29,6 +29,7 @@ def _by_position(values: Any) -> Any:
 class Estimator(BaseEstimator):
     """Its parameters are options of `solve`."""
 
+    family: str = "gaussian"
     fit_intercept: bool = True
     ridge: float = 0.0
     include: Any = ()
@@ -64,7 +65,10 @@ class Estimator(BaseEstimator):
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, object)
         y = column_or_1d(y, warn=True)
-        return X, y, table.read(X, y, self._model(**rows))
+        return X, y, self._table(X, y, self._model(**rows))
+
+    def _table(self, X: Any, y: Any, model: Model) -> Table:
+        return table.read(X, y, model)
 
     def _size_cap(self, data: Table, share: float = 1.0) -> int | None:
         cap = size_cap(share * data.sample_size(self.weight_type)[0], data.schema.width)
@@ -96,9 +100,9 @@ class Estimator(BaseEstimator):
             validate_data(self, X, reset=False, skip_check_array=True)
         return X
 
-    def _predict(self, X: Any) -> Any:
+    def _predict(self, X: Any, method: Any = Result.predict) -> Any:
         X = self._check_new(X)
-        return self.result_.predict(X, missing="nan" if self.missing == "drop" else "raise")
+        return method(self.result_, X, missing="nan" if self.missing == "drop" else "raise")
 
     def _score(self, metric: Any, y: Any, predicted: Any, weights: Any) -> float:
         if self.missing == "drop":
@@ -113,7 +117,7 @@ class Estimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.missing == "drop"
-        tags.target_tags.required = True
+        tags.target_tags.required, tags.target_tags.positive_only = True, self.family == "poisson"
         return tags
 
 
@@ -132,23 +136,22 @@ class ByCriterion(Estimator):
         return self._keep(select(data, None, self.criterion, k_max, **self._options()))
 
 
-@dataclass(eq=False, repr=False)
-class ByCrossValidation(Estimator):
-    k_max: int | None = None
-    _: KW_ONLY
-    cv: Any = 5
-    rule: str = "min"
+class CrossValidating(Estimator):
+    k_max: int | None
+    cv: Any
+    rule: str
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """``groups`` are those of the rows, for the splitter."""
+    def _cross_validate(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
         checks.choice("rule", self.rule, ("min", "1se"))
         X, y, data = self._read(X, y, sample_weight=sample_weight)
-        folds, k_max = split(self.cv, X, y, groups, data), self.k_max
+        folds, k_max = split(self.cv, X, y, groups, data, self.family), self.k_max
         if k_max is None:
             rows = np.ones(len(data.y)) if data.weights is None else data.weights
             k_max = self._size_cap(data, min(rows[train].sum() for train, _ in folds) / rows.sum())
-        self.sizes_, self.mse_path_ = held_out_losses(data, folds, k_max, self._options())
-        self.k_ = int(self.sizes_[choose(self.mse_path_, self.rule)])
+        self.sizes_, self.deviance_path_ = held_out_losses(data, folds, k_max, self._options())
+        if self.family == "gaussian":
+            self.mse_path_ = self.deviance_path_
+        self.k_ = int(self.sizes_[choose(self.deviance_path_, self.rule)])
         return self._keep(solve(data, None, self.k_, **self._options()))
 
     def get_metadata_routing(self) -> Any:
@@ -160,3 +163,15 @@ class ByCrossValidation(Estimator):
                 param="groups", alias=bool(splitter.consumes("split", ["groups"]))
             )
         return request
+
+
+@dataclass(eq=False, repr=False)
+class ByCrossValidation(CrossValidating):
+    k_max: int | None = None
+    _: KW_ONLY
+    cv: Any = 5
+    rule: str = "min"
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """``groups`` are those of the rows, for the splitter."""
+        return self._cross_validate(X, y, sample_weight, groups)

@@ -23,6 +23,8 @@ class _Regressor(RegressorMixin, Estimator):
 class BestSubsetRegressor(_Regressor, ByCriterion):
     """Least squares on the best ``k`` columns, or with ``k=None`` on those that a criterion picks.
 
+    With ``family="poisson"`` it fits counts, and with ``"binomial"`` proportions.
+
     ``k_max`` limits that choice; by default it is `size_cap`. The other parameters are those of
     `fastsubset.solve`. After `fit` there are ``coef_``, ``intercept_``, ``support_`` and
     ``result_``. ``support_`` indexes ``coef_`` and ``result_.feature_names``, in which a category
@@ -38,5 +40,6 @@ class BestSubsetRegressorCV(_Regressor, ByCrossValidation):
     standard error of that. ``k_max`` is by default `size_cap` for the smallest training set, and
     ``time_limit`` applies to each fold. After `fit` there are the attributes of
     `BestSubsetRegressor`, where ``support_`` indexes the coded columns and ``result_.features``
-    names your own; and ``k_``, ``sizes_`` and ``mse_path_`` (sizes by folds).
+    names your own; and ``k_``, ``sizes_`` and ``deviance_path_`` (sizes by folds), which for
+    least squares is also ``mse_path_``.
     """

@@ -1,6 +1,7 @@
 """The selector."""
 
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
 
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
@@ -8,15 +9,29 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..problem.arrays import is_sparse
 from ..problem.containers import column_names, is_frame, unwrap
-from .base import ByCriterion
+from .base import ByCriterion, CrossValidating
 
 
-class BestSubsetSelector(SelectorMixin, ByCriterion):
+@dataclass(eq=False, repr=False)
+class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
     """Keeps the columns that `BestSubsetRegressor` would choose, and has its parameters.
+
+    Given ``cv`` and no ``k``, it chooses as `BestSubsetRegressorCV` does. With
+    ``family="binomial"``, ``y`` may hold any two labels.
 
     `get_support`, `transform` and `get_feature_names_out` are all over the input's own columns, so
     a category is kept or dropped whole, uncoded. ``support_`` and ``coef_`` are the regressor's.
     """
+
+    _: KW_ONLY
+    cv: Any = None
+    rule: str = "min"
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """``groups`` are those of the rows, for the splitter."""
+        if self.cv is None or self.k is not None:
+            return super().fit(X, y, sample_weight)
+        return self._cross_validate(X, y, sample_weight, groups)
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

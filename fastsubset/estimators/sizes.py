@@ -1,12 +1,16 @@
 """Choose a size by cross-validation, and cap the sizes that are tried."""
 
+import numbers
+import warnings
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 from sklearn.model_selection import check_cv
 
-from .. import path
+from .. import Result, SeparationWarning, path
 from ..compiler.jit import Floats, Ints
+from ..loss.design import FARTHEST
 from ..problem.table import Table
 from ..results.criteria import mean_and_error
 
@@ -31,12 +35,17 @@ def size_cap(rows: float, columns: int) -> int | None:
     return size
 
 
-def split(cv: Any, X: Any, y: Any, groups: Any, data: Table) -> list[tuple[Ints, Ints]]:
+def split(
+    cv: Any, X: Any, y: Any, groups: Any, data: Table, family: str
+) -> list[tuple[Ints, Ints]]:
     """The splitter sees the user's own rows. The folds number those of ``data``."""
     place = np.arange(len(y))
     if data.kept is not None:
         place[:] = -1
         place[data.kept] = np.arange(len(data.kept))
+    if family == "binomial" and not (data.y % 1).any() and isinstance(cv, numbers.Integral | None):
+        y = data.y[place]
+        cv = check_cv(cv, y, classifier=True)
     folds = [(place[train], place[test]) for train, test in check_cv(cv).split(X, y, groups)]
     if not folds:
         raise ValueError(
@@ -50,6 +59,16 @@ def split(cv: Any, X: Any, y: Any, groups: Any, data: Table) -> list[tuple[Ints,
     return folds
 
 
+def _deviances(model: Result, X: Any, y: Floats) -> Floats:
+    """From the linear predictor, since a separated model's probabilities round to 0 and 1."""
+    linear = model.linear_predictor(X)
+    if model.family == "gaussian":
+        return (y - linear) ** 2
+    if model.family == "poisson":
+        return 2 * (xlogy(y, y) - y - y * linear + np.exp(np.minimum(linear, FARTHEST)))
+    return 2 * (xlogy(y, y) + xlogy(1 - y, 1 - y) - y * linear + np.logaddexp(0, linear))
+
+
 def held_out_losses(
     data: Table, folds: list[tuple[Ints, Ints]], k_max: int | None, options: dict[str, Any]
 ) -> tuple[Ints, Floats]:
@@ -57,9 +76,10 @@ def held_out_losses(
     category that its training rows lack."""
     weights, losses = np.ones(len(data.y)) if data.weights is None else data.weights, []
     for train, test in folds:
-        models, X = path(data.take(train), None, k_max, **options), data.X[test]
-        squares = [weights[test] @ (data.y[test] - model.predict(X)) ** 2 for model in models]
-        means = np.array(squares) / (weights[test].sum() or 1.0)
+        with warnings.catch_warnings(action="ignore", category=SeparationWarning):
+            models, X = path(data.take(train), None, k_max, **options), data.X[test]
+        means = np.array([weights[test] @ _deviances(model, X, data.y[test]) for model in models])
+        means /= weights[test].sum() or 1.0
         losses.append(dict(zip(models.sizes, means, strict=True)))
     sizes = sorted(set(models.sizes).intersection(*losses))
     return np.array(sizes), np.array([[fold[size] for fold in losses] for size in sizes])

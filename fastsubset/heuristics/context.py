@@ -17,7 +17,10 @@ _QUICK_FIT = SLICE / 20  # multiplications
 
 
 class Context:
-    def __init__(self, data: Columns, frontier: Frontier, clock: Clock, seed: Any) -> None:
+    def __init__(
+        self, data: Columns, frontier: Frontier, clock: Clock, seed: Any, least_squares: bool = True
+    ) -> None:
+        self._least_squares = least_squares
         self.data, self.frontier, self.clock, self.seed = data, frontier, clock, seed
         self.start: Sequence[int] | None = None  # the user's warm start
         self.sizes, self.k = frontier.goal.sizes, frontier.goal.k
@@ -25,9 +28,13 @@ class Context:
 
     @property
     def plain(self) -> bool:
-        """Whether there are no groups, limits or rules, as the kernels need."""
+        """Whether there are no groups, limits, rules or likelihood, as the kernels need."""
         data = self.data
-        return not data.ruled and len(data.starts) + data.starts[0] == len(data.A)
+        return (
+            self._least_squares
+            and not data.ruled
+            and len(data.starts) + data.starts[0] == len(data.A)
+        )
 
     @cached_property
     def usage(self) -> Usage:

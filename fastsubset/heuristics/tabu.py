@@ -6,9 +6,9 @@ the sign that little is left to find.
 
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from .walk import Chain, advance
 _EFFORTS = (1, 0), (4, 1), (15, 4)
 _SPARE_ROOM = 10  # groups that a restart may add, beyond twice the size
 _NEARBY = 0, -1, 1, -2, 2, -3, 3  # a criterion is tried at these distances from its best size
-_SAME = 1e-4  # the relative error of a chain's objective, at worst
+SAME = 1e-4  # the relative error of a chain's objective, at worst
 # Single precision may be used while the best model leaves this share of the response.
 _ROUGH = 1e-3
 # `method="tabu"` is this many searches, whatever the threads, so that it repeats from its seed.
@@ -39,6 +39,25 @@ _SEARCHES = 16
 _REPEATS = 2
 _WORK = 4e8
 _MOVES = 20
+
+
+class Searcher(Protocol):
+    def run(
+        self, incumbents: Incumbents, sizes: Sequence[int], budget: float, pause: Pause
+    ) -> Effort:
+        """Look for better models of these sizes, and offer them."""
+
+
+def next_size(
+    incumbents: Incumbents, sizes: Sequence[int], visits: Counter[int]
+) -> tuple[int, int]:
+    """Count a visit to the size that has had fewest; return it, and how many it had."""
+    if len(incumbents.pool.entries) == 1:  # one list serves all, so only those near its best matter
+        best = min(sizes, key=lambda size: abs(size - len(incumbents.ranking(0, 1)[0].groups)))
+        sizes = [best + step for step in _NEARBY if best + step in sizes]
+    size = min(sizes, key=visits.__getitem__)
+    visits[size] += 1
+    return size, visits[size] - 1
 
 
 class Tabu:
@@ -59,12 +78,8 @@ class Walker:
         self._usage = Usage.allocate(tabu.data.rules) if len(tabu.data.rules) else None
 
     def _begin(self, incumbents: Incumbents, sizes: Sequence[int]) -> Chain:
-        data, rng, pool = self._tabu.data, self._rng, incumbents.pool
-        if len(pool.entries) == 1:  # one list serves all sizes, so only those near its best matter
-            best = min(sizes, key=lambda size: abs(size - len(incumbents.ranking(0, 1)[0].groups)))
-            sizes = [best + step for step in _NEARBY if best + step in sizes]
-        size = min(sizes, key=self._visits.__getitem__)
-        visit, self._visits[size] = self._visits[size], self._visits[size] + 1
+        data, rng = self._tabu.data, self._rng
+        size, visit = next_size(incumbents, sizes, self._visits)
         if (room := min(2 * size + _SPARE_ROOM, data.group_count)) > self._room:
             self._room, self._position = room, Position.allocate(data, room + 1, self._tabu.G)
         neighbour = min(size + (-1, 1, 0)[visit // 2 % 3], incumbents.k)
@@ -78,7 +93,6 @@ class Walker:
     def run(
         self, incumbents: Incumbents, sizes: Sequence[int], budget: float, pause: Pause
     ) -> Effort:
-        """Look for better models of these sizes, and offer them."""
         work, repeats = 0.0, 0
         sizes = [size for size in sizes if 0 < size < self._tabu.data.group_count]
         while work < budget and sizes:
@@ -87,18 +101,27 @@ class Walker:
             ended = advance(self._position, chain, self._usage, fresh, min(budget - work, SLICE))
             self._chain, (value, groups) = None if ended else chain, chain.best
             work += self._position.fit.state[0]["work"] + STEP_WORK
-            if groups != before and value < incumbents.cutoff(size, size) * (1 + _SAME):
+            if groups != before and value < incumbents.cutoff(size, size) * (1 + SAME):
                 incumbents.offer(groups)
             if ended and self._at_random:
-                repeats += value < incumbents.cutoff(size, size) * (1 + _SAME)
+                repeats += value < incumbents.cutoff(size, size) * (1 + SAME)
             pause()
         return Effort(work if sizes else budget, repeats)
 
 
 def tabu(context: Context, threads: int) -> None:
     first_incumbents(context)
+    shared = Tabu(context.data, context.frontier.incumbents, context.clock.check)
+    # The walks know only the signs among the limits, and move one group at a time.
+    run_walkers(context, partial(Walker, shared), threads, polish=context.data.ruled)
+
+
+def run_walkers(
+    context: Context, make: Callable[[Any, bool], Searcher], threads: int, polish: bool
+) -> None:
+    """``make`` takes a seed, and whether the search may start from the best models so far."""
     data, incumbents, sizes = context.data, context.frontier.incumbents, context.sizes
-    shared, halted = Tabu(data, incumbents, context.clock.check), threading.Event()
+    halted = threading.Event()
     copies = [incumbents.copy() for _ in range(max(_SEARCHES, threads))]
     seeds = np.random.default_rng(context.seed).integers(2**62, size=len(copies))
     counted = len(sizes) if context.frontier.goal.every_size else 1
@@ -110,11 +133,11 @@ def tabu(context: Context, threads: int) -> None:
 
     def search(number: int) -> None:
         own, work, repeats = copies[number], 0.0, 0
-        walker = Walker(shared, seeds[number], borrows=number % 2 == 0)
+        walker = make(seeds[number], number % 2 == 0)
         while work < budget and repeats < _REPEATS * counted and not halted.is_set():
             best = own.pool.entries["score"].copy()
             effort = walker.run(own, sizes, SLICE / 20 + work / 4, pause)
-            improved = (own.pool.entries["score"] < best * (1 - _SAME)).any()
+            improved = (own.pool.entries["score"] < best * (1 - SAME)).any()
             work, repeats = work + effort.work, 0 if improved else repeats + effort.repeats
 
     try:
@@ -123,6 +146,6 @@ def tabu(context: Context, threads: int) -> None:
         for copy in copies:
             for groups in copy.models(since=incumbents.pool):
                 incumbents.offer(groups)
-    if data.ruled:  # the walks know only the signs among the limits, and move one group at a time
+    if polish:
         for size in sizes if counted > 1 else [context.k]:
             descend(context, incumbents.ranking(size, 1)[0].groups, size)

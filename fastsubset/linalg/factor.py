@@ -37,6 +37,13 @@ class Factor(NamedTuple):
         """Coefficients on the basis, from the first ``rank`` rows of rotated columns."""
         return blas.dtrsm(1.0, self.qr[: self.rank, : self.rank], top) if top.size else top
 
+    def null_vectors(self) -> Floats:
+        """A row for each spare column: the combination with it that sums to zero."""
+        rank, order = self.rank, self.order
+        vectors = np.eye(len(order))[order[rank:]]
+        vectors[:, order[:rank]] = -self.regress(self.qr[:rank, rank:]).T
+        return vectors
+
 
 def with_ridge_rows(data: Columns, columns: Ints) -> Floats:
     """The columns as a matrix for LAPACK, on top of the rows that stand for their ridge."""

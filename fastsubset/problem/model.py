@@ -5,6 +5,9 @@ from typing import Any
 
 from ..runtime import checks
 
+FAMILIES = "gaussian", "binomial", "poisson"
+_LIMITS = "nonnegative", "coef_bounds", "coef_sum"
+
 
 @dataclass(frozen=True)
 class Model:
@@ -22,6 +25,8 @@ class Model:
     max_correlation: float | None = None
     coef_bounds: Any = None
     coef_sum: float | None = None
+    family: str = "gaussian"
+    offset: Any = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -37,6 +42,15 @@ class Model:
             vars(self)["coef_sum"] = checks.real("coef_sum", self.coef_sum)
         checks.choice("missing", self.missing, ("raise", "drop"))
         checks.choice("weight_type", self.weight_type, ("auto", "frequency", "precision"))
+        if checks.choice("family", self.family, FAMILIES) != "gaussian":
+            for name in (name for name in self.rules if name in _LIMITS):
+                raise ValueError(f"{name} is not offered with family={self.family!r}")
+
+    def require_least_squares(self, function: str) -> None:
+        if self.family != "gaussian":
+            raise ValueError(f"{function} does not offer family={self.family!r}; use solve")
+        if self.offset is not None:
+            raise ValueError(f"{function} does not offer offset; subtract it from the response")
 
     @property
     def rules(self) -> list[str]:

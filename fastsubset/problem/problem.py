@@ -37,6 +37,7 @@ class Coefficients(NamedTuple):
     intercept: float
     rss: float
     objective: float
+    separated: bool = False
 
 
 @dataclass(frozen=True)
@@ -105,8 +106,19 @@ class Problem:
         data = self.data._replace(A=A, noise=noise)
         return replace(self, data=data, means=means, lengths=lengths, total=float(lengths[-1] ** 2))
 
-    def coefficients(self, groups: Sequence[int], used: Ints, scaled: Floats) -> Coefficients:
-        """Undo the scaling of a model: its groups, the columns in use and their coefficients."""
+    def describe(self) -> dict[str, Any]:
+        """What a result needs to know of its family."""
+        return {}
+
+    def support(self, groups: Sequence[int]) -> Ints:
+        return self.constraints.columns(
+            [*self.constraints.included, *map(self.groups.item, groups)]
+        )
+
+    def coefficients(
+        self, groups: Sequence[int], used: Ints, scaled: Floats, share: float
+    ) -> Coefficients:
+        """Undo the scaling of a model: its groups, columns in use, coefficients and objective."""
         data = self.data
         residual = data.A[-1] - scaled @ data.A[used]
         rss = float(residual @ residual) * self.unit
@@ -114,10 +126,9 @@ class Problem:
         coef[self.columns[used]] = values = scaled * self.lengths[-1] / self.lengths[used]
         if limits := self.constraints.limits:
             coef = limits.snap(coef)
-        chosen = [*self.constraints.included, *map(self.groups.item, groups)]
         intercept = float(self.means[-1] - self.means[used] @ values)
         objective = rss + float(data.penalty[used] @ scaled**2) * self.unit
-        return Coefficients(self.constraints.columns(chosen), coef, intercept, rss, objective)
+        return Coefficients(self.support(groups), coef, intercept, rss, objective)
 
     def locate(self, start: Any) -> list[int]:
         """The groups of the search that stand for a support of the user's."""

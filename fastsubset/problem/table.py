@@ -12,6 +12,7 @@ from .arrays import Matrix, as_vector, require_finite
 from .containers import is_frame, unwrap
 from .matrices import MatrixReader
 from .model import Model
+from .responses import Classes, read_binary, require_counts
 from .schema import Schema
 
 
@@ -24,6 +25,8 @@ class Table:
     weights: Floats | None
     schema: Schema
     kept: Ints | None = None  # the user's rows, if some were dropped
+    offset: Floats | None = None
+    classes: Classes | None = None  # what a binary `y` of 0 and 1 stands for
 
     @property
     def n_rows(self) -> int:
@@ -31,7 +34,8 @@ class Table:
 
     def take(self, rows: Ints) -> "Table":
         weights = None if self.weights is None else _checked(self.weights[rows])
-        return Table(self.X[rows], self.y[rows], weights, self.schema)
+        offset = None if self.offset is None else self.offset[rows]
+        return Table(self.X[rows], self.y[rows], weights, self.schema, None, offset, self.classes)
 
     def sample_size(self, weight_type: str) -> tuple[float, float]:
         """The ``n`` of the criteria, and the sum of log weights in their likelihood."""
@@ -64,14 +68,22 @@ def _open(X: Any, model: Model) -> Any:
     return MatrixReader(X, terms, model)
 
 
-def _read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
-    if (weights := model.sample_weight) is None:
+def for_each_row(
+    name: str, values: Any, shape: tuple[int, int], missing: str | None
+) -> Floats | None:
+    """One number will do for all."""
+    if values is None:
         return None
-    if isinstance(weights, numbers.Number) or getattr(weights, "shape", None) == ():
-        weights = np.full(shape[0], weights)
-    vector = as_vector("sample_weight", weights, shape)
-    require_finite("sample_weight", vector, missing=model.missing)
-    if (vector < 0).any():
+    if isinstance(values, numbers.Number) or getattr(values, "shape", None) == ():
+        values = np.full(shape[0], values)
+    vector = as_vector(name, values, shape)
+    require_finite(name, vector, missing=missing)
+    return vector
+
+
+def _read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
+    vector = for_each_row("sample_weight", model.sample_weight, shape, model.missing)
+    if vector is not None and (vector < 0).any():
         row = np.flatnonzero(vector < 0)[0]
         raise ValueError(f"sample_weight must be at least 0, but is {vector[row]} at row {row}")
     return vector
@@ -90,22 +102,28 @@ def read(
     is dropped only if it lacks them all."""
     if isinstance(X, Table):
         return X
-    require_aligned(X=X, **{name: y}, sample_weight=model.sample_weight)
+    require_aligned(X=X, **{name: y}, sample_weight=model.sample_weight, offset=model.offset)
     reader, rows = _open(X, model), None
     if reader.shape[0] == 0:
         raise ValueError(f"X has no rows: its shape is {reader.shape}")
-    y = read_y(name, y, reader.shape)
+    binary = model.family == "binomial"
+    y, classes = read_binary(y, reader.shape) if binary else (read_y(name, y, reader.shape), None)
     require_finite(name, y, missing=model.missing)
+    if model.family == "poisson":
+        require_counts(y)
     weights = _read_weights(model, reader.shape)
+    offset = for_each_row("offset", model.offset, reader.shape, model.missing)
     if model.missing == "drop":
         complete = reader.complete() & ~np.isnan(y.reshape(len(y), -1)).all(axis=1)
-        complete &= weights is None or ~np.isnan(weights)
+        for values in weights, offset:
+            complete &= values is None or ~np.isnan(values)
         if not complete.any():
             raise ValueError(
                 "Every row has a missing value, so none is left. Exclude the emptiest columns."
             )
         if not complete.all():
             rows = np.flatnonzero(complete)
-            y, weights = y[rows], None if weights is None else weights[rows]
+            y, (weights, offset) = y[rows], (v if v is None else v[rows] for v in (weights, offset))
     matrix, schema = reader.take(rows)
-    return Table(matrix, y, None if weights is None else _checked(weights), schema, rows)
+    weights = None if weights is None else _checked(weights)
+    return Table(matrix, y, weights, schema, rows, offset, classes)

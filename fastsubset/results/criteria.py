@@ -27,6 +27,7 @@ class Criteria:
     variance: float | None
     """Of the noise, from the model with every column; `None` if that is not known."""
     total: float | None = None  # the squared length of the response, where it is not `unit`
+    saturated: float | None = None  # in a likelihood, -2 times its logarithm at a perfect fit
 
     def _penalty(self, name: str, df: int) -> float:
         n, d = self.rows, df + self.intercept
@@ -50,6 +51,9 @@ class Criteria:
         n = self.rows
         if not isinstance(criterion, str):
             return objective * self.unit + criterion * df
+        if self.saturated is not None:
+            check_criterion(criterion, gaussian=False)
+            return objective * self.unit + self.saturated + self._penalty(criterion, df)
         if criterion == "adjr2":
             return 1 - objective * self._inflation(df) * (
                 self.unit / self.total if self.total else 1
@@ -76,6 +80,9 @@ class Criteria:
             inflations = [self._inflation(d) for d in range(count)]
             return np.minimum(inflations, math.exp(_LARGEST_EXPONENT)), np.zeros(count)
         penalties = np.array([self._penalty(criterion, d) for d in range(count)])
+        if self.saturated is not None:
+            steps = np.diff(np.minimum(penalties, 1e300), prepend=min(penalties[0], 1e300))
+            return np.ones(count), np.minimum(steps / self.unit, 2 * worst).cumsum()
         return np.exp(np.minimum(penalties / self.rows, _LARGEST_EXPONENT)), np.zeros(count)
 
 
@@ -84,8 +91,10 @@ def best_place(criterion: object, values: Floats) -> int:
     return int(values.argmax() if check_criterion(criterion) == "adjr2" else values.argmin())
 
 
-def check_criterion(criterion: object) -> Criterion:
+def check_criterion(criterion: object, gaussian: bool = True) -> Criterion:
     if isinstance(criterion, str):
+        if not gaussian and criterion.lower() in ("cp", "adjr2"):
+            raise ValueError(f"{criterion!r} is offered only with family='gaussian'; use 'aic'")
         return checks.choice("criterion", criterion.lower(), NAMES)
     return checks.number("criterion", criterion)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..compiler.jit import Floats
 from ..runtime.status import Status
 from .criteria import Criteria, Criterion, best_place, check_criterion
-from .result import Result
+from .result import Result, loss_name
 from .tables import Summary, table
 
 
@@ -52,6 +52,11 @@ class Path:
         return np.array([result.rss for result in self])
 
     @property
+    def deviance(self) -> Floats:
+        """For each of `sizes`. For least squares it is the RSS."""
+        return self.rss
+
+    @property
     def status(self) -> Status:
         """``"optimal"`` if every size is; otherwise the status of one that is not."""
         return next((r.status for r in self._results if r.status != "optimal"), Status.OPTIMAL)
@@ -80,10 +85,12 @@ class Path:
             )
             for size, result, criteria in zip(self.sizes, self, values, strict=True)
         ]  # fmt: skip
-        header = "size", "RSS", "R²", *names, "status", "columns"
+        header = "size", loss_name(self[-1]), "R²", *names, "status", "columns"
         n, used = self._criteria.rows, self._results[0].n_rows
         weighted = used is not None and (n != used or self._criteria.log_weights != 0)
         note = f"The criteria take n = {n:.10g}, for {used} weighted rows." * weighted
+        if separated := [size for size in self.sizes if self[size].separated]:
+            note = f"{note} These sizes are separated: {', '.join(map(str, separated))}.".strip()
         return table("", header, rows, ">" * (len(header) - 2) + "<<", note)
 
     def __repr__(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from ..compiler.jit import Floats, Ints
 from ..problem.new_rows import multiply
 from ..problem.schema import Schema
+from ..problem.table import for_each_row, require_aligned
 from ..runtime import checks
 from ..runtime.status import Status
 from .tables import Summary, table
@@ -39,8 +40,9 @@ class Result(ReadOnly):
     support: Ints
     """The chosen columns, ascending."""
     rss: float
+    """The (weighted) sum of squared residuals. In a likelihood they are deviance residuals."""
     objective: float
-    """The (weighted) residual sum of squares plus the ridge term."""
+    """That plus the ridge term."""
     r2: float
     lower_bound: float
     """No model within the constraints has a smaller objective."""
@@ -60,6 +62,11 @@ class Result(ReadOnly):
     """About how many more seconds the proof needs on the same threads; `None` for a heuristic."""
     n_rows: int | None = None
     """The rows used: those with a positive weight that were not dropped. `None` if not known."""
+    family: str = "gaussian"
+    classes: tuple[Hashable, ...] | None = None
+    """The two labels of a binary ``y``, unless they are 0 and 1. `predict` is of the second."""
+    separated: bool = False
+    """Whether no finite coefficients are best. The objective is then the least to be approached."""
     _sample_size: float | None = None  # the `n` of the criterion
     _schema: Schema
 
@@ -67,6 +74,11 @@ class Result(ReadOnly):
         super().__post_init__()
         if self.status == Status.OPTIMAL:
             vars(self)["remaining_time"] = 0.0
+
+    @property
+    def deviance(self) -> float:
+        """For least squares it is the RSS."""
+        return self.rss
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -83,11 +95,24 @@ class Result(ReadOnly):
         """Of all columns, in the order of `coef`."""
         return self._schema.names
 
-    def predict(self, X: Any, *, missing: str = "raise") -> Floats:
-        """Predictions for new rows, or for one. Only the columns in use are read, by name if they
-        have names. With ``missing="nan"``, a row that lacks one of them is predicted as NaN."""
+    def linear_predictor(self, X: Any, *, offset: Any = None, missing: str = "raise") -> Floats:
+        """As `predict`, before the link is undone: log odds, or the logarithm of a rate."""
         gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
-        return multiply(X, self._schema, self.coef, gaps) + self.intercept
+        linear = multiply(X, self._schema, self.coef, gaps) + self.intercept
+        require_aligned(X=X, offset=offset)
+        shape = len(linear), len(self.coef)
+        added = for_each_row("offset", offset, shape, "drop" if gaps else None)
+        return linear if added is None else linear + added
+
+    def predict(self, X: Any, *, offset: Any = None, missing: str = "raise") -> Floats:
+        """The mean for new rows, or for one. Only the columns in use are read, by name if they
+        have names. With ``missing="nan"``, a row that lacks one of them is predicted as NaN."""
+        linear = self.linear_predictor(X, offset=offset, missing=missing)
+        if self.family == "gaussian":
+            return linear
+        from scipy.special import expit
+
+        return np.exp(linear) if self.family == "poisson" else expit(linear)
 
     def summary(self) -> Summary:
         """A table for people to read. It has no p-values: they do not hold after selection."""
@@ -95,7 +120,7 @@ class Result(ReadOnly):
         values = self.coef[self.support]
         rows += [(str(name), f"{v:.6g}") for name, v in zip(self.names, values, strict=True)]
         proof = "proven optimal" if self.status == "optimal" else f"{self.status}, not proven"
-        figures = [f"RSS {self.rss:.8g}", f"R² {self.r2:.4f}"]
+        figures = [f"{loss_name(self)} {self.rss:.8g}", f"R² {self.r2:.4f}"]
         if self.objective != self.rss:
             figures.append(f"objective {self.objective:.8g}")
         if self.criterion is not None:
@@ -104,6 +129,10 @@ class Result(ReadOnly):
             figures[-1] += f" with n = {self._sample_size:.10g}"
         if self.n_rows is not None:
             figures.append(f"{self.n_rows} rows")
+        if self.classes:
+            figures.append(f"{self.classes[1]!r} against {self.classes[0]!r}")
+        if self.separated:
+            figures.append("separated")
         if self.status != "optimal":
             figures.append(f"lower bound {self.lower_bound:.8g}, gap {self.gap:.2%}")
         figures.append(f"{self.nodes:,} nodes in {self.time:.3g} s")
@@ -119,3 +148,7 @@ class Result(ReadOnly):
 
     def _repr_html_(self) -> str:
         return self.summary().html
+
+
+def loss_name(result: Result) -> str:
+    return "RSS" if result.family == "gaussian" else "deviance"

@@ -26,6 +26,10 @@ class NotProvenWarning(UserWarning):
     """A limit ended a call before its answer was proven."""
 
 
+class SeparationWarning(UserWarning):
+    """The chosen columns separate the data, so no finite coefficients are best."""
+
+
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C ended a call. ``result`` is what it would have returned, with true bounds."""
 

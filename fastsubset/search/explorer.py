@@ -4,7 +4,7 @@ import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..compiler.stopwatch import running_time
 from ..runtime.clock import SLICE, OutOfTime
@@ -48,6 +48,10 @@ class Effort(NamedTuple):
     repeats: int = 0  # how often a fresh start led back to the best model
 
 
+def plain_seed(seed: Any) -> int:
+    return seed if isinstance(seed, int) else int(seed.integers(2**32))
+
+
 class Explorer(ABC):
     """Any number of threads may use one, and a cluster gets it by pickling."""
 
@@ -69,6 +73,10 @@ class Explorer(ABC):
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
         """Like `step`, but it leaves the children unsearched, the largest last."""
         return self.step(Pile([subtree]), incumbents, allowance._replace(nodes=1))
+
+    def guess(self, subtree: Subtree, pool: Pool) -> float | None:
+        """A subtree's size in any unit, if that can be told better than from its place."""
+        return None
 
     @abstractmethod
     def improve(self, incumbents: Incumbents, hunt: Hunt, allowance: Allowance) -> Effort:

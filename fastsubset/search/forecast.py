@@ -7,6 +7,7 @@ makes the estimate noisier, but leaves its mean true.
 
 import math
 import sys
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ _THOROUGH = 16  # with fewer, one estimate in five is out by more than a factor 
 _SAMPLE_WORK = 3e5  # about what one takes, with its Python
 _MOST_WORK = 3e6  # for one of them; what it then leaves is taken to go on as it began
 _STEEPEST = 6  # the highest power by which a child's size is guessed to fall along its siblings
-_SECONDS = 0.25  # after which the growth of the levels so far is carried on to the last one
+SECONDS = 0.25
+"""Samples are thinned to end within this. Past it, the growth so far is extrapolated."""
 _LARGEST_LOG = 600.0
 
 
@@ -44,7 +46,9 @@ def _draw(samples: list[Sample], count: int, rng: np.random.Generator) -> list[S
     return [s._replace(weight=n * spacing / s.guess) for s, n in zip(drawn, times, strict=True)]
 
 
-def _children(parent: Sample, step: Step) -> tuple[float, list[Sample]]:
+def _children(
+    parent: Sample, step: Step, guess: Callable[[Subtree], float | None]
+) -> tuple[float, list[Sample]]:
     """The weight to give to the step, and its children."""
     subtree, weight, left = parent.subtree, parent.weight, step.remaining.subtrees
     if left and left[0].size == subtree.size and step.work >= _MOST_WORK:
@@ -52,7 +56,8 @@ def _children(parent: Sample, step: Step) -> tuple[float, list[Sample]]:
         weight, left = weight / max(1 - share_left, 1 / len(subtree.state)), left[1:]
     power = min(max(subtree.high - subtree.size - 3, 1), _STEEPEST)
     return weight, [
-        Sample(s, weight, math.comb(place + power, power)) for place, s in enumerate(left)
+        Sample(s, weight, guess(s) or math.comb(place + power, power))
+        for place, s in enumerate(left)
     ]
 
 
@@ -62,16 +67,14 @@ def enumeration_seconds(subtrees: list[Subtree]) -> float:
 
 
 def remaining_work(
-    subtrees: list[Subtree], explorer: Explorer, pool: Pool, budget: float, thorough: bool = False
-) -> float:
+    subtrees: list[Subtree], explorer: Explorer, pool: Pool, budget: float, thorough: bool = False,
+    seconds: float = SECONDS,
+) -> float:  # fmt: skip
     incumbents, rng = explorer.incumbents(pool.for_task()), np.random.default_rng(0)
-    allowance, deadline = (
-        Allowance(_MOST_WORK, sys.maxsize, lambda: None),
-        running_time() + _SECONDS,
-    )
+    allowance, began, taken = Allowance(_MOST_WORK, sys.maxsize, lambda: None), running_time(), 0
     deepest = max((subtree.high for subtree in subtrees), default=0)
     count = int(np.clip(budget / _SAMPLE_WORK / (deepest + 1), *_SAMPLES))
-    count = max(count, _THOROUGH * thorough)
+    count = most = max(count, _THOROUGH * thorough)
     total, level, whole = 0.0, 0, subtrees
     samples: list[Sample] = []
     growth: list[float] = []  # the work at each level
@@ -80,13 +83,16 @@ def remaining_work(
         given = [Sample(subtree, 1.0, 1.0) for subtree in subtrees if subtree.size == level]
         here = [sample for sample in samples if sample.subtree.size <= level]
         samples = [sample for sample in samples if sample.subtree.size > level]
-        work = 0.0
+        work, spent = 0.0, running_time() - began
+        if taken >= _THOROUGH:
+            affordable = (seconds - spent) / (spent + 1e-9) * taken / (deepest + 1 - level)
+            count = int(np.clip(affordable, _SAMPLES[0], most))
         for sample in _draw(given, count, rng) + _draw(here, count, rng):
-            if running_time() > deadline:
+            if running_time() > began + seconds:
                 return total + _extrapolate(growth, deepest - level, whole)
             step = explorer.sample(sample.subtree, incumbents, allowance)
-            weight, children = _children(sample, step)
-            work, samples = work + weight * step.work, samples + children
+            weight, children = _children(sample, step, lambda child: explorer.guess(child, pool))
+            work, samples, taken = work + weight * step.work, samples + children, taken + 1
         total, growth = total + work, [*growth, work] if work else growth
         subtrees = [subtree for subtree in subtrees if subtree.size > level]
         level += all(sample.subtree.size > level for sample in samples)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..runtime.clock import Clock
 from .explorer import Explorer, Hunt, Report, Task
-from .forecast import enumeration_seconds, remaining_work
+from .forecast import SECONDS, enumeration_seconds, remaining_work
 from .frontier import Frontier
 from .subtree import Pile
 from .workers import Workers
@@ -27,6 +27,7 @@ FIRST_HUNT = 1e8
 FIRST_FORECAST = 2e9  # the work after which it is made, unless the time limit calls for it sooner
 _SHARE_OF_LIMIT = 0.04
 _FORECAST_SHARE = 0.1  # of the work so far; each is made when that has doubled
+_LONGEST_FORECAST = 1.0  # seconds, for which a callback has to wait
 _BEYOND_DOUBT = 1e8  # times the work so far; no better model would bring that within reach
 HOPELESS = 4.0  # times the time that is left, since a forecast may be out by about that
 # For the proof, the gap, and the heuristic once it has stopped paying and while it pays.
@@ -129,8 +130,10 @@ class Schedule:
         afresh = afresh and not self._forecast > _BEYOND_DOUBT * self.work
         if afresh or not proof.work < self._forecast:
             pool, budget = self.frontier.incumbents.pool, _FORECAST_SHARE * self.work
+            seconds = min(_FORECAST_SHARE * elapsed, self.clock.limit - elapsed, _LONGEST_FORECAST)
+            thorough, seconds = last and self.work >= FIRST_HUNT, max(seconds * (not last), SECONDS)
             self._forecast = proof.work + remaining_work(
-                proof.subtrees, self.explorer, pool, budget, last and self.work >= FIRST_HUNT
+                proof.subtrees, self.explorer, pool, budget, thorough, seconds
             )
             self._due = 2 * self.work
             self._began += self.clock.elapsed - elapsed

@@ -6,14 +6,14 @@ from typing import Any
 from ..linalg.columns import Columns
 from ..node.incumbents import LeastSquaresIncumbents
 from ..problem.projection import compress
-from ..search.explorer import Allowance, Effort, Explorer, Hunt
+from ..search.explorer import Allowance, Effort, Explorer, Hunt, plain_seed
 from ..search.incumbents import Incumbents
 from ..search.pool import Pool
 
 
 class LeastSquaresExplorer(Explorer):
     def __init__(self, data: Columns, seed: Any) -> None:
-        self.data, self.seed = data, seed if isinstance(seed, int) else int(seed.integers(2**32))
+        self.data, self.seed = data, plain_seed(seed)
         self._lock, self._walkers = threading.Lock(), threading.local()
         self._tabu: Any = None
 

@@ -183,6 +183,8 @@ for options in {}, {"groups": np.arange(40) // 2}, {"ridge": 1, "include": [0], 
     fastsubset.select(X, y, "bic", 5, fit_intercept=True, sample_weight=2, **options)
     fastsubset.solve_many(X, X[:, :2] + 1, 2, **options)
 fastsubset.solve(X[:, :9], y, 3, bound="sdp")
+fastsubset.path(X, abs(y), 2, family="poisson", requires={0: [1]}, offset=1, method="tabu")
+fastsubset.select(X[:, :9], y > 0, family="binomial", ridge=1, groups=np.arange(9) // 2)
 fastsubset.lower_bound(X, y, 3)
 for method in "exact", "forward", "backward", "gaussian", "bernoulli":
     fastsubset.sparse_eigenvalue(X.T @ X, 3, method=method)

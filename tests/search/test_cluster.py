@@ -97,6 +97,9 @@ def test_the_same_answers_as_one_thread(client, load, monkeypatch):
     )
     rules = {"requires": {0: [1]}, "at_most": [(2, range(20))], "coef_sum": 2.0}
     assert solve(X, y, 8, executor=client, **rules).names == solve(X, y, 8, **rules).names
+    logit = X[:, :26], y > np.median(y), 6
+    result = solve(*logit, family="binomial", executor=client)
+    assert result.status == "optimal" and result.names == solve(*logit, family="binomial").names
     assert_idle(client)
 
 

@@ -54,7 +54,7 @@ def best_time(call: Callable[[], Sequence[int] | None]) -> Answer:
 R_PROGRAM = """
 suppressMessages(library({package}))
 data <- matrix(readBin("data", "double", {n} * ({p} + 1)), {n}, byrow = TRUE)
-y <- data[, 1]; x <- data[, -1]; colnames(x) <- seq_len({p}); x1 <- cbind(1, x); k <- {k}
+y <- data[, 1]; x <- data[, -1]; colnames(x) <- seq_len({p}); x1 <- cbind(1, x); k <- {k!r}
 cat("ready\\n"); flush(stdout())
 times <- c()
 sink(tempfile())
@@ -113,6 +113,16 @@ lmselect = partial(
 )
 
 
+def branchglm(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
+    """By a criterion, with its default search."""
+    link = "log" if row.family == "poisson" else "logit"
+    call = (
+        f"VariableSelection(y ~ ., data.frame(y, x), '{row.family}', '{link}', "
+        "metric = toupper(k), showprogress = FALSE)"
+    )
+    return run_r("BranchGLM", call, "which(fit$bestmodels[-1, 1] != 0)", X, y, row, limit)
+
+
 def numpy_enumeration(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
     """Batched normal equations over every subset. It gives up once it cannot finish in time."""
 
@@ -163,13 +173,13 @@ def omp(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
 
 
 def abess(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
-    from abess import LinearRegression
+    import abess
 
+    names = {"gaussian": "Linear", "binomial": "Logistic", "poisson": "Poisson"}
+    model = getattr(abess, f"{names[row.family]}Regression")
     varying = np.flatnonzero(X.std(axis=0) > 0)
     A = X[:, varying]
-    return best_time(
-        lambda: list(varying[LinearRegression(support_size=[row.k]).fit(A, y).coef_ != 0])
-    )
+    return best_time(lambda: list(varying[model(support_size=[row.k]).fit(A, y).coef_ != 0]))
 
 
 def okridge(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
@@ -192,7 +202,7 @@ def okridge(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
 @cache
 def installed(name: str) -> bool:
     """Whether the package behind a peer is there."""
-    if name in ("leaps", "lmSubsets", "lmSelect"):
+    if name in ("leaps", "lmSubsets", "lmSelect", "BranchGLM"):
         probe = ["Rscript", "-e", f"library({name.replace('lmSelect', 'lmSubsets')})"]
         return bool(shutil.which("Rscript")) and not (
             subprocess.run(probe, capture_output=True, check=False).returncode

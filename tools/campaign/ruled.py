@@ -19,7 +19,7 @@ _TAME = *awkward.GENERIC, "binary"
 
 def draw_limits(rng: np.random.Generator, X: np.ndarray, y: np.ndarray) -> dict[str, Any]:
     p, limits = X.shape[1], dict[str, Any]()
-    sizes = np.abs(y).max() / (np.abs(X - X[0]).max(axis=0) + 1e-300)
+    sizes = np.abs(y).max() / (np.abs(X - X[0]).max(axis=0) + 1e-200)
     usual = float(np.clip(np.median(sizes), 1e-50, 1e50) * 10 ** rng.uniform(-1.5, 0.5))
     if rng.random() < 0.45:
         shape = (2, p) if rng.random() < 0.5 else (2,)

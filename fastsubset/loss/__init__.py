@@ -1,0 +1,1 @@
+"""The deviance of binomial and Poisson models: its minimum on some columns, with a proof."""

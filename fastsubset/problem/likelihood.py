@@ -1,0 +1,102 @@
+"""A `Problem` whose objective is a deviance. Its least-squares data tells what depends on what."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..compiler.jit import Floats, Ints
+from ..compiler.lanes import aligned
+from ..linalg.fit import PERFECT
+from ..linalg.standardise import RANK_TOLERANCE
+from ..loss.design import Design, make_design, starting_intercept
+from ..loss.exact import fit_exactly
+from ..loss.fit import Fit
+from ..loss.separation import is_separated
+from ..runtime.machine import require_memory
+from .arrays import dense, is_dask, row_blocks
+from .problem import Coefficients, Problem
+from .responses import Classes, require_variety
+from .table import Table
+
+_LEAST_WEIGHT = 1e-200  # as a share of the mean; one over anything less might overflow
+
+
+@dataclass(frozen=True)
+class LikelihoodProblem(Problem):
+    """``total`` is the deviance with no columns, and the last of ``lengths`` the intercept's."""
+
+    design: Design
+    classes: Classes | None
+    origin: float  # the intercept that is part of the design's offset
+    mean_weight: float
+    saturated: float  # -2 times the log-likelihood of a perfect fit
+
+    @property
+    def unit(self) -> float:
+        return self.design.unit * self.mean_weight
+
+    def describe(self) -> dict[str, Any]:
+        return {"family": self.model.family, "classes": self.classes}
+
+    def coefficients(
+        self, groups: Sequence[int], used: Ints, scaled: Floats, share: float
+    ) -> Coefficients:
+        design, own = self.design, used < len(self.columns)
+        values, coef = (
+            scaled * math.sqrt(self.mean_weight) / self.lengths[used],
+            np.zeros(self.schema.width),
+        )
+        coef[self.columns[used[own]]] = values[own]
+        intercept = float(self.origin + values[~own].sum() - self.means[used[own]] @ values[own])
+        objective = share * self.unit * (share > PERFECT)
+        deviance = max(objective - float(design.penalty[used] @ scaled**2) * self.mean_weight, 0.0)
+        separated = is_separated(design, used, scaled, share * design.unit)
+        return Coefficients(self.support(groups), coef, intercept, deviance, objective, separated)
+
+
+def _saturated(y: Floats, weights: Floats, poisson: bool) -> float:
+    """As statsmodels has it, where a proportion is of one trial and the weight repeats it."""
+    rest = special.xlogy(1 - y, 1 - y) - special.gammaln(2 - y) if not poisson else -y
+    return -2 * float(weights @ (special.xlogy(y, y) - special.gammaln(y + 1) + rest))
+
+
+def _scaled_columns(problem: Problem, table: Table, used: np.ndarray, scale: float) -> Floats:
+    count, columns = int(used.sum()), problem.columns
+    size = 16.0 * count * (len(columns) + 10)
+    require_memory(size, f"family={problem.model.family!r} on {count:,} rows", "Pass fewer rows")
+    X, start, varying = aligned(len(columns) + 1, count), 0, problem.data.A[:-1].any(axis=1)
+    source = dense(table.X) if is_dask(table.X) else table.X
+    for rows in row_blocks(source.shape, 64, 1 << 15):
+        block = dense(source[rows])[used[rows]][:, columns] - problem.means[:-1]
+        X[:-1, start : start + len(block)] = (block / problem.lengths[:-1] * (scale * varying)).T
+        start += len(block)
+    X[-1, :count] = problem.model.fit_intercept / math.sqrt(count)
+    return X
+
+
+def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
+    problem, model, n = problem.compressed(), problem.model, len(table.y)
+    weights = np.ones(n) if table.weights is None else table.weights
+    used = weights > _LEAST_WEIGHT * weights.max()
+    y, weights, poisson = table.y[used], weights[used], model.family == "poisson"
+    require_variety(y, model.family, table.classes)
+    offset = np.zeros(len(y)) if table.offset is None else table.offset[used]
+    mean, data = float(weights.mean()), problem.data
+    origin = starting_intercept(y, weights / mean, offset, poisson) if model.fit_intercept else 0.0
+    design = make_design(
+        _scaled_columns(problem, table, used, math.sqrt(mean)), data.penalty,
+        np.append(data.noise[:-1], RANK_TOLERANCE), y, weights / mean, offset + origin, poisson,
+        model.fit_intercept,
+    )  # fmt: skip
+    alone = np.full(int(model.fit_intercept), len(problem.columns))
+    total = fit_exactly(design, Fit.allocate(design, 1), alone).value * mean
+    lengths = np.append(problem.lengths[:-1], math.sqrt(mean * len(y)))
+    return LikelihoodProblem(
+        **vars(replace(problem, total=float(total), lengths=lengths)), design=design,
+        classes=table.classes, origin=origin, mean_weight=mean,
+        saturated=_saturated(y, weights, poisson),
+    )  # fmt: skip

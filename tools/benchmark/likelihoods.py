@@ -1,0 +1,86 @@
+"""The tables of compare.py on binomial and Poisson models."""
+
+import warnings
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import fastsubset
+from fastsubset.datasets import make_outcomes
+
+from . import peers, reference, report
+from .against_peers import ours
+from .reference import Row
+
+_DUELS = {("parkinsons", "aic"), ("wpbc", "aic"), ("spectf", "aic"), ("visits", "bic")}
+_LONGEST = 600.0
+
+
+def _solve(X: np.ndarray, y: np.ndarray, row: Row, **options: Any) -> tuple[float, Any]:
+    warnings.simplefilter("ignore", fastsubset.SeparationWarning)
+    function = fastsubset.select if isinstance(row.k, str) else fastsubset.solve
+    options = {"family": row.family, "fit_intercept": True, "n_jobs": 1} | options
+    return ours(partial(function, X, y, row.k, **options))
+
+
+def _value(result: fastsubset.Result) -> float:
+    return result.criterion or result.deviance
+
+
+def likelihoods(settings: Namespace) -> None:
+    report.begin("Likelihoods", "problem", "value", "nodes", "time")
+    for row in reference.rows("likelihood"):
+        seconds, result = _solve(*reference.load(row.problem), row)
+        assert result.status == "optimal" and abs(_value(result) - row.objective) < 1e-4
+        report.row(row, f"{_value(result):.4f}", f"{result.nodes:,}", report.seconds(seconds))
+
+
+def longest(settings: Namespace) -> None:
+    report.begin("On two threads", "problem", "value", "best known", "nodes", "time", "gap")
+    for row in reference.rows("likelihood-open"):
+        seconds, result = _solve(*reference.load(row.problem), row, n_jobs=2, time_limit=_LONGEST)
+        figures = f"{result.nodes:,}", report.seconds(seconds), f"{result.gap:.1%}"
+        report.row(row, f"{_value(result):.4f}", row.objective, *figures)
+        print("\nIts columns:", *result.support)
+
+
+def _refit(X: np.ndarray, y: np.ndarray, row: Row, support: Any) -> fastsubset.Result:
+    kept = list(range(len(support)))
+    return _solve(X[:, list(support)], y, row, include=kept)[1]
+
+
+def branchglm(settings: Namespace) -> None:
+    """abess is asked for our model's size."""
+    columns = "fastsubset", "BranchGLM", "speed-up", "our deviance", "abess's"
+    report.begin("Beside BranchGLM and abess", "problem", *columns)
+    ratios = []
+    for row in (row for row in reference.rows("likelihood") if row[:2] in _DUELS):
+        X, y = reference.load(row.problem)
+        (seconds, result), cells = _solve(X, y, row), ["not installed", ""]
+        if peers.installed("BranchGLM"):
+            answer = peers.branchglm(X, y, row, settings.limit)
+            ratios.append(answer.seconds / seconds)
+            late = answer.support is None
+            cells = ["> " * late + report.seconds(answer.seconds), report.times(ratios[-1], late)]
+            if not late and list(answer.support) != list(result.support):
+                cells[0] += f" ({_value(_refit(X, y, row, answer.support)) - _value(result):+.2f})"
+        theirs = "not installed"
+        if peers.installed("abess"):
+            found = peers.abess(X, y, row._replace(k=len(result.support)), settings.limit).support
+            theirs = f"{_refit(X, y, row, found).deviance:.2f}"
+        report.row(row, report.seconds(seconds), *cells, f"{result.deviance:.2f}", theirs)
+    report.mean_ratio(ratios)
+
+
+def rows(settings: Namespace) -> None:
+    counts = 10_000, 30_000, 100_000
+    report.begin("30 columns, of which 8 matter, by BIC", "family", *(f"n = {n:,}" for n in counts))
+    for family in "binomial", "poisson":
+        problems = (make_outcomes(n, 30, 8, family, rho=0.5) for n in counts)
+        times = [_solve(X, y, Row("", "bic", family=family))[0] for X, y in problems]
+        report.row(family, *map(report.seconds, times))
+
+
+TABLES = likelihoods, longest, branchglm, rows
