@@ -1,10 +1,11 @@
-"""The greedy methods for groups, limits and rules, where every candidate needs a fit."""
+"""The greedy methods for groups, limits, rules and likelihoods, where each candidate needs a fit."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..linalg.fit import PERFECT
 from ..rules.limits import UNMET
+from ..rules.support import Usage
 from .context import Context
 
 _MARGIN = 1e-10  # a step must lower the objective by this share, so that ties do not cycle
@@ -25,28 +26,39 @@ def _best(context: Context, candidates: Iterable[list[int]]) -> Scored:
     return best
 
 
-def _additions(context: Context, groups: list[int], k: int) -> Iterator[list[int]]:
-    """Each group that may join, with all that it requires."""
-    for new in range(context.data.group_count):
-        if (
-            new not in groups
-            and (larger := context.usage.completed([*groups, new]))
-            and len(larger) <= k
-        ):
+def _additions(usage: Usage, count: int, groups: list[int], k: int) -> Iterator[list[int]]:
+    """Each of ``count`` groups that may join, with all that it requires."""
+    for new in range(count):
+        if new not in groups and (larger := usage.completed([*groups, new])) and len(larger) <= k:
             yield larger
 
 
-def _removals(context: Context, groups: list[int]) -> Iterator[list[int]]:
+def _removals(usage: Usage, groups: Sequence[int]) -> Iterator[list[int]]:
     """Each group leaves with all that require it."""
-    wholes = [context.usage.completed([group]) or [group] for group in groups]
+    wholes = [usage.completed([group]) or [group] for group in groups]
     for old in reversed(groups):
         yield [whole[0] for whole in wholes if old not in whole]
+
+
+def swaps(usage: Usage, count: int, groups: Sequence[int], k: int) -> Iterator[list[int]]:
+    return (new for rest in _removals(usage, groups) for new in _additions(usage, count, rest, k))
+
+
+def allowed_part(usage: Usage, wanted: Iterable[int], most: float = math.inf) -> list[int]:
+    """Those that the rules let in, in turn, with what they require."""
+    groups: list[int] = []
+    for group in wanted:
+        larger = usage.completed([*groups, group]) or groups
+        groups = larger if len(larger) <= most else groups
+    return groups
 
 
 def _grow(context: Context, groups: list[int], k: int) -> Scored:
     objective, grown = _best(context, [groups])
     while len(grown) < k and objective > PERFECT:
-        lower, larger = _best(context, _additions(context, grown, k))
+        lower, larger = _best(
+            context, _additions(context.usage, context.data.group_count, grown, k)
+        )
         if not lower < objective * (1 - _MARGIN):
             break
         objective, grown = lower, larger
@@ -57,14 +69,7 @@ def _grow(context: Context, groups: list[int], k: int) -> Scored:
 
 def _shrink(context: Context, groups: list[int], k: int) -> list[int]:
     while len(groups) > k:
-        _, groups = _best(context, _removals(context, groups))
-    return groups
-
-
-def _allowed_part(context: Context, wanted: Iterable[int]) -> list[int]:
-    groups: list[int] = []
-    for group in wanted:
-        groups = context.usage.completed([*groups, group]) or groups
+        _, groups = _best(context, _removals(context.usage, groups))
     return groups
 
 
@@ -74,12 +79,9 @@ def forward(context: Context) -> None:
 
 def descend(context: Context, start: Iterable[int], k: int) -> None:
     """Bring the groups to ``k``, and then take the best swap while that helps."""
-    objective, groups = _grow(context, _shrink(context, _allowed_part(context, start), k), k)
+    objective, groups = _grow(context, _shrink(context, allowed_part(context.usage, start), k), k)
     while objective > PERFECT:
-        rests = _removals(context, groups)
-        lower, other = _best(
-            context, (new for rest in rests for new in _additions(context, rest, k))
-        )
+        lower, other = _best(context, swaps(context.usage, context.data.group_count, groups, k))
         if not lower < objective * (1 - _MARGIN):
             break
         objective, groups = _grow(context, other, k)

@@ -111,4 +111,6 @@ class LikelihoodExplorer(Explorer):
 
         if not hasattr(self._own, "walker"):
             self._own.walker = Relinearising(self._design, self._data, [self._seed, hunt.number])
-        return self._own.walker.run(incumbents, hunt.sizes, allowance.work, allowance.pause)
+        effort = self._own.walker.run(incumbents, hunt.sizes, allowance.work / 2, allowance.pause)
+        work = self._own.walker.try_swaps(incumbents, incumbents.k, effort.work)
+        return effort._replace(work=effort.work + work)
