@@ -1,4 +1,4 @@
-"""Best subset selection: least squares with at most k nonzero coefficients, proven optimal."""
+"""Best subset selection: regression with at most k nonzero coefficients, proven optimal."""
 
 import sys
 

@@ -10,6 +10,7 @@ is the least of the calls that fit in a second. A peer that times out counts as 
 """
 
 import argparse
+import importlib
 import os
 import platform
 import warnings
@@ -17,33 +18,11 @@ import warnings
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"  # before NumPy is imported; R inherits it too
 
-from benchmark import (  # noqa: E402
-    against_peers,
-    anytime,
-    likelihoods,
-    real_tables,
-    release,
-    rules,
-    scaling,
-    systems,
-)
-
 import fastsubset  # noqa: E402
 
-TABLES = {
-    table.__name__: table
-    for module in (
-        against_peers,
-        anytime,
-        likelihoods,
-        real_tables,
-        release,
-        rules,
-        scaling,
-        systems,
-    )
-    for table in module.TABLES
-}
+_MODULES = "against_peers anytime likelihoods real_tables release rules scaling systems"
+_FOUND = {name: importlib.import_module(f"benchmark.{name}") for name in _MODULES.split()}
+TABLES = {table.__name__: table for module in _FOUND.values() for table in module.TABLES}
 
 
 def main() -> None:
@@ -53,7 +32,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help=f"all, or any of: {', '.join(TABLES)}")
     parser.add_argument("--limit", type=float, default=60.0, help="seconds for each solver's call")
     parser.add_argument("--images", action="store_true", help="write the pictures of the docs")
-    parser.add_argument("--commit", default=release.COMMIT, help="to take as the release")
+    parser.add_argument("--commit", default=_FOUND["release"].COMMIT, help="to take as the release")
     parser.add_argument("--sets", nargs="+", default=["headline", "deep"], help="to run beside it")
     parser.add_argument("--threads", type=int, default=1, help="for both it and us")
     parser.add_argument("--turns", type=int, default=3, help="for each, at compiling")

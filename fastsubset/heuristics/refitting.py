@@ -1,4 +1,4 @@
-"""The greedy methods for groups, limits, rules and likelihoods, where each candidate needs a fit."""
+"""The greedy methods for groups, limits, rules and likelihoods, which fit each candidate."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence

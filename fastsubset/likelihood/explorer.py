@@ -41,16 +41,13 @@ class LikelihoodExplorer(Explorer):
         design, data, own = self._design, self._data, self._own
         if not hasattr(own, "stack"):
             size = max(most_fitted(design), 1 + data.starts[0] + most_columns(data, incumbents.k))
-            own.stack, own.fit = (
-                Stack.allocate(design, data, incumbents.k),
-                Fit.allocate(design, size),
-            )
+            own.fit = Fit.allocate(design, size)
+            own.stack = Stack.allocate(design, data, incumbents.k)
         stack, included, free = own.stack, subtree.groups(IN), subtree.state == FREE
         stack.chosen[: subtree.size], stack.free[0] = included, free
         stack.start[0], stack.latest[:] = 0.0 if subtree.hint is None else subtree.hint, 0.0
-        columns = (
-            design.intercept + data.starts[0] + np.diff(data.starts)[subtree.state != OUT].sum()
-        )
+        widths = np.diff(data.starts)[subtree.state != OUT]
+        columns = design.intercept + data.starts[0] + widths.sum()
         stack.nodes[0] = (
             subtree.size, self._fixed_df + self._groups.df[included].sum(), free.sum(), columns,
             subtree.low, subtree.high, max(subtree.bound, PERFECT) * design.unit,

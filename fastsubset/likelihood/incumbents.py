@@ -75,9 +75,8 @@ class LikelihoodIncumbents(Incumbents):
     def _is_beaten(self, groups: list[int], rival: float) -> bool:
         size, columns = min(len(groups), self.k), self._columns(groups)
         enough = max(rival, self.cutoff(size, size)) * self._design.unit
-        return (
-            fit_from(self._design, self._fit, columns, self.latest[columns], enough).bound >= enough
-        )
+        fitted = fit_from(self._design, self._fit, columns, self.latest[columns], enough)
+        return fitted.bound >= enough
 
     def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
         listed, unit = sorted(map(int, groups)), self._design.unit
@@ -94,8 +93,7 @@ class LikelihoodIncumbents(Incumbents):
         if len(needed) <= self.k:
             chosen, rank = np.array(needed, np.int64), len(columns) - self._design.intercept
             df = _keep(pool, self._data.rules, chosen, share, rank, columns, fitted.coef)
-            if not fitted.settled and fitted.bound / unit < self.cutoff(len(needed), len(needed)):
-                self.doubts[tuple(sorted(needed))] = (
-                    fitted.bound / unit * pool.scale[df] + pool.price[df]
-                )
+            least = fitted.bound / unit
+            if not fitted.settled and least < self.cutoff(len(needed), len(needed)):
+                self.doubts[tuple(sorted(needed))] = least * pool.scale[df] + pool.price[df]
         return share
