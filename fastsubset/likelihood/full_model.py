@@ -10,7 +10,8 @@ from ..search.pool import loosest_cutoff
 from . import guide
 from .stack import Tree, cutoff_at
 
-_STEPS = 8
+_STEPS = 3.0, 8.0  # the least and the most in one fit
+_LONGEST_FIT = 1.5e8  # more work would hold up a time limit
 _PRECISION = 2.0  # what may be left to gain, in the mean deviance of a row
 _UNMOVED = 0.5  # likewise, a predicted rise that calls for no new guide
 _DOUBT = 1.2  # the objective may rise by this many times what the guide predicts
@@ -59,7 +60,8 @@ def tighten(tree: Tree, level: int) -> None:
         fit.coef[k] = stack.start[level, fit.columns[k]]
     smallest, more_df = max(node.low, node.size), node.df - node.size
     enough = design.unit * loosest_cutoff(tree.pool, smallest, node.high, more_df)
-    aim = Aim(cutoff_at(tree, level, node.high), enough, _PRECISION / len(design.y), _STEPS)
+    steps = int(min(max(_LONGEST_FIT / step_work(design, count), _STEPS[0]), _STEPS[1]))
+    aim = Aim(cutoff_at(tree, level, node.high), enough, _PRECISION / len(design.y), steps)
     if not (node.guided and try_chord(design, fit, stack.hessians, node.hessian, count, aim, True)):
         minimise(design, fit, count, aim)
         if fit.state[0].value > 0:

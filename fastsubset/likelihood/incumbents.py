@@ -93,7 +93,7 @@ class LikelihoodIncumbents(Incumbents):
         if len(needed) <= self.k:
             chosen, rank = np.array(needed, np.int64), len(columns) - self._design.intercept
             df = _keep(pool, self._data.rules, chosen, share, rank, columns, fitted.coef)
-            least = fitted.bound / unit
+            least = max(fitted.bound / unit, PERFECT)
             if not fitted.settled and least < self.cutoff(len(needed), len(needed)):
                 self.doubts[tuple(sorted(needed))] = least * pool.scale[df] + pool.price[df]
         return share

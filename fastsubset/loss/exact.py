@@ -67,5 +67,8 @@ def fit_exactly(design: Design, fit: Fit, columns: Ints) -> Fitted:
         other, start, back = _rebased(design, columns, fitted.coef)
         latest = fit_from(other, fit, np.arange(count), start, math.inf)
         coef = fitted.coef + back @ (latest.coef - start)
-        fitted = latest._replace(coef=coef, bound=max(latest.bound, fitted.bound))
+        # The small entries of the new ridge have lost digits, which its value must not.
+        error = design.penalty[columns] @ coef**2 - other.penalty @ latest.coef**2
+        bound = max(latest.bound + error, fitted.bound)
+        fitted = Fitted(coef, latest.value and latest.value + error, bound, latest.settled)
     return fitted

@@ -29,8 +29,8 @@ def _from_labels(y: Any, shape: tuple[int, int]) -> tuple[Floats, Classes]:
     """The second class is 1: by the order of a categorical type, or else by sorting."""
     labels = np.asarray(y, object)
     seen = {label for label in set(labels.flat) if not is_gap(label)}
-    declared: Any = getattr(getattr(y, "dtype", None), "categories", None)
-    ordered = list(declared) if np.iterable(declared) else []
+    dtype: Any = getattr(y, "dtype", None)
+    ordered = list(dtype.categories) if type(dtype).__name__ in ("CategoricalDtype", "Enum") else []
     classes = [label for label in ordered if label in seen] or sorted(seen, key=str)
     require_two(classes)
     codes = {label: float(code) for code, label in enumerate(classes)}

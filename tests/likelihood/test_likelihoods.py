@@ -38,6 +38,11 @@ def test_a_slice_of_the_stress_campaign(first):
     assert {result.objective > 0 for result in results if result.separated} == {True, False}
 
 
+@pytest.mark.parametrize("seed", [412, 4018, 5333])
+def test_seeds_that_once_showed_a_fault(seed):
+    assert stress.trial("likelihoods", seed)
+
+
 @pytest.mark.parametrize("row", reference.rows("likelihood"), ids=str)
 def test_known_optima(row):
     function, (X, y) = select if isinstance(row.k, str) else solve, reference.load(row.problem)
@@ -137,7 +142,7 @@ def test_other_criteria_agree_with_the_path(criterion):
         (lambda y: y > 0, None),
         (lambda y: 2 * y - 1, (-1, 1)),
         (lambda y: np.where(y, "yes", "no").tolist(), ("no", "yes")),
-        (lambda y: pl.Series(np.where(y, "b", "a")), ("a", "b")),
+        (lambda y: pl.Series(np.where(y, "b", "a"), dtype=pl.Categorical), ("a", "b")),
         (lambda y: pd.Series(pd.Categorical.from_codes(y.astype(int), ["z", "a"])), ("z", "a")),
     ],
 )
