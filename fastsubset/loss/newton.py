@@ -6,11 +6,11 @@ from typing import NamedTuple
 from ..compiler.jit import inline, kernel, step
 from ..compiler.reference import refer
 from ..linalg.dense import copy_scaled
-from ..linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, solve, sweep, sweep_work
+from ..linalg.sweep import HEAD, RIGHT, SWEPT, solve, sweep, sweep_work
 from .design import Design
 from .dual import certify, drift
-from .fit import Fit
-from .rows import choose_curvature, differentiate, evaluate, hessian_work, pass_work
+from .fit import PULL, Fit
+from .rows import LEAST_PIVOT, choose_curvature, differentiate, evaluate, hessian_work, pass_work
 
 PRECISE = 2e-14
 MOST_STEPS = 60
@@ -55,16 +55,21 @@ def _try_step(design: Design, fit: Fit, count: int, scale: float) -> float:
 
 
 @step
-def _revive(fit: Fit, count: int, tolerance: float) -> float:
+def _revive(design: Design, fit: Fit, count: int, tolerance: float) -> float:
     """Give a pivot to each column that has a gradient but no curvature; return what that gains.
 
-    Such a column rests on rows that are fitted far on the wrong side.
+    Such a column rests on rows that are fitted far on the wrong side, or on small counts.
     """
     T, gain = fit.tableau, 0.0
     for k in range(count):
-        if not T[SWEPT, k] and T[RIGHT, k] ** 2 > T[LEAST, k] * tolerance > 0:
-            T[HEAD + k, k] = max(T[LEAST, k], T[RIGHT, k] ** 2 / fit.state[0].value)
-            gain += sweep(T, count, k)
+        pull, least = T[RIGHT, k] ** 2, LEAST_PIVOT * fit.system[HEAD + k, k]
+        if not T[SWEPT, k] and pull > least * tolerance:
+            squares = 0.0
+            for i in range(len(design.y)):
+                squares += fit.rows[PULL, i] ** 2 * design.lightness[i]
+            if pull > squares * (design.noise[fit.columns[k]] / 2) ** 2:
+                T[HEAD + k, k] = max(T[HEAD + k, k], least, pull / fit.state[0].value)
+                gain += sweep(T, count, k)
     return gain
 
 
@@ -123,7 +128,7 @@ def minimise(design: Design, fit: Fit, count: int, aim: Aim) -> None:
         choose_curvature(design, fit, faint(design, state.value, aim), fit.coef[:0])
         differentiate(design, fit, 0, count)
         state.gain = solve(fit.system, fit.tableau, count)
-        state.gain += _revive(fit, count, tolerance)
+        state.gain += _revive(design, fit, count, tolerance)
         state.work += count * sweep_work(count)
         close = state.gain <= tolerance
         last = not steps_left or (state.value < aim.useless and state.gain <= _ROUGH * state.value)

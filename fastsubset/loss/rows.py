@@ -10,7 +10,7 @@ from .design import FARTHEST, Design
 from .elementary import exponentials, log1p
 from .fit import BLOCK, CURVATURE, PULL, RATIO, SHARE, TILE, VARIANCE, Fit
 
-_LEAST_PIVOT = 1e-11  # as a share of its diagonal entry; below it the Hessian has too few digits
+LEAST_PIVOT = 1e-11  # as a share of its diagonal entry; below it the Hessian has too few digits
 _JUNK = 0.1  # what is left of a column is rounding if it is this share of its noise
 
 
@@ -148,5 +148,5 @@ def differentiate(design: Design, fit: Fit, first: int, count: int) -> None:
         system[HEAD + k, k] += design.penalty[column]
         system[RIGHT, k] = gradient(design, fit, k)
         junk = state.variance * (_JUNK * design.noise[column]) ** 2
-        system[LEAST, k] = max(_LEAST_PIVOT * system[HEAD + k, k], junk)
+        system[LEAST, k] = max(LEAST_PIVOT * system[HEAD + k, k], junk)
     state.work += hessian_work(design, count) - hessian_work(design, first)

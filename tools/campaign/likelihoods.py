@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 import fastsubset
 
@@ -44,7 +45,7 @@ def _draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any
         y = rng.poisson(np.exp(np.minimum(eta + level, 35))).astype(float)
     elif rng.random() < 0.2:
         trials = model["sample_weight"] = rng.integers(1, 10 ** rng.choice([1, 3, 9]), n)
-        y = rng.binomial(trials, 1 / (1 + np.exp(-eta))) / trials
+        y = rng.binomial(trials, expit(eta)) / trials
     else:  # with no noise it is separated, and with a shift one class is rare
         y = 1.0 * (eta + rng.logistic(size=n) * (rng.random() < 0.85) > rng.choice([0, 0, 3]))
     if rng.random() < 0.25:  # a partial separation
