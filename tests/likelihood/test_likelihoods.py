@@ -38,7 +38,7 @@ def test_a_slice_of_the_stress_campaign(first):
     assert {result.objective > 0 for result in results if result.separated} == {True, False}
 
 
-@pytest.mark.parametrize("seed", [412, 4018, 5333, 9731])
+@pytest.mark.parametrize("seed", [412, 4018, 5333, 9731, 19381, 19745])
 def test_seeds_that_once_showed_a_fault(seed):
     assert stress.trial("likelihoods", seed)
 

@@ -39,7 +39,9 @@ def _measure(
 
 @numba.njit(cache=True)
 def _slack(rows: np.ndarray, w: np.ndarray, movement: float) -> float:
-    return movement * (2 * math.sqrt(dot(w, rows[1] ** 2)) + 2 * movement * rows[2].max())
+    """The most that moving the predictors can add. On the way, variances grow exponentially."""
+    variance = (rows[2].max() + 1e-300) * math.exp(min(movement / math.sqrt(w.min()), 690.0))
+    return movement * (2 * math.sqrt(dot(w, rows[1] ** 2)) + 2 * movement * variance)
 
 
 @numba.njit(cache=True)
