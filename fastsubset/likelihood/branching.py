@@ -61,15 +61,22 @@ def narrow(tree: Tree, level: int) -> bool:
 
 
 @step
+def descend(tree: Tree, level: int) -> None:
+    """Copy a node to the next level."""
+    stack = tree.stack
+    stack.nodes[level + 1] = stack.nodes[level]
+    stack.nodes[level + 1].credit = 0.0
+    for group in range(stack.free.shape[1]):
+        stack.free[level + 1, group] = stack.free[level, group]
+    guide.hand_down(tree, level)
+
+
+@step
 def branch(tree: Tree, level: int) -> None:
     """Include a group on the next level, and exclude it on this one."""
     stack, group = tree.stack, guide.costliest(tree, level)
     if len(stack.usage.rules):
         group = first_to_decide(stack.usage, group, stack.free[level])
-    stack.nodes[level + 1] = stack.nodes[level]
-    stack.nodes[level + 1].credit = 0.0
-    for other in range(stack.free.shape[1]):
-        stack.free[level + 1, other] = stack.free[level, other]
-    guide.hand_down(tree, level)
+    descend(tree, level)
     include(tree, level + 1, group)
     exclude(tree, level, group)

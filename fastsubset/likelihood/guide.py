@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import step
+from ..compiler.jit import inline, step
 from ..linalg.dense import add_scaled, copy_scaled
 from ..linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, copy_square, sweep, sweep_rest, sweep_work
 from .stack import NONE, Tree
@@ -87,8 +87,8 @@ def drop(tree: Tree, level: int, group: int) -> None:
 
 
 @step
-def costliest(tree: Tree, level: int) -> int:
-    """The free group that costs most to drop; or with no guide, that gains most alone."""
+def _extreme(tree: Tree, level: int, sign: float) -> int:
+    """The free group with the highest score times ``sign``."""
     stack, T, scores = tree.stack, tree.stack.guides[level], tree.stack.scores
     count, best, most = stack.nodes[level].guided, NONE, -math.inf
     copy_scaled(tree.groups.hidden if count else tree.groups.merit, 1.0, scores)
@@ -104,6 +104,17 @@ def costliest(tree: Tree, level: int) -> int:
             cost = stack.start[level, column] ** 2 / -T[HEAD + k, k]
             scores[tree.groups.of_column[column]] += cost * stack.shares[k]
     for group in range(len(scores)):
-        if stack.free[level, group] and (best == NONE or scores[group] > most):
-            best, most = group, scores[group]
+        if stack.free[level, group] and (best == NONE or sign * scores[group] > most):
+            best, most = group, sign * scores[group]
     return best
+
+
+@inline
+def costliest(tree: Tree, level: int) -> int:
+    """The free group that costs most to drop; or with no guide, that gains most alone."""
+    return _extreme(tree, level, 1.0)
+
+
+@inline
+def cheapest(tree: Tree, level: int) -> int:
+    return _extreme(tree, level, -1.0)

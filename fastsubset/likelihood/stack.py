@@ -29,7 +29,8 @@ _NODE = record(
     guided=int, fitted=float, predicted=float, stale=bool, credit=float, hessian=int,
 )  # fmt: skip
 # `found` is the size of a model that leads `chosen` and has to be offered, or `NONE`.
-_TALLY = record(nodes=int, found=int)
+# `fresh` says that a model is still to be guessed, from the first guide.
+_TALLY = record(nodes=int, found=int, fresh=bool)
 
 
 def most_fitted(design: Design) -> int:

@@ -68,7 +68,7 @@ def fit_exactly(design: Design, fit: Fit, columns: Ints) -> Fitted:
         latest = fit_from(other, fit, np.arange(count), start, math.inf)
         coef = fitted.coef + back @ (latest.coef - start)
         # The small entries of the new ridge have lost digits, which its value must not.
-        error = design.penalty[columns] @ coef**2 - other.penalty @ latest.coef**2
+        error = float(design.penalty[columns] @ coef**2 - other.penalty @ latest.coef**2)
         bound = max(latest.bound + error, fitted.bound)
         fitted = Fitted(coef, latest.value and latest.value + error, bound, latest.settled)
     return fitted

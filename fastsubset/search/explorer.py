@@ -57,6 +57,8 @@ class Explorer(ABC):
 
     counts_every_node = False
     """Whether a subtree that its parent's bound already rules out counts as a node."""
+    least_hunt = 0.0
+    """The work that the heuristic must be owed before it gets a turn, if it has no short ones."""
 
     @abstractmethod
     def incumbents(self, pool: Pool) -> Incumbents:

@@ -70,7 +70,8 @@ class Schedule:
     def hand_out(self, workers: Workers, hands: int, nodes: int, wanted: int) -> bool:
         """Start the task that is owed most; return whether there was one."""
         frontier, pool = self.frontier, self.frontier.incumbents.pool.for_task()
-        ready = frontier.proof.waiting, frontier.probe.waiting, self._owed[HUNT] > 0
+        due = self._owed[HUNT] > self.explorer.least_hunt
+        ready = frontier.proof.waiting, frontier.probe.waiting, due
         kinds = [kind for kind in (PROOF, PROBE, HUNT) if ready[kind] and self._shares[kind]]
         if not kinds:
             return False

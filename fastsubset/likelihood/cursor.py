@@ -1,0 +1,64 @@
+"""A stack of the tree kernel, and the way between its levels and plain subtrees."""
+
+import math
+
+import numpy as np
+
+from ..compiler.jit import Floats
+from ..linalg.columns import Columns
+from ..linalg.fit import PERFECT
+from ..loss.design import Design
+from ..search.subtree import FREE, IN, OUT, Subtree
+from .stack import NONE, Stack
+
+
+class Cursor:
+    """It is the bookmark of the pile that ends with its open levels.
+
+    A subtree's hint is a start for its full model, so any other cursor can take it up too.
+    """
+
+    def __init__(self, design: Design, data: Columns, k: int) -> None:
+        self._design, self._data = design, data
+        self.stack = Stack.allocate(design, data, k)
+        self.deepest = len(self.stack.nodes) - 2  # the last level that has room for a child
+        self._open: dict[int, Subtree] = {}  # by level, those that it last handed out
+
+    def load(self, subtree: Subtree, df: int, start: Floats) -> None:
+        """Put it on level 0. ``df`` is the least that its included columns have."""
+        design, starts, stack = self._design, self._data.starts, self.stack
+        free, fresh = subtree.state == FREE, subtree.hint is None
+        stack.chosen[: subtree.size], stack.free[0] = subtree.groups(IN), free
+        stack.start[0], stack.latest[:] = start if fresh else subtree.hint, 0.0
+        columns = design.intercept + starts[0] + np.diff(starts)[subtree.state != OUT].sum()
+        stack.nodes[0] = (
+            subtree.size, df, free.sum(), columns, subtree.low, subtree.high,
+            max(subtree.bound, PERFECT) * design.unit, 0, 0.0, 0.0, True, math.inf, NONE,
+        )  # fmt: skip
+        stack.tally["fresh"] = fresh
+
+    def take_back(self, subtrees: list[Subtree]) -> list[int]:
+        """The levels of those that it holds at the end of the list, the deepest first."""
+        held: list[int] = []
+        for level, subtree in reversed(self._open.items()):
+            if len(held) < len(subtrees) and subtree.state is subtrees[-1 - len(held)].state:
+                held.append(level)
+            elif held:
+                break
+        self._open = {}
+        return held
+
+    def export(self, level: int) -> Subtree:
+        stack = self.stack
+        node, state = stack.nodes[level], np.where(stack.free[level], FREE, OUT).astype(np.int8)
+        size, low, high = (int(node[name]) for name in ("size", "low", "high"))
+        state[stack.chosen[:size]] = IN
+        bound = float(node["bound"]) / self._design.unit
+        return Subtree(state, size, low, high, bound, stack.start[level].copy())
+
+    def hand_out(self, top: int, level: int) -> list[Subtree]:
+        """What is left on these levels. One past `deepest` has to go on from a new stack."""
+        exported = {at: self.export(at) for at in range(top, level + 1)}
+        left = {at: s for at, s in exported.items() if s.smallest <= s.high}
+        self._open = left if level <= self.deepest else {}
+        return [*left.values()]
