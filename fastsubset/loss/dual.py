@@ -28,7 +28,7 @@ from ..compiler.jit import Floats, inline, step
 from ..compiler.lanes import WIDTH, bits, load, lowest_bit, minimum, spread, store, where
 from ..linalg.sweep import HEAD, RIGHT, copy_square, read_solution, solve, sweep_work
 from .design import Design
-from .fit import CURVATURE, HELD, PULL, RATIO, RESIDUAL, SHARE, VARIANCE, Fit
+from .fit import CURVATURE, HELD, LINEAR, PULL, RATIO, RESIDUAL, SHARE, VARIANCE, Fit
 from .rows import combine, pass_work, product
 
 ROUNDING = 1e-15  # of a predictor, as a share of its terms
@@ -76,9 +76,10 @@ def _measure(design: Design, fit: Fit, count: int) -> tuple[float, float]:
     """
     rows, divergence, squares = fit.rows, spread(0.0), spread(0.0)
     edge = _NEAR_EDGE if fit.state[0].held > _FEW else -1.0
+    combine(design, fit, fit.trial, count)
     for i in range(0, len(design.y), WIDTH):
         held, m = load(rows, (HELD, i)), load(rows, (SHARE, i))
-        t = combine(design, fit, fit.trial, count, i) * load(rows, (RATIO, i))
+        t = load(rows, (LINEAR, i)) * load(rows, (RATIO, i))
         t, variance = where(held * held > 0, held, t), load(rows, (VARIANCE, i))
         a, b = (1 - m) * t, 0 - m * t
         divergence = divergence + variance * t * t * (0.25 + 0.5625 / ((1.5 + a) * (1.5 + b)))

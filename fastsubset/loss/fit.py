@@ -21,6 +21,7 @@ CURVATURE = 3  # what stands for that variance in the Hessian
 RATIO = 4  # of the two
 RESIDUAL = 5  # weight * (y - alpha), of the dual point
 HELD = 6  # the change of predictor that holds alpha at an end of its range, or 0
+LINEAR = 7  # scratch, for a combination of the columns
 
 # `value` is the objective at `coef`, and `gain` what Newton's step promises to take off it. `bound`
 # is proven for these columns, and `settled` says that only rounding lies between the two.
@@ -49,7 +50,7 @@ class Fit(NamedTuple):
     def allocate(cls, design: Design, size: int) -> "Fit":
         vectors, squares = aligned(2, size), aligned(4, HEAD + size, size)
         return cls(
-            np.empty(size, np.int64), vectors[0], vectors[1], aligned(HELD + 1, len(design.y)),
+            np.empty(size, np.int64), vectors[0], vectors[1], aligned(LINEAR + 1, len(design.y)),
             aligned(TILE, BLOCK), squares[0], squares[1], squares[2], squares[3],
             np.zeros(1, _STATE),
         )  # fmt: skip

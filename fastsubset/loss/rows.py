@@ -4,14 +4,15 @@ import math
 
 from ..compiler import lanes
 from ..compiler.jit import Floats, inline, long_loop, step
-from ..compiler.lanes import WIDTH, Lanes, load, maximum, minimum, splat, spread, store, where
+from ..compiler.lanes import WIDTH, load, maximum, minimum, splat, spread, store, where
 from ..linalg.sweep import HEAD, LEAST, RIGHT
 from .design import FARTHEST, Design
 from .elementary import exponentials, log1p
-from .fit import BLOCK, CURVATURE, PULL, RATIO, SHARE, TILE, VARIANCE, Fit
+from .fit import BLOCK, CURVATURE, LINEAR, PULL, RATIO, SHARE, TILE, VARIANCE, Fit
 
 LEAST_PIVOT = 1e-11  # as a share of its diagonal entry; below it the Hessian has too few digits
 _JUNK = 0.1  # what is left of a column is rounding if it is this share of its noise
+_STREAMS = 8  # long columns that are read side by side; the processor does not fetch more ahead
 
 
 @inline
@@ -25,21 +26,25 @@ def hessian_work(design: Design, count: int) -> float:
     return pass_work(design, count * (2 + 0.37 * count))
 
 
-@inline
-def combine(design: Design, fit: Fit, coef: Floats, count: int, i: int) -> Lanes:
-    """``X @ coef``, from row ``i`` on."""
-    result = spread(0.0)
-    for k in range(count):
-        result = result + splat(coef, k) * load(design.X, (fit.columns[k], i))
-    return result
+@step
+def combine(design: Design, fit: Fit, coef: Floats, count: int) -> None:
+    """Put ``X @ coef`` in the row `LINEAR`."""
+    span = _STREAMS if len(design.y) > BLOCK else count + 1
+    for first in range(0, max(count, 1), span):
+        for i in range(0, len(design.y), WIDTH):
+            result = load(fit.rows, (LINEAR, i)) if first else spread(0.0)
+            for k in range(first, min(first + span, count)):
+                result = result + splat(coef, k) * load(design.X, (fit.columns[k], i))
+            store(fit.rows, (LINEAR, i), result)
 
 
 @step
 def evaluate(design: Design, fit: Fit, coef: Floats, count: int) -> float:
     """Return the objective, and leave each row's derivatives in ``fit.rows``."""
+    combine(design, fit, coef, count)
     loss = largest = spread(0.0)
     for i in range(0, len(design.y), WIDTH):
-        d = load(design.offset, i) + combine(design, fit, coef, count, i)
+        d = load(design.offset, i) + load(fit.rows, (LINEAR, i))
         y, weight, share = load(design.y, i), load(design.weight, i), spread(0.0)
         whole, less_one = exponentials(minimum(maximum(d, -FARTHEST), FARTHEST))
         variance, excess = where(y > 0, y * whole, whole), where(y > 0, y * less_one, whole)
