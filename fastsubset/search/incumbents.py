@@ -63,7 +63,7 @@ def empty_pool(goal: Goal, data: Columns) -> Pool:
     members, columns = (np.empty((*entries.shape, n), np.int64) for n in (goal.k, width))
     scale = np.ones(width) if goal.scale is None else goal.scale
     price = np.zeros(width) if goal.price is None else goal.price
-    least_scale, least_price = np.minimum.accumulate(np.flip([scale, price], 1), 1)[:, ::-1].copy()
+    least_scale, least_price = (np.minimum.accumulate(v[::-1])[::-1].copy() for v in (scale, price))
     scoring = scale, price, least_scale, least_price, len(goal.sizes) == 1, usable_gap(goal.gap_tol)
     return Pool(entries, members, columns, np.empty(columns.shape), lists, *scoring)
 

@@ -17,8 +17,8 @@ from processes import ROOT, SOLVE, python
 import fastsubset
 from fastsubset import SeparationWarning, select, solve
 from fastsubset.datasets import make_outcomes
-from fastsubset.likelihood import incumbents, stack
-from fastsubset.search import schedule
+from fastsubset.likelihood import cursor, explorer, incumbents, stack
+from fastsubset.search import schedule, workers
 
 FAMILIES = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 LOGIT = {"family": "binomial", "fit_intercept": True}
@@ -118,6 +118,34 @@ def test_wide_data_and_a_short_stack(monkeypatch):
     expected = solve(X, y, 5, **LOGIT)
     monkeypatch.setattr(stack, "_STACK_BYTES", 0)
     assert result.status == "optimal" and solve(X, y, 5, **LOGIT).names == expected.names
+
+
+def count_calls(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *call: calls.append(call) or function(*call))
+    return calls
+
+
+@each_family
+def test_short_slices_carry_on_from_one_stack(family, monkeypatch):
+    X, y = make_outcomes(120, 13, 3, family, rho=0.6, spread=0.7)
+    model = {"family": family, "fit_intercept": True}
+    monkeypatch.setattr(workers, "SLICE", 1e3)
+    loads = count_calls(monkeypatch, cursor.Cursor, "load")
+    steps = count_calls(monkeypatch, explorer.LikelihoodExplorer, "step")
+    result, every = solve(X, y, 4, n_best=9, n_jobs=1, **model), EveryModel(X, y, 4, model).models
+    found = [other.objective for other in (result, *result.alternatives)]
+    assert found == pytest.approx([m[0] for m in sorted(every)[:9]], rel=1e-9)
+    assert len(loads) == 1 and len(steps) > 20
+
+
+@each_family
+def test_a_clear_signal_is_guessed_at_once(family, monkeypatch):
+    X, y = make_outcomes(3000, 30, 6, family, rho=0.5, spread=2)
+    offers = count_calls(monkeypatch, incumbents.LikelihoodIncumbents, "offer")
+    result = select(X, y, "bic", family=family, fit_intercept=True)
+    assert result.status == "optimal" and result.support.tolist() == [*range(0, 30, 5)]
+    assert len(offers) == 3  # the empty model, and the best in a task and then in the driver
 
 
 def test_a_category_counts_its_dummies():

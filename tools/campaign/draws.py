@@ -9,6 +9,7 @@ import numpy as np
 
 from fastsubset.bounds import dominance, perspective
 from fastsubset.heuristics import swap
+from fastsubset.likelihood import explorer as likelihood
 from fastsubset.node import gram
 from fastsubset.search import backlog, driver, schedule, workers
 from fastsubset.search import explorer as tasks
@@ -78,6 +79,7 @@ def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iter
                 (schedule, "FIRST_HUNT", 0.0),
                 (schedule, "FIRST_FORECAST", 0.0),
                 (schedule, "HOPELESS", 0.0),
+                (likelihood, "_HUNT_PASSES", 0.0),
             ],
         ),
         (0.5, [(backlog, "FINE_AFTER", 0.0), (backlog, "FINE_WIDTH", 1)]),
