@@ -36,7 +36,7 @@ class Accounts(NamedTuple):
     def take_over(self, other: "Accounts") -> None:
         """A bound that has not paid on one stack is not tried anew on the next."""
         self.balance[:], self.child_work[:] = other.balance, other.child_work
-        self.tally["work"] = other.tally["work"]
+        self.tally["work"], self.tally["fitting"] = other.tally["work"], other.tally["fitting"]
 
 
 @inline

@@ -13,7 +13,6 @@ from .stack import NONE, Stack, spend
 
 Trio = tuple[int, int, int]  # columns to add to the included groups, padded with `NONE`
 NO_MORE = NONE, NONE, NONE
-_MANY_FITS = 0.1  # of all the work
 
 
 class Fitter(NamedTuple):
@@ -35,12 +34,6 @@ def node_cutoff(fitter: Fitter, node: Record, depth: int, size: int) -> float:
 def fit_work(fitter: Fitter, columns: int) -> float:
     rows = fitter.work.W.shape[1]
     return 300 + columns * min(columns, rows) * (0.4 * rows + 40)
-
-
-@inline
-def signs_bind(fitter: Fitter, stack: Stack) -> bool:
-    """A scan knows nothing of signs, and has to fit every subset that would win without them."""
-    return fitter.data.nonnegative and stack.tally[0].fitting > _MANY_FITS * stack.tally[0].work
 
 
 @step

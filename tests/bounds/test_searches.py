@@ -59,7 +59,8 @@ def test_an_orthonormal_design_stays_easy(case, fit_intercept):
         gains = np.bincount(options["groups"], gains)
     else:
         X = np.column_stack([Q, Q[:, : 150 if case == "total" else 5].sum(axis=1)])
-    result = fastsubset.solve(X, y, 12, fit_intercept=fit_intercept, node_limit=500_000, **options)
+    options |= {"node_limit": 1000 if case == "signs" else 500_000, "n_jobs": 1}
+    result = fastsubset.solve(X, y, 12, fit_intercept=fit_intercept, **options)
     assert result.status == "optimal"
     if not fit_intercept:
         least = y @ y - np.sort(gains)[-12:].sum()

@@ -14,13 +14,13 @@ import numpy as np
 from ...compiler import lanes
 from ...compiler.jit import inline, late_kernel, record, step
 from ...node.accounts import affords, charge
-from ...node.fits import node_cutoff, signs_bind
+from ...node.fits import node_cutoff
 from ...node.gram import Root
 from ...node.stack import NONE, SCAN_LEVELS, spend
 from ...search.pool import loosest_cutoff
 from ..full_model import count_costly, has_spare
 from ..search import Search
-from .choice import best_place, screen
+from .choice import best_place, screen, signs_bind
 from .dual import Dual, apply, guess, maximise
 from .inverse import (
     BETA,
@@ -97,7 +97,7 @@ def _is_worth_beginning(search: Search, account: int, depth: int) -> bool:
 @inline
 def _is_worth_relaxing(search: Search, state: Renewed, account: int, depth: int) -> bool:
     slots = search.stack.nodes[depth].high - depth
-    if signs_bind(search.fitter, search.stack):
+    if signs_bind(search, depth):
         return slots > 1
     unscaled = state.dual.inverse.levels[depth].slack <= 0
     return slots >= SCAN_LEVELS + unscaled and affords(search.accounts, account, slots)

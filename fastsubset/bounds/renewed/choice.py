@@ -4,13 +4,15 @@ from ...compiler import lanes
 from ...compiler.jit import inline, step
 from ...compiler.lanes import PLACES, WIDTH, Lanes, bits, gather, load, lowest_bit, maximum, store
 from ...linalg.dense import argmax
-from ...node.fits import node_cutoff, signs_bind
+from ...node.fits import node_cutoff
 from ...node.stack import SCAN_LEVELS, Stack, remove, wide_first
 from ..search import Search
 from .dual import GAIN, PULL, Dual, W, pool_groups
 from .inverse import BETA, DIAGONAL, SCALE
 
 _GAIN_SHARE = 0.15  # as in `tree.choice`; a little more suits this bound
+_RIVAL = 0.5  # of the best gain
+_MANY_FITS = 0.1  # of all the work
 _LEAST_LENGTH = 1e-12  # keeps the score of a spanned column finite
 _LEAST_SCORE = 1e-30  # so that every column beats the padding
 # `Node.steps` is this many times the exclusions that the best score foretells, with the dual and
@@ -61,6 +63,23 @@ def _scores(search: Search, dual: Dual, depth: int, relaxed: bool, j: int) -> La
 
 
 @step
+def signs_bind(search: Search, depth: int) -> bool:
+    """A scan knows nothing of signs, and has to fit every subset that would win without them.
+
+    Those are many if a column that pulls the wrong way rivals the best, or if they were so far.
+    """
+    if not search.fitter.data.nonnegative:
+        return False
+    gram, free, tally = search.gram, search.stack.free[depth], search.stack.tally[0]
+    right = wrong = 0.0
+    for j in range(len(gram.origin)):
+        b = gram.b[depth, j] * free[j]
+        gain = b * abs(b) / max(gram.diagonal[depth, j], _LEAST_LENGTH)
+        right, wrong = max(right, gain), max(wrong, -gain)
+    return wrong > _RIVAL * right or tally.fitting > _MANY_FITS * tally.work
+
+
+@step
 def best_place(search: Search, dual: Dual, depth: int, relaxed: bool) -> int:
     """Of the column to branch on. It is ``relaxed`` if the dual has just been evaluated."""
     stack, level, score = search.stack, dual.inverse.levels[depth], dual.scratch[PULL]
@@ -77,7 +96,5 @@ def best_place(search: Search, dual: Dual, depth: int, relaxed: bool) -> int:
     best = argmax(score[: level.size + -level.size % WIDTH])
     short = node_cutoff(search.fitter, node, depth, node.high) - level.base
     foretold = _STEPS[0] * dual.levels[depth].short if relaxed else _STEPS[1] * short
-    node.steps = (
-        foretold / score[max(best, 0)] * (not (relaxed and signs_bind(search.fitter, stack)))
-    )
+    node.steps = foretold / score[max(best, 0)] * (not (relaxed and signs_bind(search, depth)))
     return best
