@@ -20,7 +20,7 @@ from .stack import NONE, Tree
 _LARGEST_QR = 2e9  # multiplications; more would hold up a time limit
 # In a clean dependency each weight, as a share of the largest, is rounding or else far from it.
 _ROUNDING, _CLEAR = 1e-9, 1e-2
-_ORDINARY_NOISE = 1e-13
+_ORDINARY_NOISE = 1e-12
 
 
 class Dependence(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..compiler.lapack import absorb
-from ..linalg.standardise import standardise
+from ..linalg.standardise import RANK_TOLERANCE, standardise
 from ..runtime.machine import require_memory
 from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks
 from .lazy import compute, delayed, row_chunks
@@ -29,6 +29,10 @@ _MOST_BLOCKS = 256
 # A thread's part has at least so many blocks, and so many rows for each column, to repay merging.
 _PART_BLOCKS = 8
 _PART_HEIGHT = 32
+# The roundings of repeated values, as in dummies, add up and do not cancel. So past this many rows
+# the noise grows with them, up to so many times. Else an exact dependency could be missed.
+_SHORT_SUM = 150
+_MOST_GROWTH = 10
 
 
 @dataclass(frozen=True)
@@ -156,4 +160,5 @@ def reduce(
     if not standardise(A, stacked[0, : None if fit_intercept else 0], means, lengths, noise):
         require_finite("X", X, missing="raise")
         raise ValueError("X or y holds numbers so large that their sums overflow; rescale them")
+    noise += RANK_TOLERANCE * min(max(n / _SHORT_SUM - 1, 0), _MOST_GROWTH - 1)
     return Reduced(A, means, lengths, noise, stacked[0])

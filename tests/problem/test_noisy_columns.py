@@ -1,4 +1,4 @@
-"""Columns that have lost digits to an offset, beside clean ones that they resemble."""
+"""Columns that have lost digits, to an offset or in long sums, beside clean ones."""
 
 import itertools
 import shutil
@@ -11,6 +11,9 @@ import stress
 
 import fastsubset
 from fastsubset import solve
+from fastsubset.api.prepare import make_problem, read
+from fastsubset.linalg.factor import factorise
+from fastsubset.problem.model import Model
 
 STAMP = 1.7e9
 
@@ -102,3 +105,14 @@ def test_a_false_proof_in_an_old_checkpoint_is_searched_again(tmp_path):
 @pytest.mark.parametrize("seed", [447, 895, 4961, 45879, 90647, 93841, 95347, 27551, 66493, 74045])
 def test_mixtures_that_once_showed_a_fault(seed):
     assert stress.trial("large", seed)
+
+
+@pytest.mark.parametrize("n", [400, 2000, 10_000])
+def test_long_sums_do_not_hide_that_dummies_sum_to_one(n):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        shares = [rng.dirichlet(np.full(levels, 3.0)) for levels in (3, 5, 17)]
+        X = np.hstack([rng.multinomial(1, share, n) for share in shares])
+        data = make_problem(*read(X, rng.standard_normal(n), 25, Model(True)), Model(True)).data
+        rank = factorise(data.A[:-1].T.copy(), data.noise[:-1]).rank
+        assert rank == np.linalg.matrix_rank(X - X.mean(axis=0), 1e-8)

@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from functools import partial
+from timeit import timeit
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .reference import Row
 
 _DUELS = {("parkinsons", "aic"), ("wpbc", "aic"), ("spectf", "aic"), ("visits", "bic")}
 _LONGEST = 600.0
+_TURNS = 11
 
 
 def _solve(X: np.ndarray, y: np.ndarray, row: Row, **options: Any) -> tuple[float, Any]:
@@ -75,12 +77,19 @@ def branchglm(settings: Namespace) -> None:
 
 
 def rows(settings: Namespace) -> None:
+    """Medians of turns, in each of which every size takes about as long."""
     counts = 10_000, 30_000, 100_000
     report.begin("30 columns, of which 8 matter, by BIC", "family", *(f"n = {n:,}" for n in counts))
     for family in "binomial", "poisson":
-        problems = (make_outcomes(n, 30, 8, family, rho=0.5) for n in counts)
-        times = [_solve(X, y, Row("", "bic", family=family))[0] for X, y in problems]
-        report.row(family, *map(report.seconds, times))
+        select = partial(fastsubset.select, family=family, fit_intercept=True, n_jobs=1)
+        calls = {
+            n: partial(select, *make_outcomes(n, 30, 8, family, rho=0.5), "bic") for n in counts
+        }
+        turns = [
+            [timeit(call, number=counts[-1] // n) / (counts[-1] // n) for n, call in calls.items()]
+            for _ in range(_TURNS)
+        ]
+        report.row(family, *map(report.seconds, np.median(turns, axis=0)))
 
 
 TABLES = likelihoods, longest, branchglm, rows

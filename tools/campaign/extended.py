@@ -19,7 +19,8 @@ class Oracle:
         if intercept:
             M = M - M[weights.argmax()]
             M = M - weights @ M / weights.sum(dtype=np.longdouble)
-        self.noise = (2e-14 * np.linalg.norm(M * roots, axis=0) + 8e-16 * raw).astype(float)
+        share = 2e-14 * min(max(len(y) / 150, 1), 10)  # as docs/optimality.md has it
+        self.noise = (share * np.linalg.norm(M * roots, axis=0) + 8e-16 * raw).astype(float)
         self.M = np.vstack([M * roots, math.sqrt(ridge) * np.eye(X.shape[1], M.shape[1])])
         self.total = self.objective(np.zeros(X.shape[1]))
 
