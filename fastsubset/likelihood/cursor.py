@@ -13,7 +13,7 @@ from .stack import NONE, Stack
 
 
 class Cursor:
-    """It is the bookmark of the pile that ends with its open levels.
+    """It is the bookmark of the pile that ends with its open levels, until another needs it.
 
     A subtree's hint is a start for its full model, so any other cursor can take it up too.
     """
@@ -23,6 +23,10 @@ class Cursor:
         self.stack = Stack.allocate(design, data, k)
         self.deepest = len(self.stack.nodes) - 2  # the last level that has room for a child
         self._open: dict[int, Subtree] = {}  # by level, those that it last handed out
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._open
 
     def load(self, subtree: Subtree, df: int, start: Floats) -> None:
         """Put it on level 0. ``df`` is the least that its included columns have."""
@@ -35,13 +39,13 @@ class Cursor:
             subtree.size, df, free.sum(), columns, subtree.low, subtree.high,
             max(subtree.bound, PERFECT) * design.unit, 0, 0.0, 0.0, True, math.inf, NONE,
         )  # fmt: skip
-        stack.tally["fresh"] = fresh
+        stack.tally["fresh"], self._open = fresh, {}
 
     def take_back(self, subtrees: list[Subtree]) -> list[int]:
         """The levels of those that it holds at the end of the list, the deepest first."""
         held: list[int] = []
         for level, subtree in reversed(self._open.items()):
-            if len(held) < len(subtrees) and subtree.state is subtrees[-1 - len(held)].state:
+            if len(held) < len(subtrees) and subtree is subtrees[-1 - len(held)]:
                 held.append(level)
             elif held:
                 break

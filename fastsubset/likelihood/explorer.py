@@ -1,7 +1,9 @@
 """The compiled tree of a likelihood as an `Explorer`."""
 
+import contextlib
 import sys
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 from ..linalg.columns import Columns, most_columns
@@ -19,6 +21,7 @@ from .stack import NONE, Tree, most_fitted
 
 _GROWTH = 1.6  # of a subtree, with each further column that its slack could pay for
 _HUNT_PASSES = 50.0  # over the data; a turn of the heuristic takes about so many at the least
+_MOST_IDLE = 3  # stacks; they are large, and a path has a pile for every few sizes
 
 
 class LikelihoodExplorer(Explorer):
@@ -26,7 +29,7 @@ class LikelihoodExplorer(Explorer):
         self._design, self._data, self._seed = design, data, plain_seed(seed)
         self._groups, self._fixed_df, self._start = describe(design, data)
         self.least_hunt = _HUNT_PASSES * design.X.size
-        self._own = threading.local()
+        self._own, self._lock, self._idle = threading.local(), threading.Lock(), list[Cursor]()
 
     def __reduce__(self) -> tuple[type, tuple[Design, Columns, int]]:
         return type(self), (self._design, self._data, self._seed)
@@ -34,9 +37,16 @@ class LikelihoodExplorer(Explorer):
     def incumbents(self, pool: Pool) -> LikelihoodIncumbents:
         return LikelihoodIncumbents(self._design, self._data, pool)
 
-    def _idle_cursor(self, incumbents: Incumbents) -> Cursor:
-        spare, self._own.cursor = getattr(self._own, "cursor", None), None
-        return spare or Cursor(self._design, self._data, incumbents.k)
+    @contextlib.contextmanager
+    def _cursor(self, incumbents: Incumbents, wanted: Cursor | None = None) -> Iterator[Cursor]:
+        """The wanted one if it is idle; else an empty one, or the one that has waited longest."""
+        with self._lock:
+            idle = self._idle
+            choices = [c for c in idle if c is wanted] + [c for c in idle if c.is_empty]
+            if cursor := next(iter(choices or idle[: len(idle) >= _MOST_IDLE]), None):
+                idle.remove(cursor)
+        yield (cursor := cursor or Cursor(self._design, self._data, incumbents.k))
+        self._idle.append(cursor)
 
     def _load(self, cursor: Cursor, subtree: Subtree) -> None:
         df = self._fixed_df + self._groups.df[subtree.groups(IN)].sum()
@@ -71,30 +81,28 @@ class LikelihoodExplorer(Explorer):
         return Step(pile, int(tree.stack.tally[0]["nodes"]), float(tree.fit.state[0]["work"]))
 
     def step(self, pile: Pile, incumbents: Incumbents, allowance: Allowance) -> Step:
-        cursor = pile.bookmark or self._idle_cursor(incumbents)
-        if not (held := cursor.take_back(pile.subtrees)):
-            held = [0]
-            self._load(cursor, pile.subtrees[-1])
-        tree = self._tree(cursor, incumbents)
-        level = self._run(tree, incumbents, held[-1], held[0], cursor.deepest, allowance)
-        if left := pile.subtrees[: -len(held)] + cursor.hand_out(held[-1], level):
+        with self._cursor(incumbents, pile.bookmark) as cursor:
+            if not (held := cursor.take_back(pile.subtrees)):
+                held = [0]
+                self._load(cursor, pile.subtrees[-1])
+            tree = self._tree(cursor, incumbents)
+            level = self._run(tree, incumbents, held[-1], held[0], cursor.deepest, allowance)
+            left = pile.subtrees[: -len(held)] + cursor.hand_out(held[-1], level)
             return self._report(tree, Pile(left, cursor))
-        self._own.cursor = cursor
-        return self._report(tree, Pile([]))
 
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
         """In the search a child has its parent's fit, so the way to the first node is free."""
-        cursor, children = self._idle_cursor(incumbents), list[Subtree]()
-        self._load(cursor, subtree)
-        tree = self._tree(cursor, incumbents)
-        level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=1))
-        if level == 1 and subtree.hint is not None:
-            tree.fit.state["work"] = 0.0
-        while level == 1:
-            children.append(cursor.export(1))
-            level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=sys.maxsize))
-        rest, self._own.cursor = [cursor.export(0)] if level == 0 else [], cursor
-        return self._report(tree, Pile(rest + children[::-1]))
+        with self._cursor(incumbents) as cursor:
+            self._load(cursor, subtree)
+            tree, children = self._tree(cursor, incumbents), list[Subtree]()
+            level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=1))
+            if level == 1 and subtree.hint is not None:
+                tree.fit.state["work"] = 0.0
+            while level == 1:
+                children.append(cursor.export(1))
+                level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=sys.maxsize))
+            rest = [cursor.export(0)] if level == 0 else []
+            return self._report(tree, Pile(rest + children[::-1]))
 
     def guess(self, subtree: Subtree, pool: Pool) -> float | None:
         """Under a criterion, the sizes that the bound has left tell how much slack there is."""

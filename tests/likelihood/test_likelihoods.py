@@ -139,6 +139,15 @@ def test_short_slices_carry_on_from_one_stack(family, monkeypatch):
     assert len(loads) == 1 and len(steps) > 20
 
 
+def test_the_bands_of_a_path_share_a_few_stacks(monkeypatch):
+    X, y = make_outcomes(150, 22, 4, "binomial", rho=0.5)
+    expected = [result.deviance for result in fastsubset.path(X, y, **LOGIT)]
+    monkeypatch.setattr(workers, "SLICE", 1e4)
+    made = count_calls(monkeypatch, cursor.Cursor, "__init__")
+    found = [result.deviance for result in fastsubset.path(X, y, n_jobs=1, **LOGIT)]
+    assert found == pytest.approx(expected, rel=1e-9) and len(made) == 3
+
+
 @each_family
 def test_a_clear_signal_is_guessed_at_once(family, monkeypatch):
     X, y = make_outcomes(3000, 30, 6, family, rho=0.5, spread=2)
