@@ -28,7 +28,7 @@ from benchmark import reference
 fastsubset.{call}
 print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
-LONG = Row("gauss-100-76-5-0.35-0.1", 12)
+LONG = Row("gauss-100-88-5-0.35-0.1", 15)
 """A search of about a minute."""
 _IDLE = 5.0
 
