@@ -23,8 +23,8 @@ from .link import Link
 from .subtree import Pile
 
 TASK = 15 * SLICE
-"""The work in one task, about half a second. On a large cluster it grows, to spare Dask."""
-_THREADS_PER_TASK_LENGTH = 20
+"""The work in one task, 0.2 to 0.5 s. On a large cluster it grows, to spare Dask."""
+_THREADS_PER_TASK_LENGTH = 10  # the client then spends at most half a core on the tasks
 # Each thread has a second task in hand, so that it does not idle while results travel.
 _TASKS_PER_THREAD = 2
 PATIENCE = 3.0
