@@ -4,12 +4,14 @@ import io
 import itertools
 import platform
 import sys
+import warnings
 from importlib import metadata
 
 import numpy as np
 import pandas as pd
 from distributed import Client
 from numba.core import event
+from sklearn.base import is_classifier
 from sklearn.utils.estimator_checks import check_estimator
 
 import fastsubset
@@ -38,6 +40,13 @@ def long_search() -> int:
     return result.nodes
 
 
+def faulty_checks(estimator: object) -> dict[str, str]:
+    if not (is_classifier(estimator) and metadata.version("scikit-learn").startswith("1.6.")):
+        return {}
+    reason = "scikit-learn 1.6 merges different classes for the two fits of a binary classifier"
+    return {f"check_sample_weight_equivalence_on_{x}_data": reason for x in ("dense", "sparse")}
+
+
 def extras() -> None:
     X, y = make_gaussian(200, 30, 3)
     expected = fastsubset.solve(X, y, 3, fit_intercept=True).names
@@ -46,7 +55,8 @@ def extras() -> None:
     if sys.argv[1] == "cold":
         for estimator in (getattr(estimators, name) for name in estimators.__all__):
             if isinstance(estimator, type):
-                check_estimator(estimator(), on_skip=None)
+                faulty = faulty_checks(estimator())
+                check_estimator(estimator(), expected_failed_checks=faulty, on_skip=None)
     plot.path(fastsubset.path(X, y, 3)).figure.savefig(io.BytesIO())
     with Client(processes=False, dashboard_address="127.0.0.1:0") as client:
         assert fastsubset.solve(X, y, 3, fit_intercept=True, executor=client).names == expected
@@ -54,6 +64,7 @@ def extras() -> None:
 
 if __name__ == "__main__":
     start = sys.argv[1]
+    warnings.simplefilter("ignore", fastsubset.SeparationWarning)  # the checks' data is tiny
     if start == "cold":
         versions = (f"{name} {metadata.version(name)}" for name in PACKAGES.split())
         print(f"Python {platform.python_version()}", *versions, sep=", ")
