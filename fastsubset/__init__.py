@@ -25,7 +25,7 @@ from .runtime.status import (
     Status,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Batch", "Certificate", "CheckpointError", "Interrupted", "NotProvenWarning", "Path", "Result",
