@@ -3,6 +3,7 @@
 tools/samples.py wrote each folder of tests/data, with the code of the release that it is named for.
 """
 
+import functools
 import io
 import json
 import pickle
@@ -11,21 +12,25 @@ import shutil
 import numpy as np
 import pytest
 import samples
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 
 import fastsubset
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
-def each(pattern):
-    files = sorted(samples.DATA.glob(f"*/{pattern}"))
+def each(*patterns):
+    files = sorted(file for pattern in patterns for file in samples.DATA.glob(f"*/{pattern}"))
     assert files
     return pytest.mark.parametrize("file", files, ids=lambda f: f"{f.parent.name}-{f.stem}")
 
 
+def read_json(file):
+    return json.loads(file.read_text(encoding="utf-8"))
+
+
 def recorded(file, name):
-    return json.loads(file.with_name(name).read_text())[file.stem]
+    return read_json(file.with_name(name))[file.stem]
 
 
 def assert_keeps(now, then, where=""):
@@ -61,7 +66,15 @@ def test_a_stored_result_prints_and_starts_a_search(file):
     result, X, y = unpickle(file)
     assert result.alternatives and not result.coef.flags.writeable
     assert all(name in result.summary() and name in result._repr_html_() for name in result.names)
-    again = fastsubset.solve(X, y, 6, fit_intercept=True, warm_start=result, method="swap")
+    options = {"family": result.family, "fit_intercept": True}
+    if file.stem in ("result-offset", "result-poisson"):
+        options["offset"] = samples.OFFSET
+    if file.stem == "result-missing":
+        X, y = X[16:], y[16:]  # the rows that had no gap
+    if result.family == "binomial":
+        options["ridge"] = 1e-3  # so that no larger model is separated
+    y = samples.response(y, result.family)
+    again = fastsubset.solve(X, y, 6, warm_start=result, method="swap", **options)
     assert again.rss <= result.rss * (1 + 1e-9)
 
 
@@ -76,37 +89,62 @@ def test_a_stored_summary_is_still_a_table(file):
     assert "<table>" in unpickle(file)[0]._repr_html_()
 
 
-@each("regressor*.pickle")
+@each("regressor*.pickle", "classifier*.pickle", "selector*.pickle")
 def test_a_stored_estimator_scores_and_fits_again(file):
     estimator, X, y = unpickle(file)
+    y = samples.response(y, estimator.family)
     coef = estimator.coef_
-    assert estimator.score(X, y) == pytest.approx(estimator.result_.r2)
+    if is_regressor(estimator) and estimator.family == "gaussian":
+        assert estimator.score(X, y) == pytest.approx(estimator.result_.r2)
     assert np.allclose(clone(estimator).fit(X, y).coef_, coef)
     assert np.allclose(estimator.fit(X, y).coef_, coef)
 
 
+def stored_search(file, tmp_path):
+    """The call that wrote a checkpoint, set to resume a copy of it."""
+    options = recorded(file, "checkpoints.json")["options"]
+    X, y = samples.search_inputs(file.parent, file.stem, options.get("family", "gaussian"))
+    function = samples.search_function(file.stem)
+    return functools.partial(function, X, y, checkpoint=shutil.copy(file, tmp_path), **options)
+
+
 @each("*.checkpoint")
 def test_an_unfinished_checkpoint_resumes(file, tmp_path):
-    X, _, y = samples.read_inputs(file.parent)
-    function, then = getattr(fastsubset, file.stem), recorded(file, "checkpoints.json")
-    options = then["options"] | {"checkpoint": shutil.copy(file, tmp_path)}
+    search = stored_search(file, tmp_path)
     with pytest.warns(fastsubset.NotProvenWarning):
-        opened = function(X, y, **options, node_limit=0)
-    assert (opened[-1] if file.stem == "path" else opened).nodes > 0  # those of the release
-    resumed = function(X, y, **options)
+        opened = search(node_limit=0)
+    last = opened[-1] if isinstance(opened, fastsubset.Path) else opened
+    assert last.nodes > 0  # those of the release
+    resumed = search()
     assert resumed.status == "optimal"
-    assert_keeps(samples.answer(resumed), then["answer"])
+    assert_keeps(samples.answer(resumed), recorded(file, "checkpoints.json")["answer"])
+
+
+@each("*-probe.checkpoint")
+def test_a_checkpoint_keeps_what_its_probes_have_proven(file, tmp_path):
+    then = recorded(file, "checkpoints.json")
+    optimum = then["answer"][0][1]
+    assert samples.read_checkpoint(file)["probe"]["subtrees"]
+    with pytest.warns(fastsubset.NotProvenWarning):
+        opened = stored_search(file, tmp_path)(node_limit=0)
+    assert then["lower_bound"] * (1 - 1e-9) <= opened.lower_bound <= optimum
+
+
+def test_the_stored_checkpoints_have_every_optional_key():
+    calls = [samples.read_checkpoint(file)["call"] for file in samples.DATA.glob("*/*.checkpoint")]
+    optional = {"family", "offset", "rules", "coef_bounds", "coef_sum", "weight_type"}
+    assert optional <= {key for call in calls for key in call}
 
 
 @each("names.json")
 def test_every_name_and_argument_is_still_there(file):
-    assert_keeps(samples.public_names(), json.loads(file.read_text()))
+    assert_keeps(samples.public_names(), read_json(file))
 
 
 @each("names.json")
 def test_the_other_functions_still_take_the_options_of_solve(file):
     X, _, y = samples.read_inputs(file.parent)
-    names = json.loads(file.read_text())["fastsubset.solve"].keys() - {"X", "y", "k"}
+    names = read_json(file)["fastsubset.solve"].keys() - {"X", "y", "k"}
     options = {name: fastsubset.solve.__kwdefaults__[name] for name in names}
     found = (
         fastsubset.path(X, y, 2, **options)[2],
@@ -121,7 +159,7 @@ def test_the_other_functions_still_take_the_options_of_solve(file):
 def test_new_objects_have_the_fields_of_the_old(file):
     X, frame, y = samples.read_inputs(file.parent)
     made = samples.make_objects(X, frame, y)
-    for name, then in json.loads(file.with_name("pickles.json").read_text()).items():
+    for name, then in read_json(file.with_name("pickles.json")).items():
         now = samples.observe(made[name], frame if name.endswith("frame") else X, y)
         assert isinstance(then, str) or then.keys() - now.keys() == set(), name
 
