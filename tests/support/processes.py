@@ -9,10 +9,10 @@ ROOT = Path(__file__).parents[2]
 SOLVE = "fastsubset.solve(np.eye(14) + 0.1, np.arange(14), 3).support.tolist()"
 
 
-def python(program, cwd=ROOT, **variables):
+def python(program, cwd=ROOT, interpreter=sys.executable, **variables):
     """What the program prints. It finds the package in ``cwd``."""
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | variables
-    command = [sys.executable, "-c", "import sys, numpy as np, fastsubset\n" + program]
+    command = [interpreter, "-c", "import sys, numpy as np, fastsubset\n" + program]
     return subprocess.check_output(command, cwd=cwd, env=environment, text=True).strip()
 
 
