@@ -1,10 +1,12 @@
 """Compile every kernel ahead of time, and print the versions."""
 
 import argparse
-import os
+import io
 import platform
 import sys
+from collections.abc import Iterable
 from importlib import metadata
+from pathlib import PurePath
 
 import numpy as np
 
@@ -39,14 +41,30 @@ def compile_everything() -> None:
     sparse_eigenvalue(X.T @ X, 4)
 
 
+def common_folders(folders: Iterable[PurePath]) -> list[PurePath]:
+    """For each drive, the deepest folder that holds all of these folders which are on it."""
+    by_drive: dict[PurePath, PurePath] = {}
+    for folder in folders:
+        drive = type(folder)(folder.anchor)
+        common = by_drive.get(drive, folder)
+        while not folder.is_relative_to(common):
+            common = common.parent
+        by_drive[drive] = common
+    return sorted(by_drive.values())
+
+
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A folder's name may have letters that the console lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     argparse.ArgumentParser("python -m fastsubset", description=__doc__).parse_args()
     print(f"fastsubset {__version__}, Python {platform.python_version()}, {platform.platform()}")
     print(", ".join(f"{name} {metadata.version(name)}" for name in _DEPENDENCIES), flush=True)
     compile_everything()
     if not cache.folders_used:
         sys.exit("The kernels could not be stored. Set NUMBA_CACHE_DIR to a writable folder.")
-    print("The kernels are compiled, in", os.path.commonpath(cache.folders_used))
+    folders = common_folders(cache.folders_used)
+    print("The kernels are compiled, in", " and ".join(map(str, folders)))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 import ast
 import graphlib
 import re
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 from processes import ROOT, SOLVE, pip, python
 
 import fastsubset
+from fastsubset.__main__ import common_folders
 
 PACKAGE = ROOT / "fastsubset"
 # A module may import from its own folder, and from the layers after it.
@@ -113,4 +114,39 @@ def test_every_public_name_is_in_the_reference():
 
 def test_the_demo(capsys):
     exec((ROOT / "tools" / "support" / "demo.py").read_text(encoding="utf-8"), {})
-    assert "Status: optimal" in capsys.readouterr().out
+    output = capsys.readouterr().out
+    assert "Status: optimal" in output
+    assert output.isascii()  # so that any console can print it
+
+
+@pytest.mark.parametrize(
+    ("kind", "folders", "expected"),
+    [
+        (PureWindowsPath, ["C:/a/b/c", "D:/cache/x", "c:/a/b/d"], ["C:/a/b", "D:/cache/x"]),
+        (PureWindowsPath, ["//server/share/a", "C:/a"], ["//server/share/a", "C:/a"]),
+        (PurePosixPath, ["cache/a", "/home/a", "cache/b"], ["/home/a", "cache"]),
+        (PurePosixPath, ["/a/b", "/a/bc"], ["/a"]),
+    ],
+)
+def test_the_command_names_a_cache_folder_on_each_drive(kind, folders, expected):
+    assert set(common_folders(map(kind, folders))) == set(map(kind, expected))
+
+
+def test_the_command_names_a_folder_that_the_console_cannot_spell():
+    program = (
+        "from pathlib import Path\n"
+        "from fastsubset import __main__ as command\n"
+        "command.compile_everything = lambda: command.cache.folders_used.add(Path('\\u015f'))\n"
+        "command.main()"
+    )
+    assert python(program, PYTHONIOENCODING="cp932").endswith("compiled, in \\u015f")
+
+
+def test_the_benchmarks_print_on_any_console():
+    program = (
+        "sys.path.insert(0, 'tools')\n"
+        "from benchmark import report\n"
+        "report.suit_console()\n"
+        "report.row(report.times(2.0))"
+    )
+    assert python(program, PYTHONIOENCODING="cp437") == "| 2.00? |"

@@ -81,7 +81,7 @@ def run_r(
     )  # fmt: skip
     with tempfile.TemporaryDirectory() as folder:
         np.column_stack([y, X]).tofile(Path(folder, "data"))
-        Path(folder, "run.R").write_text(program)
+        Path(folder, "run.R").write_text(program, encoding="utf-8")
         pipe = subprocess.PIPE
         with subprocess.Popen(
             ["Rscript", "run.R"], cwd=folder, stdout=pipe, stderr=pipe, text=True

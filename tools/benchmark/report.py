@@ -1,9 +1,15 @@
 """Print the tables of the benchmarks as Markdown, a row at a time."""
 
 import statistics
+import sys
 from pathlib import Path
 
 IMAGES = Path(__file__).resolve().parents[2] / "docs" / "images"
+
+
+def suit_console() -> None:
+    """Print a question mark for a character that the console lacks, and do not fail."""
+    sys.stdout.reconfigure(errors="replace")
 
 
 def begin(title: str, *columns: str) -> None:

@@ -14,7 +14,7 @@ print(f"  {'(intercept)':12}{best.intercept:12.2f}")
 for j in best.support:
     print(f"  {names[j]:12}{best.coef[j]:12.2f}")
 print(f"\nStatus: {best.status}, with a gap of {best.gap:.0e}")
-print(f"RSS {best.rss:,.1f}, R² {best.r2:.4f}; {best.nodes:,} nodes in {best.time:.2f} s")
+print(f"RSS {best.rss:,.1f}, R-squared {best.r2:.4f}; {best.nodes:,} nodes in {best.time:.2f} s")
 missed = ", ".join(names[j] for j in best.support if j not in forward.support)
 print(
     f"Forward selection: RSS {forward.rss:,.1f}, which is {forward.rss - best.rss:,.1f} "
