@@ -14,6 +14,7 @@ import numpy as np
 
 FOLDER = Path(os.environ.get("FASTSUBSET_DATA", Path(__file__).resolve().parents[3] / "shared"))
 AVAILABLE = (FOLDER / "reference.csv").exists()
+_SURVIVAL_TABLES = "pbc", "rotterdam", "std"  # their first two columns are a time and an event
 
 
 class Row(NamedTuple):
@@ -35,13 +36,20 @@ def rows(*sets: str) -> list[Row]:
     """The rows of the named sets; none where there is no data folder."""
     found = []
     for name in ("reference.csv", "targets.csv") if AVAILABLE else ():
-        with (FOLDER / name).open() as file:
+        with (FOLDER / name).open(encoding="utf-8") as file:
             for line in (line for line in csv.DictReader(file) if line["set"] in sets):
                 size, value = line.get("k") or line["size"], line.get("objective") or line["value"]
                 k = int(size) if size.isdigit() else size
                 figures = float(line.get("ridge", 0)), float(value), line.get("family", "gaussian")
                 found.append(Row(line["problem"], k, *figures))
     return found
+
+
+def regression_tables() -> list[str]:
+    """The names of the real tables whose response is one column."""
+    files = sorted((FOLDER / "data").glob("*.csv.gz"))
+    tables = [file.name.removesuffix(".csv.gz") for file in files]
+    return [table for table in tables if table not in _SURVIVAL_TABLES]
 
 
 def load(name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -57,5 +65,5 @@ def load(name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def names(table: str) -> list[str]:
     """Of the columns of ``X``."""
-    with gzip.open(FOLDER / "data" / f"{table}.csv.gz", "rt") as file:
+    with gzip.open(FOLDER / "data" / f"{table}.csv.gz", "rt", encoding="utf-8") as file:
         return next(csv.reader(file))[1:]

@@ -1,7 +1,8 @@
-"""The last release as a peer: taken from git, and run in a process of its own."""
+"""A release as a peer: taken from git or from a folder, and run in a process of its own."""
 
 import functools
 import io
+import math
 import os
 import pickle
 import statistics
@@ -14,7 +15,7 @@ from typing import Any
 
 from . import reference, report, systems, timed
 
-COMMIT = "3e3f974"
+COMMIT = "fab17eb"
 # The machine's speed drifts within a second, so a row takes many short turns.
 _MOST_TURNS = 12
 _SECONDS = 3.0
@@ -23,8 +24,18 @@ ROOT = Path(__file__).resolve().parents[2]
 
 @functools.cache
 def checkout(commit: str) -> Path:
-    """It is kept in ``build``, and so are its compiled kernels."""
-    folder = ROOT / "build" / f"release-{commit}"
+    """The folder that holds the release's package. ``commit`` may name such a folder itself.
+
+    A commit's files are kept in ``build``, and so are its compiled kernels.
+    """
+    if Path(commit, "fastsubset", "__init__.py").is_file():
+        return Path(commit).resolve()
+    # A branch moves, so the copy is named for the commit that it points to now.
+    command = ["git", "rev-parse", "--quiet", "--verify", "--short", f"{commit}^{{commit}}"]
+    found = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
+    if found.returncode:
+        sys.exit(f"{commit} is neither a commit of this clone nor a folder that holds fastsubset")
+    folder = ROOT / "build" / f"release-{found.stdout.strip()}"
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", commit, "fastsubset"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
@@ -48,7 +59,27 @@ def call(commit: str, *arguments: Any) -> timed.Timing:
     return timed.Timing(*pickle.load(process.stdout))
 
 
+def _best(timings: list[timed.Timing]) -> timed.Timing:
+    return min(timings, key=lambda timing: (not timing.is_proven, timing.seconds))
+
+
+def take_turns(
+    commit: str, arguments: tuple[Any, ...], most_turns: int, seconds: float
+) -> tuple[timed.Timing, timed.Timing]:
+    """The release's best timing and ours, from turns that end once a side has had ``seconds``."""
+    theirs = []
+    ours = []
+    for _ in range(most_turns):
+        theirs.append(call(commit, *arguments))
+        ours.append(timed.call(*arguments))
+        if any(sum(timing.seconds for timing in side) > seconds for side in (theirs, ours)):
+            break
+    return _best(theirs), _best(ours)
+
+
 def cell(timing: timed.Timing, row: reference.Row) -> str:
+    if math.isnan(timing.value):
+        return timing.status
     if timing.status != "optimal":
         return f"> {report.seconds(timing.seconds)} (gap {timing.gap:.2%})"
     wrong = abs(timing.value / row.objective - 1) > 1e-8
@@ -69,10 +100,7 @@ def release(settings: Namespace) -> None:
                 row.k,
                 options | {"time_limit": settings.limit},
             )
-            turns = [(call(settings.commit, *arguments), timed.call(*arguments))]
-            while len(turns) < min(_MOST_TURNS, _SECONDS / turns[0][0].seconds):
-                turns.append((call(settings.commit, *arguments), timed.call(*arguments)))
-            theirs, ours = (min(side, key=lambda t: t.seconds) for side in zip(*turns, strict=True))
+            theirs, ours = take_turns(settings.commit, arguments, _MOST_TURNS, _SECONDS)
             ratios.append(theirs.seconds / ours.seconds)
             speed_up = report.times(ratios[-1], theirs.status != "optimal")
             nodes = f"{ours.nodes:,}", f"{theirs.nodes:,}"
