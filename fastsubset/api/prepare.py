@@ -13,6 +13,7 @@ from ..problem.lazy import computing_on
 from ..problem.model import Model
 from ..problem.problem import Problem, build
 from ..problem.reduce import reduce
+from ..problem.weights import mean_weight
 from ..results.criteria import Criteria
 from ..runtime.machine import require_memory
 from .options import ROUNDINGS, Options
@@ -84,7 +85,7 @@ def make_problem(
     gaussian = model.family == "gaussian"
     y = data.y - data.offset if gaussian and data.offset is not None else data.y
     with computing_on(executor):
-        reduced = reduce(data.X, y[:, None], data.weights, model.fit_intercept, threads)
+        reduced = reduce(data.X, y[:, None], data.fitting_weights, model.fit_intercept, threads)
         problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
         if gaussian:
             return problem
@@ -108,4 +109,11 @@ def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> C
             rss = rss if rss > (8 * columns.noise[-1]) ** 2 else PERFECT
             variance = rss / (rows - rank - intercept)
     figures = problem.unit, log_weights, variance, problem.total, saturated
-    return Criteria(rows, data.schema.width, intercept, *figures)
+    return Criteria(
+        rows,
+        data.schema.width,
+        intercept,
+        *figures,
+        mean_weight=mean_weight(data, problem.model.family),
+        weight_type=problem.model.weight_type,
+    )

@@ -57,4 +57,6 @@ def select(
     run.open_checkpoint(data, function="select", k=k, criterion=criterion)
     run.execute()
     result = run.result(goal.k)
+    is_empty = len(result.support) <= len(problem.support(()))
+    criteria.check_weights(criterion, is_empty)
     return run.conclude(result, [result])

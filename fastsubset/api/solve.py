@@ -23,6 +23,7 @@ def solve(
     *,
     family: str = "gaussian",
     offset: Any = None,
+    exposure: Any = None,
     fit_intercept: bool = False,
     ridge: float = 0.0,
     sample_weight: Any = None,
@@ -58,10 +59,14 @@ def solve(
 
     Args:
         X: An array, a sparse matrix, a data frame or a model matrix.
-        y: The response. A binary one may be booleans, two labels or proportions.
+        y: The response. A binomial one may be booleans, two labels, proportions, or two columns
+            of successes and failures. Of two labels the second counts as 1, in the order of a
+            categorical type or else in sorted order.
         k: The most columns, or groups, that the model may have.
         family: ``"gaussian"``, ``"binomial"`` with the logit link, or ``"poisson"`` with the log.
         offset: Added to the linear predictor; one for each row, or for all.
+        exposure: For counts, an offset of its logarithm. A row with no exposure is left out, and
+            must have no event.
         fit_intercept: Add an intercept, which is not penalised and does not count toward ``k``.
         ridge: The penalty on the squared coefficients, in the units of ``X``.
         sample_weight: One for each row, or for all. An integer repeats the row, and zero drops it.
@@ -72,7 +77,9 @@ def solve(
         requires: For some columns, those that each may only enter with; or ``"hierarchy"``.
         at_most: Pairs of a count and some columns, of which no more than that may enter.
         max_correlation: The largest absolute correlation of two chosen columns.
-        coef_bounds: ``(low, high)``, around 0. Each is a number, or has one for each column.
+        coef_bounds: ``(low, high)``, around 0. Each is a number, or has one for each column. Or a
+            list with a pair for each column, with `None` for no limit; or a
+            ``scipy.optimize.Bounds``. With two columns, two pairs mean ``(lows, highs)``.
         coef_sum: What the coefficients must sum to.
         missing: ``"drop"`` leaves out the rows that lack ``y``, a weight or a column not excluded.
         weight_type: Whether a criterion takes weights as ``"frequency"`` or as ``"precision"``.

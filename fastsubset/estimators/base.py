@@ -1,7 +1,8 @@
 """What the estimators share: the options of `solve`, and scikit-learn's ways with data."""
 
+import inspect
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -9,13 +10,20 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from .. import Result, select, solve
+from ..api.options import check_time_limit
+from ..compiler.jit import Floats
 from ..problem import table
+from ..problem.categorical import read_categorical
 from ..problem.constraints import resolve
 from ..problem.containers import column_names, is_frame, is_labelled
 from ..problem.model import Model
+from ..problem.responses import has_two_columns
 from ..problem.table import Table
+from ..problem.weights import with_relative_weights
 from ..runtime import checks
-from .sizes import choose, held_out_losses, size_cap, split
+from ..runtime.status import warn
+from .categories import explaining_text, require_one_coefficient_each
+from .sizes import choose, held_out_losses, least_size, size_cap, split
 
 _SPARSE = "csr", "csc", "coo"
 
@@ -25,9 +33,17 @@ def _by_position(values: Any) -> Any:
     return values.to_numpy() if hasattr(values, "iloc") else values
 
 
+def given(**arguments: Any) -> dict[str, Any]:
+    """Those that are not `None`, for a method that a subclass may have written without them."""
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class Estimator(BaseEstimator):
     """Its parameters are options of `solve`."""
+
+    # No fit is right without these, so metadata routing sends them unless told not to.
+    __metadata_request__fit: ClassVar = {"offset": True, "exposure": True}
 
     family: str = "gaussian"
     fit_intercept: bool = True
@@ -49,30 +65,72 @@ class Estimator(BaseEstimator):
     n_jobs: int | None = None
     seed: Any = 0
 
+    @property
+    def coef_(self) -> Floats:
+        """One coefficient for each coded column, of which a category may have several."""
+        if "coef_" not in vars(self):
+            raise AttributeError(f"This {type(self).__name__} has no coef_ until it is fitted")
+        # SelectFromModel has no hook but this attribute, and never checks its length.
+        frame = inspect.currentframe()
+        reader = frame.f_back.f_globals.get("__name__", "") if frame and frame.f_back else ""
+        if reader.startswith("sklearn.feature_selection"):
+            require_one_coefficient_each(self.result_._schema)
+        return vars(self)["coef_"]
+
+    @coef_.setter
+    def coef_(self, coef: Floats) -> None:
+        self.__dict__["coef_"] = coef
+
     def _options(self) -> dict[str, Any]:
         return {option.name: getattr(self, option.name) for option in fields(Estimator)}
 
     def _model(self, **rows: Any) -> Model:
         options = {name: v for name, v in self._options().items() if name in Model.__match_args__}
-        return Model(**options, **{name: _by_position(values) for name, values in rows.items()})
+        return Model(**options, **rows)
 
     def _read(self, X: Any, y: Any, **rows: Any) -> tuple[Any, Any, Table]:
         """``X`` and ``y`` as a splitter should see them, and the table."""
         if (names := column_names(X)) is None:
-            X = check_array(X, accept_sparse=_SPARSE, ensure_all_finite=False, estimator=self)
+            with explaining_text(X):
+                X = check_array(X, accept_sparse=_SPARSE, ensure_all_finite=False, estimator=self)
         stand_in = X if names is None else np.empty((1, len(names)))
         validate_data(self, stand_in, y, skip_check_array=True)
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, object)
+        self._fitted_with = tuple(given(offset=rows["offset"], exposure=rows["exposure"]))
+        plain, response = self._response(y)
+        return X, plain, self._table(X, response, self._model(**rows))
+
+    def _response(self, y: Any) -> tuple[np.ndarray, Any]:
+        """``y`` as a plain array, and in a form that keeps the order of its levels."""
+        if self.family == "binomial":
+            categorical = read_categorical(y)
+            if categorical is not None:
+                return categorical.labels(), categorical
+            if has_two_columns(y):
+                return np.asarray(y), y
         y = column_or_1d(y, warn=True)
-        return X, y, self._table(X, y, self._model(**rows))
+        return y, y
+
+    def _uses_penalty(self) -> bool:
+        """Whether a named criterion chooses the size, so that the scale of the weights matters."""
+        return False
 
     def _table(self, X: Any, y: Any, model: Model) -> Table:
-        return table.read(X, y, model)
+        data = table.read(X, y, model, by_position=True)
+        if self._uses_penalty() and self.weight_type == "auto":
+            return with_relative_weights(data, self.family)
+        return data
 
     def _size_cap(self, data: Table, share: float = 1.0) -> int | None:
+        """The default ``k_max``, for a fit on this share of the rows."""
         cap = size_cap(share * data.sample_size(self.weight_type)[0], data.schema.width)
-        return cap and cap + len(resolve(self._model(), data.schema, None).included)
+        if cap is None:
+            return None
+        model = self._model()
+        constraints = resolve(model, data.schema, None)
+        least = least_size(data, constraints, model, check_time_limit(self.time_limit))
+        return max(cap + len(constraints.included), least)
 
     def _keep(self, result: Result) -> Self:
         self.result_ = result
@@ -89,7 +147,8 @@ class Estimator(BaseEstimator):
                 resolve(self._model(), schema, None).excluded
             )
             options = {"accept_sparse": _SPARSE, "ensure_all_finite": strict} | array_options
-            return validate_data(self, X, reset=False, **options)
+            with explaining_text(X):
+                return validate_data(self, X, reset=False, **options)
         used = {schema.source_names[j] for j in schema.source_of[self.support_]}
         fewer = used <= set(names or ()) < set(schema.source_names) and (used or not names)
         if (
@@ -100,9 +159,26 @@ class Estimator(BaseEstimator):
             validate_data(self, X, reset=False, skip_check_array=True)
         return X
 
-    def _predict(self, X: Any, method: Any = Result.predict) -> Any:
+    def _predict(self, X: Any, method: Any, offset: Any, exposure: Any = None) -> Any:
         X = self._check_new(X)
-        return method(self.result_, X, missing="nan" if self.missing == "drop" else "raise")
+        return method(
+            self.result_,
+            X,
+            offset=_by_position(offset),
+            exposure=_by_position(exposure),
+            missing="nan" if self.missing == "drop" else "raise",
+        )
+
+    def _check_scoring(self, offset: Any, exposure: Any = None) -> None:
+        """Warn of a score that lacks what the fit had, as happens without metadata routing."""
+        fitted_with = getattr(self, "_fitted_with", ())  # older pickles lack it
+        if fitted_with and offset is None and exposure is None:
+            warn(
+                f"The model was fitted with an {' and an '.join(fitted_with)}, but is scored "
+                "without. Pass the same to score. In cross-validation or a grid search, that takes "
+                "sklearn.set_config(enable_metadata_routing=True).",
+                UserWarning,
+            )
 
     def _score(self, metric: Any, y: Any, predicted: Any, weights: Any) -> float:
         if self.missing == "drop":
@@ -128,8 +204,18 @@ class ByCriterion(Estimator):
     criterion: str | float = "bic"
     k_max: int | None = None
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        data = self._read(X, y, sample_weight=sample_weight)[2]
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, exposure: Any = None
+    ) -> Self:
+        """Choose the columns and fit them. The last three arguments are those of `solve`."""
+        rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
+        return self._fit_once(X, y, **rows)
+
+    def _uses_penalty(self) -> bool:
+        return self.k is None and isinstance(self.criterion, str)
+
+    def _fit_once(self, X: Any, y: Any, **rows: Any) -> Self:
+        data = self._read(X, y, **rows)[2]
         if self.k is not None:
             return self._keep(solve(data, None, self.k, **self._options()))
         k_max = self._size_cap(data) if self.k_max is None else self.k_max
@@ -141,13 +227,14 @@ class CrossValidating(Estimator):
     cv: Any
     rule: str
 
-    def _cross_validate(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Self:
+    def _cross_validate(self, X: Any, y: Any, groups: Any, **rows: Any) -> Self:
         checks.choice("rule", self.rule, ("min", "1se"))
-        X, y, data = self._read(X, y, sample_weight=sample_weight)
+        X, y, data = self._read(X, y, **rows)
         folds, k_max = split(self.cv, X, y, groups, data, self.family), self.k_max
         if k_max is None:
-            rows = np.ones(len(data.y)) if data.weights is None else data.weights
-            k_max = self._size_cap(data, min(rows[train].sum() for train, _ in folds) / rows.sum())
+            weights = np.ones(len(data.y)) if data.weights is None else data.weights
+            smallest = min(weights[train].sum() for train, _ in folds)
+            k_max = self._size_cap(data, smallest / weights.sum())
         self.sizes_, self.deviance_path_ = held_out_losses(data, folds, k_max, self._options())
         if self.family == "gaussian":
             self.mse_path_ = self.deviance_path_
@@ -172,6 +259,16 @@ class ByCrossValidation(CrossValidating):
     cv: Any = 5
     rule: str = "min"
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """``groups`` are those of the rows, for the splitter."""
-        return self._cross_validate(X, y, sample_weight, groups)
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+    ) -> Self:
+        """Choose the columns and fit them. ``groups`` are those of the rows, for the splitter."""
+        rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
+        return self._cross_validate(X, y, groups, **rows)

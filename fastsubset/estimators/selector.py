@@ -17,7 +17,7 @@ class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
     """Keeps the columns that `BestSubsetRegressor` would choose, and has its parameters.
 
     Given ``cv`` and no ``k``, it chooses as `BestSubsetRegressorCV` does. With
-    ``family="binomial"``, ``y`` may hold any two labels.
+    ``family="binomial"``, ``y`` may hold any two labels, or successes and failures.
 
     `get_support`, `transform` and `get_feature_names_out` are all over the input's own columns, so
     a category is kept or dropped whole, uncoded. ``support_`` and ``coef_`` are the regressor's.
@@ -27,11 +27,24 @@ class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
     cv: Any = None
     rule: str = "min"
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """``groups`` are those of the rows, for the splitter."""
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+    ) -> Self:
+        """Choose the columns and fit them. ``groups`` are those of the rows, for the splitter."""
+        rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
         if self.cv is None or self.k is not None:
-            return super().fit(X, y, sample_weight)
-        return self._cross_validate(X, y, sample_weight, groups)
+            return self._fit_once(X, y, **rows)
+        return self._cross_validate(X, y, groups, **rows)
+
+    def _uses_penalty(self) -> bool:
+        return self.cv is None and super()._uses_penalty()
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

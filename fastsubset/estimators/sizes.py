@@ -1,5 +1,6 @@
 """Choose a size by cross-validation, and cap the sizes that are tried."""
 
+import math
 import numbers
 import warnings
 from typing import Any
@@ -9,13 +10,18 @@ from scipy.special import xlogy
 from sklearn.model_selection import check_cv
 
 from .. import Result, SeparationWarning, path
+from ..api.prepare import make_problem
 from ..compiler.jit import Floats, Ints
 from ..loss.design import FARTHEST
+from ..problem.constraints import Constraints
+from ..problem.model import Model
 from ..problem.table import Table
 from ..results.criteria import mean_and_error
+from ..rules.feasible import least_model
 
 _MOST_MODELS = 1e9
 _TIE = 1e-9
+_LEAST_SECONDS = 1.0  # to find the least size in, whatever the limit
 
 
 def size_cap(rows: float, columns: int) -> int | None:
@@ -35,6 +41,18 @@ def size_cap(rows: float, columns: int) -> int | None:
     return size
 
 
+def least_size(
+    data: Table, constraints: Constraints, model: Model, time_limit: float | None
+) -> int:
+    """The least size whose bounds can reach ``coef_sum``; 0 without a sum, or if none can."""
+    if model.coef_sum is None:
+        return 0
+    problem = make_problem(data, constraints, model)
+    seconds = math.inf if time_limit is None else max(time_limit, _LEAST_SECONDS)
+    groups = least_model(problem.data, seconds)
+    return 0 if groups is None else len(groups) + problem.forced
+
+
 def split(
     cv: Any, X: Any, y: Any, groups: Any, data: Table, family: str
 ) -> list[tuple[Ints, Ints]]:
@@ -43,7 +61,8 @@ def split(
     if data.kept is not None:
         place[:] = -1
         place[data.kept] = np.arange(len(data.kept))
-    if family == "binomial" and not (data.y % 1).any() and isinstance(cv, numbers.Integral | None):
+    has_classes = family == "binomial" and data.trials is None and not (data.y % 1).any()
+    if has_classes and isinstance(cv, numbers.Integral | None):
         y = data.y[place]
         cv = check_cv(cv, y, classifier=True)
     folds = [(place[train], place[test]) for train, test in check_cv(cv).split(X, y, groups)]
@@ -59,9 +78,9 @@ def split(
     return folds
 
 
-def _deviances(model: Result, X: Any, y: Floats) -> Floats:
+def _deviances(model: Result, X: Any, y: Floats, offset: Floats | None) -> Floats:
     """From the linear predictor, since a separated model's probabilities round to 0 and 1."""
-    linear = model.linear_predictor(X)
+    linear = model.linear_predictor(X, offset=offset)
     if model.family == "gaussian":
         return (y - linear) ** 2
     if model.family == "poisson":
@@ -74,11 +93,17 @@ def held_out_losses(
 ) -> tuple[Ints, Floats]:
     """The sizes, and their losses by fold. The table is coded once, so that a fold may hold a
     category that its training rows lack."""
-    weights, losses = np.ones(len(data.y)) if data.weights is None else data.weights, []
+    weights = data.fitting_weights
+    if weights is None:
+        weights = np.ones(len(data.y))
+    losses = []
     for train, test in folds:
         with warnings.catch_warnings(action="ignore", category=SeparationWarning):
-            models, X = path(data.take(train), None, k_max, **options), data.X[test]
-        means = np.array([weights[test] @ _deviances(model, X, data.y[test]) for model in models])
+            models = path(data.take(train), None, k_max, **options)
+        X = data.X[test]
+        offset = None if data.offset is None else data.offset[test]
+        deviances = [_deviances(model, X, data.y[test], offset) for model in models]
+        means = np.array([weights[test] @ deviance for deviance in deviances])
         means /= weights[test].sum() or 1.0
         losses.append(dict(zip(models.sizes, means, strict=True)))
     sizes = sorted(set(models.sizes).intersection(*losses))

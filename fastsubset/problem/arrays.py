@@ -114,6 +114,22 @@ def as_vector(name: str, value: Any, shape: tuple[int, int], of: str = "X") -> F
     return np.asarray(dense(array), np.float64).reshape(-1)
 
 
+def for_each_row(name: str, values: Any, shape: tuple[int, int]) -> Floats | None:
+    """As `as_vector`, for an option: it may be `None`, and one number will do for all rows."""
+    if values is None:
+        return None
+    if isinstance(values, numbers.Number) or getattr(values, "shape", None) == ():
+        values = np.full(shape[0], values)
+    return as_vector(name, values, shape)
+
+
+def require_not_negative(name: str, vector: Floats) -> None:
+    negative = np.flatnonzero(vector < 0)
+    if len(negative):
+        row = negative[0]
+        raise ValueError(f"{name} must be at least 0, but is {vector[row]} at row {row}")
+
+
 def dense(block: Matrix) -> np.ndarray:
     block = lazy.compute(block) if is_dask(block) else block
     return block.toarray() if is_sparse(block) else np.asarray(block)

@@ -49,6 +49,8 @@ def identify(data: Table, problem: Problem) -> dict[str, Any]:
     found |= {"weight_type": model.weight_type} if model.weight_type != "auto" else {}
     found |= {"family": model.family} if model.family != "gaussian" else {}
     found |= {"offset": fingerprint(data.offset)} if data.offset is not None else {}
+    if data.trials is not None:
+        found["trials"] = fingerprint(data.trials)
     if model.coef_bounds is not None and (limits := constraints.limits):
         found["coef_bounds"] = fingerprint(np.array([limits.low, limits.high]))
     if model.coef_sum is not None:

@@ -58,10 +58,21 @@ class LikelihoodProblem(Problem):
         return Coefficients(self.support(groups), coef, intercept, deviance, objective, separated)
 
 
-def _saturated(y: Floats, weights: Floats, poisson: bool) -> float:
-    """As statsmodels has it, where a proportion is of one trial and the weight repeats it."""
-    rest = special.xlogy(1 - y, 1 - y) - special.gammaln(2 - y) if not poisson else -y
-    return -2 * float(weights @ (special.xlogy(y, y) - special.gammaln(y + 1) + rest))
+def _saturated(table: Table, used: np.ndarray, poisson: bool) -> float:
+    """Minus twice the log-likelihood of a perfect fit, as statsmodels has it.
+
+    A proportion that came without its trials is of one trial, and its weight repeats it.
+    """
+    y = table.y[used]
+    weights = np.ones(len(y)) if table.weights is None else table.weights[used]
+    if poisson:
+        return -2 * float(weights @ (special.xlogy(y, y) - special.gammaln(y + 1) - y))
+    trials = np.ones(len(y)) if table.trials is None else table.trials[used]
+    logarithms = special.gammaln(trials + 1)
+    for share in y, 1 - y:
+        count = trials * share
+        logarithms += special.xlogy(count, share) - special.gammaln(count + 1)
+    return -2 * float(weights @ logarithms)
 
 
 def _scaled_columns(problem: Problem, table: Table, used: np.ndarray, scale: float) -> Floats:
@@ -80,7 +91,9 @@ def _scaled_columns(problem: Problem, table: Table, used: np.ndarray, scale: flo
 
 def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
     problem, model, n = problem.compressed(), problem.model, len(table.y)
-    weights = np.ones(n) if table.weights is None else table.weights
+    weights = table.fitting_weights
+    if weights is None:
+        weights = np.ones(n)
     used = weights > _LEAST_WEIGHT * weights.max()
     y, weights, poisson = table.y[used], weights[used], model.family == "poisson"
     require_variety(y, model.family, table.classes)
@@ -98,5 +111,5 @@ def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
     return LikelihoodProblem(
         **vars(replace(problem, total=float(total), lengths=lengths)), design=design,
         classes=table.classes, origin=origin, mean_weight=mean,
-        saturated=_saturated(y, weights, poisson),
+        saturated=_saturated(table, used, poisson),
     )  # fmt: skip

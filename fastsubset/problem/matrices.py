@@ -34,6 +34,7 @@ class MatrixReader:
             X = X.copy()
             X[:, excluded_sources(model, Schema(X.shape[1]))] = 0
         self._matrix = as_matrix("X", X)
+        self._missing = model.missing
         self.shape = self._matrix.shape
         self.schema = Schema.of(terms) if terms else Schema(self.shape[1])
         excluded = excluded_sources(model, self.schema)
@@ -51,6 +52,8 @@ class MatrixReader:
 
     def take(self, rows: Ints | None) -> tuple[Matrix, Schema]:
         matrix = self._matrix
+        if rows is not None and self._missing == "raise":
+            require_finite("X", matrix, missing="raise")  # while the rows have the user's numbers
         if rows is None or is_dask(matrix):
             return matrix if rows is None else matrix[rows], self.schema
         return Rows((len(rows), self.shape[1]), lambda at: dense(matrix[rows[at]])), self.schema

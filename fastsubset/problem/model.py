@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..runtime import checks
+from .offsets import require_counts_family
 
 FAMILIES = "gaussian", "binomial", "poisson"
 _LIMITS = "nonnegative", "coef_bounds", "coef_sum"
@@ -27,6 +28,7 @@ class Model:
     coef_sum: float | None = None
     family: str = "gaussian"
     offset: Any = None
+    exposure: Any = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -45,6 +47,7 @@ class Model:
         if checks.choice("family", self.family, FAMILIES) != "gaussian":
             for name in (name for name in self.rules if name in _LIMITS):
                 raise ValueError(f"{name} is not offered with family={self.family!r}")
+        require_counts_family(self.exposure, self.family)
 
     def require_least_squares(self, function: str) -> None:
         if self.family != "gaussian":

@@ -1,16 +1,26 @@
-"""Read a binary response or counts, and say exactly what is wrong with them."""
+"""Read a binomial response or counts, and say exactly what is wrong with them."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compiler.jit import Floats
-from .arrays import as_vector, dense
+from ..runtime.status import warn
+from .arrays import as_real, as_vector, dense, position, require_finite
+from .categorical import GAP, Categorical, read_categorical
 
 Classes = tuple[Hashable, ...]
 _SHOWN = 4
 _TWO = "family='binomial' needs two, or proportions from 0 to 1."
+
+
+class Response(NamedTuple):
+    """``y`` as numbers, with NaN where it is missing. A binomial one is a share of successes."""
+
+    values: Floats
+    classes: Classes | None = None  # the labels that 0 and 1 stand for, if they are not themselves
+    trials: Floats | None = None  # if it was given as successes and failures
 
 
 def is_gap(label: Any) -> bool:
@@ -25,25 +35,73 @@ def require_two(classes: list[Any], advice: str = _TWO) -> None:
         raise ValueError(f"y has {count} ({shown}). {advice}")
 
 
-def _from_labels(y: Any, shape: tuple[int, int]) -> tuple[Floats, Classes]:
-    """The second class is 1: by the order of a categorical type, or else by sorting."""
-    labels = np.asarray(y, object)
-    seen = {label for label in set(labels.flat) if not is_gap(label)}
-    dtype: Any = getattr(y, "dtype", None)
-    ordered = list(dtype.categories) if type(dtype).__name__ in ("CategoricalDtype", "Enum") else []
-    classes = [label for label in ordered if label in seen] or sorted(seen, key=str)
-    require_two(classes)
+def has_two_columns(y: Any) -> bool:
+    shape = getattr(y, "shape", None)
+    if shape is None:
+        shape = np.asarray(y, object).shape
+    return len(shape) == 2 and shape[1] == 2
+
+
+def seen_levels(y: Categorical) -> list[Any]:
+    """The levels that some row has, in their declared order."""
+    levels = (y.levels[code] for code in np.unique(y.codes) if code != GAP)
+    return [level for level in levels if not is_gap(level)]
+
+
+def _code(labels: np.ndarray, classes: Classes, shape: tuple[int, int]) -> Floats:
+    """0 for the first class, 1 for the second, and NaN for anything else."""
     codes = {label: float(code) for code, label in enumerate(classes)}
-    coded = np.reshape([codes.get(label, np.nan) for label in labels.flat], labels.shape)
-    return as_vector("y", coded, shape), tuple(classes)
+    coded = [codes.get(label, np.nan) for label in labels.ravel().tolist()]
+    return as_vector("y", np.reshape(coded, labels.shape), shape)
 
 
-def read_binary(y: Any, shape: tuple[int, int]) -> tuple[Floats, Classes | None]:
-    """Proportions, and the labels that 0 and 1 stand for if they are not themselves."""
-    if getattr(y, "shape", None) == (shape[0], 2):
+def _from_labels(y: Any, shape: tuple[int, int]) -> Response:
+    """Labels with no declared order are sorted."""
+    labels = np.asarray(y, object)
+    seen = sorted((label for label in set(labels.flat) if not is_gap(label)), key=str)
+    require_two(seen)
+    return Response(_code(labels, tuple(seen), shape), tuple(seen))
+
+
+def _from_counts(y: Any, shape: tuple[int, int]) -> Response:
+    """Successes in the first column, and failures in the second."""
+    given = dense(as_real("y", y))
+    if len(given) != shape[0]:
         raise ValueError(
-            "y has two columns. Pass the share of successes as y, and the trials as sample_weight."
+            f"y must have successes and failures for each row of X, but X has shape {shape} "
+            f"and y has shape {given.shape}"
         )
+    counts = given.astype(np.float64)
+    require_finite("y", counts, missing="drop")  # what becomes of a gap is up to the caller
+    negative = np.argwhere(counts < 0)
+    if len(negative):
+        index = negative[0].tolist()
+        raise ValueError(
+            f"y has the negative count {counts[*index]:g} at {position(index)}. Its two columns "
+            "are the successes and the failures."
+        )
+
+    trials = counts.sum(axis=1)
+    if given.dtype == bool and (trials == 1).all():
+        warn(
+            "y looks like the dummies of two classes. Its first column is taken as the successes. "
+            "To have the second class count as 1, pass the labels themselves.",
+            UserWarning,
+        )
+    shares = counts[:, 0] / np.where(trials == 0, 1.0, trials)
+    return Response(shares, trials=trials)
+
+
+def read_binomial(y: Any, shape: tuple[int, int]) -> Response:
+    """Read two classes, of which the second counts as 1; proportions; or successes and failures."""
+    categorical = read_categorical(y)
+    if categorical is not None:
+        y = categorical.labels()
+        declared = tuple(seen_levels(categorical))
+        if len(declared) == 2:
+            return Response(_code(y, declared, shape), None if declared == (0, 1) else declared)
+    if has_two_columns(y):
+        return _from_counts(y, shape)
     try:
         values = as_vector("y", y, shape)
     except TypeError:
@@ -52,10 +110,26 @@ def read_binary(y: Any, shape: tuple[int, int]) -> tuple[Floats, Classes | None]
         return _from_labels(y, shape)
     finite = values[np.isfinite(values)]
     if ((finite >= 0) & (finite <= 1)).all():
-        return values, None
+        return Response(values)
     classes = [int(v) if v.is_integer() else v for v in np.unique(finite).tolist()]
     require_two(classes)
-    return np.where(np.isfinite(values), values == classes[1], values), tuple(classes)
+    return Response(np.where(np.isfinite(values), values == classes[1], values), tuple(classes))
+
+
+def read_as_fitted(y: Any, classes: Classes | None, shape: tuple[int, int]) -> Response:
+    """Read a binomial response of new rows, whose labels mean what they did in fitting."""
+    categorical = read_categorical(y)
+    if categorical is not None:
+        y = categorical.labels()
+    if has_two_columns(y):
+        return _from_counts(y, shape)
+    if classes is None:
+        return Response(as_vector("y", y, shape))
+    labels = np.asarray(y, object)
+    for label in set(labels.flat):
+        if not is_gap(label) and label not in classes:
+            raise ValueError(f"y has the label {label!r}, but the model's classes are {classes}")
+    return Response(_code(labels, classes, shape), classes)
 
 
 def require_counts(y: Floats) -> None:

@@ -1,18 +1,18 @@
 """The user's ``X``, ``y`` and weights, checked against each other."""
 
-import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
-from .arrays import Matrix, as_vector, require_finite
+from .arrays import Matrix, as_vector, for_each_row, require_finite, require_not_negative
 from .containers import is_frame, unwrap
 from .matrices import MatrixReader
 from .model import Model
-from .responses import Classes, read_binary, require_counts
+from .offsets import read_offset, require_no_event
+from .responses import Classes, Response, read_binomial, require_counts
 from .schema import Schema
 
 
@@ -25,24 +25,45 @@ class Table:
     weights: Floats | None
     schema: Schema
     kept: Ints | None = None  # the user's rows, if some were dropped
-    offset: Floats | None = None
+    offset: Floats | None = None  # with the logarithm of the exposure in it
     classes: Classes | None = None  # what a binary `y` of 0 and 1 stands for
+    trials: Floats | None = None  # of which `y` is the share of successes, if they were given
+    frequencies: bool = False  # whether the weights count rows even though they are not whole
 
     @property
     def n_rows(self) -> int:
         return len(self.y) if self.weights is None else int(np.count_nonzero(self.weights))
 
+    @property
+    def fitting_weights(self) -> Floats | None:
+        """The weight of each row in the objective: the user's weight times the row's trials."""
+        if self.trials is None:
+            return self.weights
+        return self.trials if self.weights is None else self.weights * self.trials
+
     def take(self, rows: Ints) -> "Table":
-        weights = None if self.weights is None else _checked(self.weights[rows])
-        offset = None if self.offset is None else self.offset[rows]
-        return Table(self.X[rows], self.y[rows], weights, self.schema, None, offset, self.classes)
+        return replace(
+            self,
+            X=self.X[rows],
+            y=self.y[rows],
+            weights=_checked(_some(self.weights, rows)),
+            kept=None,
+            offset=_some(self.offset, rows),
+            trials=_some(self.trials, rows),
+        )
+
+    def has_frequencies(self, weight_type: str) -> bool:
+        """Whether the weights count repeated rows."""
+        if weight_type != "auto":
+            return weight_type == "frequency"
+        return self.frequencies or self.weights is None or not (self.weights % 1).any()
 
     def sample_size(self, weight_type: str) -> tuple[float, float]:
         """The ``n`` of the criteria, and the sum of log weights in their likelihood."""
         weights = self.weights
         if weights is None:
             return float(len(self.y)), 0.0
-        if weight_type == "frequency" or (weight_type == "auto" and not (weights % 1).any()):
+        if self.has_frequencies(weight_type):
             return float(weights.sum()), 0.0
         return float(self.n_rows), float(np.log(weights[weights > 0]).sum())
 
@@ -68,62 +89,108 @@ def _open(X: Any, model: Model) -> Any:
     return MatrixReader(X, terms, model)
 
 
-def for_each_row(
-    name: str, values: Any, shape: tuple[int, int], missing: str | None
-) -> Floats | None:
-    """One number will do for all."""
-    if values is None:
-        return None
-    if isinstance(values, numbers.Number) or getattr(values, "shape", None) == ():
-        values = np.full(shape[0], values)
-    vector = as_vector(name, values, shape)
-    require_finite(name, vector, missing=missing)
-    return vector
+def _some(values: Floats | None, rows: Ints | None) -> Floats | None:
+    return values if values is None or rows is None else values[rows]
 
 
 def _read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
-    vector = for_each_row("sample_weight", model.sample_weight, shape, model.missing)
-    if vector is not None and (vector < 0).any():
-        row = np.flatnonzero(vector < 0)[0]
-        raise ValueError(f"sample_weight must be at least 0, but is {vector[row]} at row {row}")
-    return vector
+    weights = for_each_row("sample_weight", model.sample_weight, shape)
+    if weights is not None:
+        require_finite("sample_weight", weights, missing=model.missing)
+        require_not_negative("sample_weight", weights)
+    return weights
 
 
-def _checked(weights: Floats) -> Floats:
-    if not weights.any():
+def _checked(weights: Floats | None) -> Floats | None:
+    if weights is not None and not weights.any():
         raise ValueError("sample_weight is zero in every row, which leaves no rows")
     return weights
 
 
+def _complete_rows(reader: Any, y: Floats, *vectors: Floats | None) -> np.ndarray:
+    """A mask of the rows that have no missing value."""
+    complete = reader.complete() & ~np.isnan(y.reshape(len(y), -1)).all(axis=1)
+    for vector in vectors:
+        if vector is not None:
+            complete &= ~np.isnan(vector)
+    if not complete.any():
+        raise ValueError(
+            "Every row has a missing value, so none is left. Exclude the emptiest columns."
+        )
+    return complete
+
+
+def _informative_rows(
+    complete: np.ndarray, response: Response, weights: Floats | None, offset: Floats | None
+) -> np.ndarray:
+    """A mask of the complete rows that have some trials and some exposure."""
+    informative = complete.copy()
+    if response.trials is not None:
+        informative &= response.trials > 0
+        if not informative.any():
+            raise ValueError("y has neither a success nor a failure in any row that is used")
+    if offset is not None:
+        unexposed = informative & np.isneginf(offset)
+        counted = unexposed if weights is None else unexposed & (weights > 0)
+        require_no_event(response.values, counted)
+        informative &= ~unexposed
+        if not informative.any():
+            raise ValueError("The exposure is 0, or the offset -inf, in every row that is used")
+    return informative
+
+
 def read(
-    X: Any, y: Any, model: Model, read_y: Callable[..., Floats] = as_vector, name: str = "y"
+    X: Any,
+    y: Any,
+    model: Model,
+    read_y: Callable[..., Floats] = as_vector,
+    name: str = "y",
+    *,
+    by_position: bool = False,
 ) -> Table:
-    """``read_y`` takes ``name``, ``y`` and the shape of ``X``. If it makes several targets, a row
-    is dropped only if it lacks them all."""
+    """Check the user's data, and leave out the rows that are incomplete or hold no information.
+
+    ``read_y`` takes ``name``, ``y`` and the shape of ``X``. If it makes several targets, a row
+    is dropped only if it lacks them all. With ``by_position``, pandas indexes are ignored.
+    """
     if isinstance(X, Table):
         return X
-    require_aligned(X=X, **{name: y}, sample_weight=model.sample_weight, offset=model.offset)
-    reader, rows = _open(X, model), None
-    if reader.shape[0] == 0:
-        raise ValueError(f"X has no rows: its shape is {reader.shape}")
-    binary = model.family == "binomial"
-    y, classes = read_binary(y, reader.shape) if binary else (read_y(name, y, reader.shape), None)
-    require_finite(name, y, missing=model.missing)
+    if not by_position:
+        require_aligned(
+            X=X,
+            **{name: y},
+            sample_weight=model.sample_weight,
+            offset=model.offset,
+            exposure=model.exposure,
+        )
+    reader = _open(X, model)
+    shape = reader.shape
+    if shape[0] == 0:
+        raise ValueError(f"X has no rows: its shape is {shape}")
+
+    if model.family == "binomial":
+        response = read_binomial(y, shape)
+    else:
+        response = Response(read_y(name, y, shape))
+    require_finite(name, response.values, missing=model.missing)
     if model.family == "poisson":
-        require_counts(y)
-    weights = _read_weights(model, reader.shape)
-    offset = for_each_row("offset", model.offset, reader.shape, model.missing)
+        require_counts(response.values)
+    weights = _read_weights(model, shape)
+    offset = read_offset(model.offset, model.exposure, model.family, shape, model.missing)
+
+    used = np.ones(shape[0], bool)
     if model.missing == "drop":
-        complete = reader.complete() & ~np.isnan(y.reshape(len(y), -1)).all(axis=1)
-        for values in weights, offset:
-            complete &= values is None or ~np.isnan(values)
-        if not complete.any():
-            raise ValueError(
-                "Every row has a missing value, so none is left. Exclude the emptiest columns."
-            )
-        if not complete.all():
-            rows = np.flatnonzero(complete)
-            y, (weights, offset) = y[rows], (v if v is None else v[rows] for v in (weights, offset))
+        used = _complete_rows(reader, response.values, weights, offset)
+    used = _informative_rows(used, response, weights, offset)
+    rows = None if used.all() else np.flatnonzero(used)
     matrix, schema = reader.take(rows)
-    weights = None if weights is None else _checked(weights)
-    return Table(matrix, y, weights, schema, rows, offset, classes)
+    return Table(
+        X=matrix,
+        y=response.values if rows is None else response.values[rows],
+        weights=_checked(_some(weights, rows)),
+        schema=schema,
+        kept=rows,
+        offset=_some(offset, rows),
+        classes=response.classes,
+        trials=_some(response.trials, rows),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..compiler.jit import Floats
 from ..linalg.fit import PERFECT
+from ..problem.weights import warn_if_small
 from ..runtime import checks
 
 NAMES = "aic", "aicc", "bic", "ebic", "cp", "adjr2"
@@ -28,6 +29,14 @@ class Criteria:
     """Of the noise, from the model with every column; `None` if that is not known."""
     total: float | None = None  # the squared length of the response, where it is not `unit`
     saturated: float | None = None  # in a likelihood, -2 times its logarithm at a perfect fit
+    mean_weight: float = 1.0  # where the scale of the weights matters
+    weight_type: str = "auto"
+
+    def check_weights(self, criterion: Criterion, model_is_empty: bool) -> None:
+        """Warn if the weights may be too small for the criterion's penalty."""
+        is_price = not isinstance(criterion, str)
+        scale_is_meant = is_price or self.weight_type != "auto"
+        warn_if_small(self.mean_weight, scale_is_meant, model_is_empty)
 
     def _penalty(self, name: str, df: int) -> float:
         n, d = self.rows, df + self.intercept
@@ -42,7 +51,7 @@ class Criteria:
         return d * math.log(n) + 2 * ways
 
     def _inflation(self, df: int) -> float:
-        """By which adjusted R² multiplies the share that is left unexplained."""
+        """By which adjusted R2 multiplies the share that is left unexplained."""
         total = self.rows - self.intercept
         return total / (total - df) if total > df else math.inf if df else 1.0
 
@@ -87,7 +96,7 @@ class Criteria:
 
 
 def best_place(criterion: object, values: Floats) -> int:
-    """The largest adjusted R² wins, and the least of any other."""
+    """The largest adjusted R2 wins, and the least of any other."""
     return int(values.argmax() if check_criterion(criterion) == "adjr2" else values.argmin())
 
 

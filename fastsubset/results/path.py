@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compiler.jit import Floats
+from ..problem.weights import SMALL_MEAN
 from ..runtime.status import Status
 from .criteria import Criteria, Criterion, best_place, check_criterion
 from .result import Result, loss_name
@@ -61,11 +62,16 @@ class Path:
         """``"optimal"`` if every size is; otherwise the status of one that is not."""
         return next((r.status for r in self._results if r.status != "optimal"), Status.OPTIMAL)
 
+    def _values(self, criterion: Criterion) -> Floats:
+        fits = (self._fits[self._place(size)] for size in self.sizes)
+        return np.array([self._criteria.value(criterion, *fit) for fit in fits])
+
     def criterion(self, criterion: Criterion = "bic") -> Floats:
         """The value of a criterion of `select` for each of `sizes`."""
         criterion = check_criterion(criterion)
-        fits = (self._fits[self._place(size)] for size in self.sizes)
-        return np.array([self._criteria.value(criterion, *fit) for fit in fits])
+        values = self._values(criterion)
+        self._criteria.check_weights(criterion, best_place(criterion, values) == 0)
+        return values
 
     def best(self, criterion: Criterion = "bic") -> Result:
         """The model on the path that is best under a criterion."""
@@ -74,9 +80,9 @@ class Path:
         return replace(self[self.sizes[best]], criterion=float(values[best]), _sample_size=n)
 
     def summary(self) -> Summary:
-        """A table of size, RSS, R², criteria, status and columns."""
+        """A table of size, RSS, R2, criteria, status and columns."""
         names = ["AIC", "BIC", *["Cp"] * (self._criteria.variance is not None)]
-        values = zip(*(self.criterion(name.lower()) for name in names), strict=True)
+        values = zip(*(self._values(name.lower()) for name in names), strict=True)
         rows = [
             (
                 str(size), f"{result.rss:.7g}", f"{result.r2:.4f}", *map(_readable, criteria),
@@ -85,10 +91,12 @@ class Path:
             )
             for size, result, criteria in zip(self.sizes, self, values, strict=True)
         ]  # fmt: skip
-        header = "size", loss_name(self[-1]), "R²", *names, "status", "columns"
+        header = "size", loss_name(self[-1]), "R2", *names, "status", "columns"
         n, used = self._criteria.rows, self._results[0].n_rows
         weighted = used is not None and (n != used or self._criteria.log_weights != 0)
         note = f"The criteria take n = {n:.10g}, for {used} weighted rows." * weighted
+        if (mean := self._criteria.mean_weight) < SMALL_MEAN:
+            note = f"{note} The weights have a mean of {mean:.3g}, which favours few columns."
         if separated := [size for size in self.sizes if self[size].separated]:
             note = f"{note} These sizes are separated: {', '.join(map(str, separated))}.".strip()
         return table("", header, rows, ">" * (len(header) - 2) + "<<", note)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..problem.new_rows import multiply
+from ..problem.offsets import read_offset
 from ..problem.schema import Schema
-from ..problem.table import for_each_row, require_aligned
+from ..problem.table import require_aligned
 from ..runtime import checks
 from ..runtime.status import Status
 from .tables import Summary, table
@@ -95,19 +96,26 @@ class Result(ReadOnly):
         """Of all columns, in the order of `coef`."""
         return self._schema.names
 
-    def linear_predictor(self, X: Any, *, offset: Any = None, missing: str = "raise") -> Floats:
-        """As `predict`, before the link is undone: log odds, or the logarithm of a rate."""
+    def linear_predictor(
+        self, X: Any, *, offset: Any = None, exposure: Any = None, missing: str = "raise"
+    ) -> Floats:
+        """As `predict`, before the link is undone: log odds, or the logarithm of a mean count."""
         gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
         linear = multiply(X, self._schema, self.coef, gaps) + self.intercept
-        require_aligned(X=X, offset=offset)
+        require_aligned(X=X, offset=offset, exposure=exposure)
         shape = len(linear), len(self.coef)
-        added = for_each_row("offset", offset, shape, "drop" if gaps else None)
+        added = read_offset(offset, exposure, self.family, shape, "drop" if gaps else None)
         return linear if added is None else linear + added
 
-    def predict(self, X: Any, *, offset: Any = None, missing: str = "raise") -> Floats:
-        """The mean for new rows, or for one. Only the columns in use are read, by name if they
-        have names. With ``missing="nan"``, a row that lacks one of them is predicted as NaN."""
-        linear = self.linear_predictor(X, offset=offset, missing=missing)
+    def predict(
+        self, X: Any, *, offset: Any = None, exposure: Any = None, missing: str = "raise"
+    ) -> Floats:
+        """The mean for new rows, or for one.
+
+        Only the columns in use are read, by name if they have names. With ``missing="nan"``, a row
+        that lacks one of them is predicted as NaN. The offset is by default 0, and the exposure 1.
+        """
+        linear = self.linear_predictor(X, offset=offset, exposure=exposure, missing=missing)
         if self.family == "gaussian":
             return linear
         from scipy.special import expit
@@ -120,7 +128,7 @@ class Result(ReadOnly):
         values = self.coef[self.support]
         rows += [(str(name), f"{v:.6g}") for name, v in zip(self.names, values, strict=True)]
         proof = "proven optimal" if self.status == "optimal" else f"{self.status}, not proven"
-        figures = [f"{loss_name(self)} {self.rss:.8g}", f"R² {self.r2:.4f}"]
+        figures = [f"{loss_name(self)} {self.rss:.8g}", f"R2 {self.r2:.4f}"]
         if self.objective != self.rss:
             figures.append(f"objective {self.objective:.8g}")
         if self.criterion is not None:

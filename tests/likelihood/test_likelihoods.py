@@ -295,7 +295,7 @@ def test_least_squares_does_not_even_import_it():
         (list("abc") * 4, {}, "3 classes"),
         ([1] * 12, {}, "only one class"),
         (list("ab") * 6, {"sample_weight": [1, 0] * 6}, r"only one class \('a'\)"),
-        (np.ones((12, 2)), {}, "the trials as sample_weight"),
+        (-np.ones((12, 2)), {}, "the successes and the failures"),
         ([1, -2] * 6, {"family": "poisson"}, "negative count -2 at row 1"),
         ([0] * 12, {"family": "poisson"}, "0 in every row"),
         ([1, 2] * 6, {"family": "poisson", "offset": 999, "fit_intercept": False}, "above 1e100"),

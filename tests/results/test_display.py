@@ -30,7 +30,7 @@ def test_names_stay_plain_text_in_tables():
 
 def test_path_prints_as_a_table():
     lines = str(fastsubset.path(X, y, fit_intercept=True)).splitlines()
-    assert lines[0].split() == ["size", "RSS", "R²", "AIC", "BIC", "Cp", "status", "columns"]
+    assert lines[0].split() == ["size", "RSS", "R2", "AIC", "BIC", "Cp", "status", "columns"]
     assert len(lines) == 6 and float(lines[-1].split()[5]) == 5
 
 
