@@ -35,11 +35,12 @@ def require_two(classes: list[Any], advice: str = _TWO) -> None:
         raise ValueError(f"y has {count} ({shown}). {advice}")
 
 
+def _shape(y: Any) -> tuple[int, ...]:
+    return y.shape if hasattr(y, "shape") else np.asarray(y, object).shape
+
+
 def has_two_columns(y: Any) -> bool:
-    shape = getattr(y, "shape", None)
-    if shape is None:
-        shape = np.asarray(y, object).shape
-    return len(shape) == 2 and shape[1] == 2
+    return _shape(y)[1:] == (2,)
 
 
 def seen_levels(y: Categorical) -> list[Any]:
@@ -102,6 +103,11 @@ def read_binomial(y: Any, shape: tuple[int, int]) -> Response:
             return Response(_code(y, declared, shape), None if declared == (0, 1) else declared)
     if has_two_columns(y):
         return _from_counts(y, shape)
+    if len(given := _shape(y)) == 2 and given[1] > 2:
+        raise ValueError(
+            f"y has shape {given}, but family='binomial' takes one column, or two columns of "
+            "successes and failures"
+        )
     try:
         values = as_vector("y", y, shape)
     except TypeError:

@@ -168,6 +168,7 @@ def test_rows_with_no_trials_or_a_gap_are_left_out():
         (np.r_[[[np.inf, 1]], PAIRS[1:]], "infinity at row 0, column 0"),
         (np.r_[[[1, np.nan]], PAIRS[1:]], "missing value .* row 0"),
         (PAIRS[1:], "successes and failures for each row"),
+        (PAIRS.T, "one column, or two columns"),
         (0 * PAIRS, "neither a success nor a failure"),
         (PAIRS * [1, 0], "only one class"),
     ],
