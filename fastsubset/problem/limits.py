@@ -48,8 +48,12 @@ def _read_side(values: Any, default: float, finder: Finder) -> Floats:
     schema = finder.schema
     if (named := finder.by_name("coef_bounds", values)) is not None:
         values = [named.get(j) for j in range(finder.count)]
-    if values is None or isinstance(values, list | tuple):
-        values = default if values is None else [default if v is None else v for v in values]
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        values = values.tolist()
+    if values is None:
+        values = default
+    elif isinstance(values, list | tuple):
+        values = [default if value is None else value for value in values]
     side = np.asarray(as_real("coef_bounds", values), np.float64)
     if side.shape not in ((), (finder.count,), (schema.width,)):
         raise ValueError(
@@ -61,29 +65,72 @@ def _read_side(values: Any, default: float, finder: Finder) -> Floats:
     )
 
 
-def _sides(bounds: Any) -> Any:
-    def is_pair(value: Any) -> bool:
-        return (
-            isinstance(value, list | tuple | np.ndarray) and np.iterable(value) and len(value) == 2
-        )
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray) and np.iterable(value)
 
-    if isinstance(bounds, Mapping) and all(map(is_pair, bounds.values())):
-        return [{name: pair[side] for name, pair in bounds.items()} for side in range(2)]
-    if bounds is not None and not is_pair(bounds):
-        raise TypeError(f"coef_bounds must be a pair (low, high), not {bounds!r}")
-    return (None, None) if bounds is None else bounds
+
+def _is_pair(value: Any) -> bool:
+    return _is_sequence(value) and len(value) == 2
+
+
+def _sides_of_pairs(pairs: Any, finder: Finder) -> tuple[list[Any], list[Any]]:
+    """The lows and the highs of one pair for each column."""
+    if len(pairs) not in (finder.count, finder.schema.width):
+        raise ValueError(
+            f"coef_bounds has {len(pairs)} pairs, but X has {finder.count} columns. Give a pair "
+            "for each column, or (low, high) for all."
+        )
+    return [low for low, _ in pairs], [high for _, high in pairs]
+
+
+def _sides(bounds: Any, finder: Finder) -> tuple[Any, Any]:
+    """The lows and the highs, from any form of ``coef_bounds``."""
+    if bounds is None:
+        return None, None
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        # A `scipy.optimize.Bounds`, which keeps a single number as an array of length 1.
+        return np.squeeze(bounds.lb), np.squeeze(bounds.ub)
+    if isinstance(bounds, Mapping) and all(map(_is_pair, bounds.values())):
+        lows = {name: low for name, (low, _) in bounds.items()}
+        highs = {name: high for name, (_, high) in bounds.items()}
+        return lows, highs
+    if _is_pair(bounds):
+        return bounds[0], bounds[1]
+    if _is_sequence(bounds) and all(map(_is_pair, bounds)):
+        return _sides_of_pairs(bounds, finder)
+    raise TypeError(
+        "coef_bounds must be a pair (low, high), a list with such a pair for each column, a "
+        f"dictionary of pairs by name, or a scipy.optimize.Bounds, not {bounds!r}"
+    )
+
+
+def _require_zero_within(low: Floats, high: Floats, bounds: Any, finder: Finder) -> None:
+    wrong = np.flatnonzero(~((low <= 0) & (high >= 0)))
+    if len(wrong) == 0:
+        return
+    j = wrong[0]
+    message = (
+        "coef_bounds must have low <= 0 <= high, since a column that is left out is 0; but "
+        f"for {finder.schema.name(j)!r} they are ({low[j]:g}, {high[j]:g})"
+    )
+    # If both readings of two pairs are valid they agree, so only this error has to tell them apart.
+    if _is_pair(bounds) and all(map(_is_pair, bounds)):
+        name = finder.schema.source_names[0]
+        message += (
+            ". With two columns, two pairs are ambiguous, and are read as (lows, highs). For a "
+            f"pair for each column, pass a dictionary such as {{{name!r}: (low, high)}}, or "
+            "scipy.optimize.Bounds(lows, highs)."
+        )
+    raise ValueError(message)
 
 
 def read_limits(model: Model, finder: Finder) -> Limits | None:
     if model.coef_bounds is None and model.coef_sum is None and not model.nonnegative:
         return None
-    low, high = _sides(model.coef_bounds)
-    low, high = _read_side(low, -math.inf, finder), _read_side(high, math.inf, finder)
-    for j in np.flatnonzero(~((low <= 0) & (high >= 0)))[:1]:
-        raise ValueError(
-            f"coef_bounds must have low <= 0 <= high, since a column that is left out is 0; but "
-            f"for {finder.schema.name(j)!r} they are ({low[j]:g}, {high[j]:g})"
-        )
+    lows, highs = _sides(model.coef_bounds, finder)
+    low = _read_side(lows, -math.inf, finder)
+    high = _read_side(highs, math.inf, finder)
+    _require_zero_within(low, high, model.coef_bounds, finder)
     low = np.zeros(len(low)) if model.nonnegative else low
     unlimited = model.coef_sum is None and np.isinf([low, high]).all()
     return None if unlimited else Limits(low, high, model.coef_sum)
