@@ -14,6 +14,7 @@ from ..problem.arrays import as_matrix, dense
 from ..problem.constraints import resolve
 from ..problem.containers import column_names
 from ..problem.lazy import computing_on
+from ..problem.model import Model
 from ..problem.naming import Finder
 from ..problem.problem import Problem, build, require_measurable
 from ..problem.reduce import Reduced, reduce
@@ -57,8 +58,30 @@ def _read_sizes(k: Any, names: list[Hashable] | None, count: int) -> Ints:
     return np.array([min(checks.integer("k", size), sys.maxsize) for size in sizes])
 
 
-def _by_rows(data: Table) -> Iterator[tuple[Ints, Table]]:
-    """The targets that lack the same rows, each time with the rows that they have."""
+def _read_table(X: Any, Y: Any, model: Model) -> Table:
+    """As `table.read`, which would refuse a ``Y`` in which every target is empty."""
+    all_empty = False
+
+    def read_targets(name: str, Y: Any, shape: tuple[int, int]) -> Floats:
+        nonlocal all_empty
+        targets = _read_targets(name, Y, shape)
+        all_empty = model.missing == "drop" and bool(np.isnan(targets).all())
+        return np.zeros(targets.shape) if all_empty else targets
+
+    data = table.read(X, Y, model, read_targets, "Y")
+    return replace(data, y=np.full(data.y.shape, np.nan)) if all_empty else data
+
+
+def _find_empty(data: Table) -> np.ndarray:
+    """A mask of the targets that have no value in any row of positive weight."""
+    usable = ~np.isnan(data.y)
+    if data.weights is not None:
+        usable &= data.weights[:, None] > 0
+    return np.count_nonzero(usable, axis=0) == 0
+
+
+def _by_rows(data: Table, empty: np.ndarray) -> Iterator[tuple[Ints, Table]]:
+    """The targets that lack the same rows, with the rows that they have; but no empty target."""
     gaps = np.isnan(data.y)
     if not gaps.any():
         yield np.arange(data.y.shape[1]), data
@@ -66,9 +89,24 @@ def _by_rows(data: Table) -> Iterator[tuple[Ints, Table]]:
     patterns, pattern_of = np.unique(gaps, axis=1, return_inverse=True)
     for number, pattern in enumerate(patterns.T):
         targets = np.flatnonzero(pattern_of == number)
-        if pattern.all():
-            raise ValueError(f"Y has a missing value in every complete row of column {targets[0]}")
-        yield targets, replace(data, y=data.y[:, targets]).take(np.flatnonzero(~pattern))
+        if not empty[targets[0]]:
+            yield targets, replace(data, y=data.y[:, targets]).take(np.flatnonzero(~pattern))
+
+
+def _figures_without_rows(count: int, width: int) -> dict[str, Any]:
+    """The arrays of a `Batch` for empty targets. The intercept makes their predictions NaN."""
+    return {
+        "coef": np.zeros((count, width)),
+        "intercept": np.full(count, np.nan),
+        "rss": np.zeros(count),
+        "objective": np.zeros(count),
+        "r2": np.full(count, np.nan),
+        "lower_bound": np.zeros(count),
+        "gap": np.zeros(count),
+        "n_rows": np.zeros(count, np.int64),
+        "nodes": np.zeros(count, np.int64),
+        "_chosen": np.zeros((count, width), bool),
+    }
 
 
 def _fits_one_kernel(problem: Problem, goal: Goal, options: Options) -> bool:
@@ -143,12 +181,16 @@ def _assemble(
         for name in _FIGURES:
             fields[name][j] = getattr(result, name)
         fields["_chosen"][j] = np.isin(np.arange(len(result.coef)), result.support)
-    statuses = tuple(
-        apart[j].status if j in apart else Status.OPTIMAL if gap <= gap_tol else ending.status
-        for j, gap in enumerate(fields["gap"].tolist())
-    )
+
+    def status(j: int) -> Status:
+        if j in apart:
+            return apart[j].status
+        if fields["n_rows"][j] == 0:
+            return Status.FEASIBLE  # there is no model to prove, and no limit is to blame
+        return Status.OPTIMAL if fields["gap"][j] <= gap_tol else ending.status
+
     return fields | {
-        "status": statuses,
+        "status": tuple(map(status, range(len(order)))),
         "_alternatives": {j: result.alternatives for j, result in apart.items()},
         "_remaining_times": {j: result.remaining_time for j, result in apart.items()},
     }
@@ -160,18 +202,26 @@ def solve_many(X: Any, Y: Any, k: Any, **options: Any) -> Batch:
     ``k`` is one size, or one for each target. The options are those of `solve`, but for
     ``checkpoint``. ``time_limit`` is for the whole call and ``node_limit`` for each target. A
     target that the time does not reach gets no columns.
+
+    With ``missing="drop"``, a target that has no value in any usable row gets no model: its
+    ``n_rows`` is 0, it has no columns, and its intercept, ``r2`` and predictions are NaN. Its
+    status is ``"feasible"``, since nothing was proven.
     """
     model, settings = split_keywords("solve_many", options | {"progress": False})
     model.require_least_squares("solve_many")
     if settings.checkpoint is not None:
         raise ValueError("solve_many cannot honour checkpoint; solve the targets in batches")
-    clock, ending, parts = Clock(settings.time_limit), Ending(), []
+    clock = Clock(settings.time_limit)
+    ending = Ending()
+    parts: list[tuple[Ints, dict[str, Any], dict[int, Result]]] = []
     with computing_on(settings.executor):
-        whole = table.read(X, Y, model, _read_targets, "Y")
+        whole = _read_table(X, Y, model)
         sizes, p = _read_sizes(k, column_names(Y), whole.y.shape[1]), whole.schema.width
         constraints = resolve(model, whole.schema, int(sizes.min()))
         require_room(len(whole.y), constraints, int(sizes.max()), model, settings)
-        for numbers, data in _by_rows(whole):
+        empty = _find_empty(whole)
+        parts.append((np.flatnonzero(empty), _figures_without_rows(int(empty.sum()), p), {}))
+        for numbers, data in _by_rows(whole, empty):
             reduced = reduce(data.X, data.y, data.weights, model.fit_intercept, settings.n_jobs)
             require_measurable("Y", reduced.lengths[p:])
             problem = build(

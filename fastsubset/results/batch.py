@@ -30,6 +30,7 @@ class Batch(ReadOnly):
     time: float
     """For the whole call."""
     n_rows: Ints | None = None
+    """The rows used. A target with 0 has no model, and its predictions are NaN."""
     _chosen: np.ndarray
     _alternatives: dict[int, tuple[Result, ...]]
     _schema: Schema
@@ -58,4 +59,7 @@ class Batch(ReadOnly):
 
     def __repr__(self) -> str:
         proven = self.status.count(Status.OPTIMAL)
-        return f"Batch({len(self)} targets, {self.coef.shape[1]} columns, {proven} optimal)"
+        counts = [f"{len(self)} targets", f"{self.coef.shape[1]} columns", f"{proven} optimal"]
+        if self.n_rows is not None and not self.n_rows.all():
+            counts.append(f"{np.count_nonzero(self.n_rows == 0)} with no rows")
+        return f"Batch({', '.join(counts)})"
