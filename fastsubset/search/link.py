@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-from distributed import KilledWorker
+from distributed import KilledWorker, secede
 
 from .workers import POLL, ClusterLost
 
@@ -25,8 +25,20 @@ _MOST_PLACEHOLDERS = 1000
 _PLACEHOLDERS_AT_ONCE = 100
 
 
+def _free_worker_thread() -> None:
+    """If this is a Dask task, let its worker run other tasks, since the search waits for them.
+
+    The task does not rejoin the worker's threads afterwards. That would mean waiting for whatever
+    the worker has begun meanwhile, which no time limit could cut short.
+    """
+    not_on_a_worker, not_in_a_task, already_free = ValueError, AttributeError, KeyError
+    with contextlib.suppress(not_on_a_worker, not_in_a_task, already_free):
+        secede()
+
+
 class Link:
     def __init__(self, client: Any) -> None:
+        _free_worker_thread()
         self.name = uuid.uuid4().hex
         self.threads: dict[str, int] = {}  # of each worker, at the last census
         self._client, self._loop = client, client.loop

@@ -13,7 +13,7 @@ import naive
 import numpy as np
 import pytest
 from delay import delayed_route
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import Client, LocalCluster, get_client, get_task_stream, worker_client
 
 import fastsubset
 from fastsubset import solve
@@ -338,3 +338,28 @@ def test_workers_may_die(client, load, monkeypatch, victims):
     pending = midway(monkeypatch, lambda: [os.kill(pid, signal.SIGKILL) for pid in pids])
     assert_best(solve(X, y, 12, executor=client, time_limit=STUCK), X, y, 12)
     assert not pending
+
+
+def test_searches_inside_the_tasks_of_a_worker_with_one_thread():
+    def search(X, y, way):
+        options = {"time_limit": STUCK}
+        if way == "worker_client":
+            with worker_client() as own:
+                return fastsubset.solve(X, y, 5, executor=own, **options)
+        if way == "many":
+            Y = np.column_stack([y, -y])
+            return fastsubset.solve_many(X, Y, 5, executor=get_client(), **options)[1]
+        if way == "array":
+            X = da.from_array(X, chunks=(20, -1))
+        return fastsubset.solve(X, y, 5, executor=get_client(), **options)
+
+    X, y = naive.problem(0, 60, 24, noise=30)
+    solve(X, y, 5)  # so that the worker finds the kernels compiled
+    with LocalCluster(n_workers=1, **LOCAL) as local, Client(local) as client:
+        for ways in ["plain"], ["array"], ["plain", "array", "worker_client", "many", "array"]:
+            tasks = [client.submit(search, X, y, way, pure=False) for way in ways]
+            for result in client.gather(tasks):
+                assert result.nodes > 0
+                assert_best(result, X, y, 5)
+        del tasks
+        assert_idle(client)
