@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.jit import Ints
+from .terms import read_terms
 
 
 class Source(NamedTuple):
@@ -42,7 +43,14 @@ class Schema:
 
     @classmethod
     def of(cls, sources: Iterable[Source]) -> "Schema":
+        """The schema of these sources. If none has a term, their names may still show some."""
         listed = tuple(sources)
+        if not any(source.term for source in listed):
+            terms = read_terms([source.name for source in listed])
+            listed = tuple(
+                source._replace(term=term) if term else source
+                for source, term in zip(listed, terms, strict=True)
+            )
         return cls(sum(len(source.names) for source in listed), listed)
 
     def name(self, column: int) -> Hashable:
