@@ -355,7 +355,10 @@ def test_searches_inside_the_tasks_of_a_worker_with_one_thread():
 
     X, y = naive.problem(0, 60, 24, noise=30)
     solve(X, y, 5)  # so that the worker finds the kernels compiled
-    with LocalCluster(n_workers=1, **LOCAL) as local, Client(local) as client:
+    with (
+        LocalCluster(n_workers=1, scheduler_kwargs=ANY_PORT, **LOCAL) as local,
+        Client(local) as client,
+    ):
         for ways in ["plain"], ["array"], ["plain", "array", "worker_client", "many", "array"]:
             tasks = [client.submit(search, X, y, way, pure=False) for way in ways]
             for result in client.gather(tasks):
