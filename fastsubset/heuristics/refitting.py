@@ -33,7 +33,7 @@ def _additions(usage: Usage, count: int, groups: list[int], k: int) -> Iterator[
             yield larger
 
 
-def _removals(usage: Usage, groups: Sequence[int]) -> Iterator[list[int]]:
+def removals(usage: Usage, groups: Sequence[int]) -> Iterator[list[int]]:
     """Each group leaves with all that require it."""
     wholes = [usage.completed([group]) or [group] for group in groups]
     for old in reversed(groups):
@@ -41,7 +41,7 @@ def _removals(usage: Usage, groups: Sequence[int]) -> Iterator[list[int]]:
 
 
 def swaps(usage: Usage, count: int, groups: Sequence[int], k: int) -> Iterator[list[int]]:
-    return (new for rest in _removals(usage, groups) for new in _additions(usage, count, rest, k))
+    return (new for rest in removals(usage, groups) for new in _additions(usage, count, rest, k))
 
 
 def allowed_part(usage: Usage, wanted: Iterable[int], most: float = math.inf) -> list[int]:
@@ -69,7 +69,7 @@ def _grow(context: Context, groups: list[int], k: int) -> Scored:
 
 def _shrink(context: Context, groups: list[int], k: int) -> list[int]:
     while len(groups) > k:
-        _, groups = _best(context, _removals(context.usage, groups))
+        _, groups = _best(context, removals(context.usage, groups))
     return groups
 
 

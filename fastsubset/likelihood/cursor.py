@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import Floats
 from ..linalg.columns import Columns
 from ..linalg.fit import PERFECT
-from ..loss.design import Design
 from ..search.subtree import FREE, IN, OUT, Subtree
+from .groups import Setting
 from .stack import NONE, Stack
 
 
@@ -18,9 +17,9 @@ class Cursor:
     A subtree's hint is a start for its full model, so any other cursor can take it up too.
     """
 
-    def __init__(self, design: Design, data: Columns, k: int) -> None:
-        self._design, self._data = design, data
-        self.stack = Stack.allocate(design, data, k)
+    def __init__(self, setting: Setting, data: Columns, k: int) -> None:
+        self._setting = setting
+        self.stack = Stack.allocate(setting.design, data, k, setting.groups.remainders)
         self.deepest = len(self.stack.nodes) - 2  # the last level that has room for a child
         self._open: dict[int, Subtree] = {}  # by level, those that it last handed out
 
@@ -28,16 +27,19 @@ class Cursor:
     def is_empty(self) -> bool:
         return not self._open
 
-    def load(self, subtree: Subtree, df: int, start: Floats) -> None:
-        """Put it on level 0. ``df`` is the least that its included columns have."""
-        design, starts, stack = self._design, self._data.starts, self.stack
+    def load(self, subtree: Subtree) -> None:
+        """Put a subtree on level 0."""
+        design, groups, fixed_df, start = self._setting
+        starts, stack = groups.starts, self.stack
+        df = fixed_df + groups.df[subtree.groups(IN)].sum()
         free, fresh = subtree.state == FREE, subtree.hint is None
         stack.chosen[: subtree.size], stack.free[0] = subtree.groups(IN), free
         stack.start[0], stack.latest[:] = start if fresh else subtree.hint, 0.0
         columns = design.intercept + starts[0] + np.diff(starts)[subtree.state != OUT].sum()
+        columns += groups.remainders
         stack.nodes[0] = (
             subtree.size, df, free.sum(), columns, subtree.low, subtree.high,
-            max(subtree.bound, PERFECT) * design.unit, 0, 0.0, 0.0, True, math.inf, NONE,
+            max(subtree.bound, PERFECT) * design.unit, 0, 0.0, 0.0, True, math.inf, NONE, 0.0,
         )  # fmt: skip
         stack.tally["fresh"], self._open = fresh, {}
 
@@ -57,7 +59,7 @@ class Cursor:
         node, state = stack.nodes[level], np.where(stack.free[level], FREE, OUT).astype(np.int8)
         size, low, high = (int(node[name]) for name in ("size", "low", "high"))
         state[stack.chosen[:size]] = IN
-        bound = float(node["bound"]) / self._design.unit
+        bound = float(node["bound"]) / self._setting.design.unit
         return Subtree(state, size, low, high, bound, stack.start[level].copy())
 
     def hand_out(self, top: int, level: int) -> list[Subtree]:

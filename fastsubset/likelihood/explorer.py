@@ -12,11 +12,12 @@ from ..loss.fit import Fit
 from ..search.explorer import STEP_WORK, Allowance, Effort, Explorer, Hunt, Step, plain_seed
 from ..search.incumbents import Incumbents
 from ..search.pool import Pool
-from ..search.subtree import IN, Pile, Subtree
+from ..search.subtree import Pile, Subtree
 from .cursor import Cursor
 from .groups import describe
 from .incumbents import LikelihoodIncumbents
 from .loop import explore
+from .remainders import with_room
 from .stack import NONE, Tree, most_fitted
 
 _GROWTH = 1.6  # of a subtree, with each further column that its slack could pay for
@@ -27,7 +28,7 @@ _MOST_IDLE = 3  # stacks; they are large, and a path has a pile for every few si
 class LikelihoodExplorer(Explorer):
     def __init__(self, design: Design, data: Columns, seed: Any) -> None:
         self._design, self._data, self._seed = design, data, plain_seed(seed)
-        self._groups, self._fixed_df, self._start = describe(design, data)
+        self._setting = describe(design, data)
         self.least_hunt = _HUNT_PASSES * design.X.size
         self._own, self._lock, self._idle = threading.local(), threading.Lock(), list[Cursor]()
 
@@ -45,21 +46,21 @@ class LikelihoodExplorer(Explorer):
             choices = [c for c in idle if c is wanted] + [c for c in idle if c.is_empty]
             if cursor := next(iter(choices or idle[: len(idle) >= _MOST_IDLE]), None):
                 idle.remove(cursor)
-        yield (cursor := cursor or Cursor(self._design, self._data, incumbents.k))
+        yield (cursor := cursor or Cursor(self._setting, self._data, incumbents.k))
         self._idle.append(cursor)
-
-    def _load(self, cursor: Cursor, subtree: Subtree) -> None:
-        df = self._fixed_df + self._groups.df[subtree.groups(IN)].sum()
-        cursor.load(subtree, df, self._start)
 
     def _tree(self, cursor: Cursor, incumbents: Incumbents) -> Tree:
         """The arrays for this thread and task, with nothing counted yet."""
-        design, data, own, tally = self._design, self._data, self._own, cursor.stack.tally
+        groups, data, own = self._setting.groups, self._data, self._own
         if not hasattr(own, "fit"):
-            size = max(most_fitted(design), 1 + data.starts[0] + most_columns(data, incumbents.k))
-            own.fit = Fit.allocate(design, size)
-        tally["nodes"], tally["found"], own.fit.state["work"] = 0, NONE, 0.0
-        return Tree(design, self._groups, cursor.stack, own.fit, incumbents.pool)
+            widest = 1 + data.starts[0] + most_columns(data, incumbents.k)
+            size = max(most_fitted(self._design), widest) + groups.remainders
+            own.design = with_room(self._design, groups.remainders)
+            own.fit = Fit.allocate(own.design, size)
+        cursor.stack.tally["nodes"] = 0
+        cursor.stack.tally["found"] = NONE
+        own.fit.state["work"] = 0.0
+        return Tree(own.design, groups, cursor.stack, own.fit, incumbents.pool)
 
     def _run(
         self, tree: Tree, incumbents: Incumbents, top: int, level: int, deepest: int,
@@ -84,7 +85,7 @@ class LikelihoodExplorer(Explorer):
         with self._cursor(incumbents, pile.bookmark) as cursor:
             if not (held := cursor.take_back(pile.subtrees)):
                 held = [0]
-                self._load(cursor, pile.subtrees[-1])
+                cursor.load(pile.subtrees[-1])
             tree = self._tree(cursor, incumbents)
             level = self._run(tree, incumbents, held[-1], held[0], cursor.deepest, allowance)
             left = pile.subtrees[: -len(held)] + cursor.hand_out(held[-1], level)
@@ -93,7 +94,7 @@ class LikelihoodExplorer(Explorer):
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
         """In the search a child has its parent's fit, so the way to the first node is free."""
         with self._cursor(incumbents) as cursor:
-            self._load(cursor, subtree)
+            cursor.load(subtree)
             tree, children = self._tree(cursor, incumbents), list[Subtree]()
             level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=1))
             if level == 1 and subtree.hint is not None:

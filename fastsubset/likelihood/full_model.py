@@ -8,6 +8,7 @@ from ..loss.newton import Aim, minimise, step_work
 from ..loss.rows import pass_work
 from ..search.pool import loosest_cutoff
 from . import guide
+from .remainders import add_remainders
 from .stack import Tree, cutoff_at
 
 _STEPS = 3.0, 8.0  # the least and the most in one fit
@@ -58,11 +59,14 @@ def tighten(tree: Tree, level: int) -> None:
     count = guide.lend(tree, level) if node.guided else _list_remaining(tree, level)
     for k in range(count):
         fit.coef[k] = stack.start[level, fit.columns[k]]
+    listed = count
+    count = add_remainders(tree, listed)
+    has_hessian = node.guided and count == listed
     smallest, more_df = max(node.low, node.size), node.df - node.size
     enough = design.unit * loosest_cutoff(tree.pool, smallest, node.high, more_df)
     steps = int(min(max(_LONGEST_FIT / step_work(design, count), _STEPS[0]), _STEPS[1]))
     aim = Aim(cutoff_at(tree, level, node.high), enough, _PRECISION / len(design.y), steps)
-    if not (node.guided and try_chord(design, fit, stack.hessians, node.hessian, count, aim, True)):
+    if not (has_hessian and try_chord(design, fit, stack.hessians, node.hessian, count, aim, True)):
         minimise(design, fit, count, aim)
         if fit.state[0].value > 0:
             remember(fit, stack.hessians, level, count)

@@ -1,53 +1,110 @@
 """What the tree is told of each group before it starts."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..linalg.columns import Columns
+from ..linalg.dependence import Dependence, is_affordable
 from ..loss.design import Design
 from ..loss.separation import unsupported
 from ..problem.projection import correlate
 from ..search.incumbents import Goal, empty_pool
-from .circuits import analyse
+from .circuits import exchangeable
 from .incumbents import LikelihoodIncumbents
+from .remainders import most_remainders
 from .stack import NONE, Groups, most_fitted
 
 _MOST_PRODUCTS = 3e8  # in a step of each fit for the hidden costs, which no time limit cuts short
 
 
-def _survey(design: Design, data: Columns, owners: Ints) -> tuple[Floats, Floats]:
+class Setting(NamedTuple):
+    """All that the tree of one problem starts from."""
+
+    design: Design
+    groups: Groups
+    fixed_df: int  # the least degrees of freedom of the fixed columns
+    start: Floats  # coefficients to fit the root's full model from
+
+
+def _survey(design: Design, data: Columns, group_of: Ints) -> tuple[Floats, Floats]:
     """The cost of dropping from the full model each group that separates some of its rows; and
     a start for that model, which is its own fit if that is unique and finite."""
-    count, p = data.group_count, len(design.X)
-    costs, fits = np.zeros(count), int(_MOST_PRODUCTS / design.X.size / p)
+    count = data.group_count
+    p = len(design.X)
+    costs = np.zeros(count)
+    start = np.zeros(p)
+    fits = int(_MOST_PRODUCTS / design.X.size / p)
     if fits < 2 or p > most_fitted(design) or design.penalty.any():
-        return costs, np.zeros(p)
-    fitter, start = LikelihoodIncumbents(design, data, empty_pool(Goal(0), data)), np.zeros(p)
+        return costs, start
+    fitter = LikelihoodIncumbents(design, data, empty_pool(Goal(0), data))
     _, columns, whole = fitter.fit_model(list(range(count)))
-    suspects = owners[unsupported(design, columns, whole.coef, whole.value)]
-    for group in sorted({*suspects} - {NONE})[: (fits - 1) * (whole.value > 0)]:
-        others = [other for other in range(count) if other != group]
-        costs[group] = fitter.fit_model(others)[2].value - whole.value
+    suspects = np.append(group_of, NONE)[unsupported(design, columns, whole.coef, whole.value)]
+    if whole.value > 0:
+        for group in sorted({*suspects} - {NONE})[: fits - 1]:
+            others = [other for other in range(count) if other != group]
+            costs[group] = fitter.fit_model(others)[2].value - whole.value
     if len(columns) == p - (not design.intercept) and not len(suspects):
         start[columns] = whole.coef
     return costs, start
 
 
-def describe(design: Design, data: Columns) -> tuple[Groups, int, Floats]:
-    """Also return the least degrees of freedom of the fixed columns, and a start for the root."""
-    starts, count = data.starts, data.group_count
-    owners = np.repeat(np.arange(NONE, count), np.diff(starts, prepend=0))
-    weight, circuits = analyse(data, owners)
-    # A column in no dependency adds to every rank. But rules may count a group in its place.
-    sure = np.append(0, np.cumsum((weight == 0) & (not len(data.rules) or not weight.any())))
-    merit, heaviness = (
-        np.bincount(owners - NONE, values, count + 1)[1:].astype(float)
-        for values in (correlate(data)[0] ** 2, weight)
-    )
-    owners, exchangeable = np.append(owners, NONE), not len(data.rules) and not data.penalty.any()
-    hidden, start = _survey(design, data, owners)
+def _list_groups(relations: Floats, group_of: Ints) -> Ints:
+    """A row for each relation, of the groups that have a part in it, padded with `NONE`."""
+    members = [np.unique(group_of[(row != 0) & (group_of != NONE)]) for row in relations]
+    table = np.full((len(members), max(map(len, members), default=0)), NONE)
+    for row, groups in zip(table, members, strict=True):
+        row[: len(groups)] = groups
+    return table
+
+
+def _largest_parts(relations: Floats) -> Floats:
+    """Each column's largest part in any relation, as a share of the largest there."""
+    parts = np.abs(relations)
+    return (parts / parts.max(axis=1, keepdims=True, initial=0)).max(axis=0, initial=0)
+
+
+def _sum_by_group(values: Floats, data: Columns) -> Floats:
+    return np.add.reduceat(np.append(values, 0.0), data.starts)[:-1]
+
+
+def describe(design: Design, data: Columns) -> Setting:
+    starts = data.starts
+    group_of = np.repeat(np.arange(NONE, data.group_count), np.diff(starts, prepend=0))
+    p = len(group_of)
+
+    exact = np.empty((0, p))
+    remainders = 0
+    parts = np.ones(p)  # where nothing is known, any column may be dependent
+    if 0 < p <= data.A.shape[1] + 1 and is_affordable(data):
+        dependence = Dependence.of(data)
+        exact = dependence.relations()
+        parts = _largest_parts(exact)
+        # A remainder has no ridge of its own, so it cannot stand in for columns that have.
+        if not data.penalty.any():
+            remainders = most_remainders(dependence, exact)
+
+    # A column in no relation adds to every rank. But rules may count a group in its place.
+    adds_rank = parts == 0
+    if len(data.rules) and not adds_rank.all():
+        adds_rank[:] = False
+    circuits = exact[exchangeable(data, exact, group_of)]
+    if len(data.rules) or data.penalty.any():
+        circuits = circuits[:0]
+
+    hidden, start = _survey(design, data, group_of)
+    if remainders:
+        start = np.zeros(len(design.X) + remainders)  # the coefficients of the full model are huge
     groups = Groups(
-        starts, owners, np.maximum(np.diff(sure[starts]), 1), merit, hidden,
-        heaviness.argsort(kind="stable"), circuits if exchangeable else circuits[:0],
-    )  # fmt: skip
-    return groups, int(sure[starts[0]]), start
+        starts=starts,
+        of_column=np.append(group_of, [NONE] * (remainders + 1)),
+        df=np.maximum(_sum_by_group(adds_rank, data), 1).astype(np.int64),
+        merit=_sum_by_group(correlate(data)[0] ** 2, data),
+        hidden=hidden,
+        order=_sum_by_group(parts, data).argsort(kind="stable"),
+        circuits=_list_groups(circuits, group_of),
+        remainders=remainders,
+        A=data.A,
+    )
+    return Setting(design, groups, int(adds_rank[: starts[0]].sum()), start)

@@ -14,6 +14,7 @@ import numpy as np
 from ..compiler.jit import inline, step
 from ..linalg.dense import add_scaled, copy_scaled
 from ..linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, copy_square, sweep, sweep_rest, sweep_work
+from .remainders import is_remainder
 from .stack import NONE, Tree
 
 # A column that another can stand in for costs nothing to drop, until that one has gone too.
@@ -30,6 +31,21 @@ def _predict(tree: Tree, level: int) -> None:
 
 
 @step
+def _drop_column(tree: Tree, level: int, k: int) -> float:
+    """Take the column at place ``k`` out of the guide; return the rise of its objective."""
+    stack, T = tree.stack, tree.stack.guides[level]
+    count = stack.nodes[level].guided
+    rise = -sweep(T, count, k) if T[SWEPT, k] else 0.0
+    coef = stack.base[level, k]
+    rise += coef * (2 * T[RIGHT, k] + coef * T[HEAD + k, k])
+    add_scaled(T[HEAD + k, :count], coef, T[RIGHT])
+    T[LEAST, k] = math.inf
+    stack.base[level, k] = 0.0
+    tree.fit.state[0].work += 2 * sweep_work(count)
+    return rise
+
+
+@step
 def adopt(tree: Tree, level: int, count: int) -> None:
     """Take the fit that has just been made as the guide."""
     stack, fit, node, state = tree.stack, tree.fit, tree.stack.nodes[level], tree.fit.state[0]
@@ -39,6 +55,10 @@ def adopt(tree: Tree, level: int, count: int) -> None:
         stack.guided[level, k], stack.base[level, k] = fit.columns[k], fit.coef[k]
         stack.start[level, fit.columns[k]] = fit.coef[k]
     copy_square(fit.tableau, stack.guides[level], node.guided)
+    node.at_stake = 0.0
+    for k in range(node.guided):
+        if is_remainder(tree, fit.columns[k]):  # it serves only this fit
+            node.at_stake += _drop_column(tree, level, k)
     _predict(tree, level)
 
 
@@ -76,13 +96,11 @@ def drop(tree: Tree, level: int, group: int) -> None:
     count = node.guided
     for k in range(count):
         if tree.groups.of_column[stack.guided[level, k]] == group:
-            node.predicted -= sweep(T, count, k) if T[SWEPT, k] else 0.0
-            coef = stack.base[level, k]
-            node.predicted += coef * (2 * T[RIGHT, k] + coef * T[HEAD + k, k])
-            add_scaled(T[HEAD + k, :count], coef, T[RIGHT])
-            T[LEAST, k], stack.base[level, k] = math.inf, 0.0
-            tree.fit.state[0].work += 2 * sweep_work(count)
-    node.predicted -= sweep_rest(T, count)  # a column that depended on these may take their place
+            node.predicted += _drop_column(tree, level, k)
+    regained = sweep_rest(T, count)  # a column that depended on these may take their place
+    node.predicted -= regained
+    if regained > 0:  # and then a remainder may be gone
+        node.predicted += node.at_stake
     _predict(tree, level)
 
 

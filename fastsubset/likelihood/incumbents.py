@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..compiler.jit import Floats, Ints, kernel
+from ..heuristics.refitting import removals
 from ..linalg.columns import Columns
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
@@ -72,6 +73,20 @@ class LikelihoodIncumbents(Incumbents):
         needed = self._usage.completed([group for group in groups if group in owners])
         return needed or [], columns, fit_exactly(self._design, self._fit, columns)
 
+    def _as_good_with_fewer(self, groups: list[int], rank: int, fitted: Fitted) -> list[int] | None:
+        """Some of the groups that span the same space, or that fit perfectly too."""
+        perfect = fitted.value == 0
+        if not perfect and rank == len(self._columns(groups)):
+            return None
+        for fewer in map(sorted, removals(self._usage, groups)):
+            if perfect:
+                as_good = self.fit_model(fewer)[2].value == 0
+            else:
+                as_good = len(self._independent(self._columns(fewer))) == rank
+            if as_good:
+                return fewer
+        return None
+
     def _is_beaten(self, groups: list[int], rival: float) -> bool:
         size, columns = min(len(groups), self.k), self._columns(groups)
         enough = max(rival, self.cutoff(size, size)) * self._design.unit
@@ -84,10 +99,8 @@ class LikelihoodIncumbents(Incumbents):
         if completed != listed or (rival < math.inf and self._is_beaten(listed, rival)):
             return math.inf
         needed, columns, fitted = self.fit_model(listed)
-        for group in reversed(needed) if fitted.value == 0 else ():  # a perfect fit may need fewer
-            fewer = self._usage.completed([other for other in needed if other != group]) or []
-            if len(fewer) < len(needed) and (trial := self.fit_model(sorted(fewer)))[2].value == 0:
-                needed, columns, fitted = trial
+        while (fewer := self._as_good_with_fewer(needed, len(columns), fitted)) is not None:
+            needed, columns, fitted = self.fit_model(fewer)
         self.latest[:], self.latest[columns] = 0.0, fitted.coef
         share, pool = max(fitted.value / unit, PERFECT), self.pool
         if len(needed) <= self.k:

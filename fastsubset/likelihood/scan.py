@@ -18,6 +18,7 @@ from ..runtime.clock import SLICE
 from ..search.pool import cutoff
 from . import full_model, guide
 from .branching import exclude
+from .remainders import add_remainders, is_remainder
 from .stack import NONE, Tree, cutoff_at
 
 _PRECISION = 1.0  # of the fit that they start from, in the mean deviance of a row
@@ -30,7 +31,7 @@ def _load(tree: Tree, size: int) -> int:
     count = list_model(tree.design, tree.groups.starts, tree.stack.chosen[:size], fit.columns)
     for k in range(count):
         fit.coef[k] = tree.stack.latest[fit.columns[k]]
-    return count
+    return add_remainders(tree, count)
 
 
 @step
@@ -68,6 +69,8 @@ def _fit_included(tree: Tree, level: int, count: int) -> int:
     """Return the slot of the Hessian that it has used, or `NONE` if it made its own."""
     design, fit, stack, node = tree.design, tree.fit, tree.stack, tree.stack.nodes[level]
     precision, slot = _PRECISION / len(design.y), node.hessian
+    if count and is_remainder(tree, fit.columns[0]):
+        slot = NONE  # no earlier Hessian has it
     rough = Aim(0.0, cutoff_at(tree, level, node.size), precision, 1)
     if slot == NONE or not try_chord(design, fit, stack.hessians, slot, count, rough, False):
         minimise(design, fit, count, Aim(0.0, math.inf, precision, MOST_STEPS))

@@ -24,9 +24,11 @@ _STACK_BYTES = 1e8  # past the levels that this allows, the search goes on from 
 # Its guide has `guided` columns, or 0. It put the full model at `fitted`, and now at `predicted`.
 # `stale` says that a new fit could prove more, and `credit` is the work that is owed to one.
 # `hessian` is the level that keeps one for all of its columns, or `NONE`.
+# `at_stake` is what the remainders gained in its last fit, which the guide does not know of.
 _NODE = record(
     size=int, df=int, free=int, columns=int, low=int, high=int, bound=float,
     guided=int, fitted=float, predicted=float, stale=bool, credit=float, hessian=int,
+    at_stake=float,
 )  # fmt: skip
 # `found` is the size of a model that leads `chosen` and has to be offered, or `NONE`.
 # `fresh` says that a model is still to be guessed, from the first guide.
@@ -46,7 +48,9 @@ class Groups(NamedTuple):
     merit: Floats  # what each gains alone, in some unit
     hidden: Floats  # what each costs to drop, where no guide can see that
     order: Ints  # in which they are listed for a fit; of dependent ones, the last is the spare
-    circuits: Ints  # see `circuits`
+    circuits: Ints  # rows of groups, padded with `NONE`; see `circuits`
+    remainders: int  # the most that a fit may need; see `remainders`
+    A: Floats  # the compressed columns, from which those are found
 
 
 class Stack(NamedTuple):
@@ -62,12 +66,17 @@ class Stack(NamedTuple):
     scores: Floats  # scratch, like the next two
     shares: Floats
     mask: Ints
+    orthogonal: Floats  # scratch for `remainders`, like the next
+    pivots: Ints
     usage: Usage
     tally: np.ndarray
 
     @classmethod
-    def allocate(cls, design: Design, data: Columns, k: int) -> "Stack":
-        size, p, groups = most_fitted(design), len(design.X), data.group_count
+    def allocate(cls, design: Design, data: Columns, k: int, remainders: int) -> "Stack":
+        size = most_fitted(design) + remainders
+        p = len(design.X) + remainders
+        groups = data.group_count
+        orthogonal = p if remainders else 0
         levels = min(k + 1, max(int(_STACK_BYTES / 8 / (2 * size**2 + len(design.y))), 2))
         return cls(
             nodes=np.zeros(levels, _NODE),
@@ -77,11 +86,13 @@ class Stack(NamedTuple):
             guides=aligned(levels, HEAD + size, size),
             guided=np.empty((levels, size), np.int64),
             base=np.empty((levels, size)),
-            hessians=Hessians.allocate(design, levels, size),
+            hessians=Hessians.allocate(levels, size, p, len(design.y)),
             latest=np.zeros(p),
             scores=np.empty(groups),
             shares=np.empty(size),
             mask=np.empty(groups, np.int64),
+            orthogonal=np.empty((orthogonal, data.A.shape[1] + orthogonal)),
+            pivots=np.empty(orthogonal, np.int64),
             usage=Usage.allocate(data.rules),
             tally=np.zeros(1, _TALLY),
         )

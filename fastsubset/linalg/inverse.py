@@ -14,16 +14,12 @@ from scipy.linalg import blas, lapack
 from ..compiler.jit import Floats
 from .columns import Columns
 from .dense import ROUNDOFF, symmetrise
-from .factor import factorise, with_ridge_rows
+from .dependence import Dependence, is_affordable
 
 # The Gram matrix will do while its shift is at most this share of its least eigenvalue.
 _SMALL_SHIFT = 1e-3
 # With more dependencies than this share of the columns, the bound rises too late to help.
 _MOST_SPARES = 0.25
-# Past this many multiplications a pivoted QR decomposition would hold up a time limit.
-_LARGEST_QR = 2e9
-# The share of its noise by which a spare column may be moved, so that it depends on fewer others.
-_UNSEEN = 0.3
 LEAST_DIAGONAL = 1e-30  # stands for the zero that a spare column has on the diagonal of `H`
 
 
@@ -64,44 +60,22 @@ def _from_gram(G: Floats, b: Floats, yy: float, pause: Callable[[], None]) -> Fu
     return _invert(R, z, yy - float(z @ z), yy, pause)
 
 
-def _sparsest(R: Floats, target: Floats, coef: Floats, needed: np.ndarray, room: float) -> Floats:
-    """Coefficients with many zeros that come within ``room`` of ``R @ coef``, the target.
-
-    Two near copies each look needless beside the other, so what is left is always fitted anew.
-    """
-    for columns in () if needed.all() else (needed.nonzero()[0], np.argsort(-np.abs(coef))):
-        T = lapack.dgeqrf(np.column_stack([R[:, columns], target]))[0][: len(columns) + 1]
-        misses = np.cumsum(T[::-1, -1] ** 2)[::-1]  # with none of the columns, the first, and so on
-        if 0 < (count := np.count_nonzero(misses > room**2)) < len(misses):
-            sparse = np.zeros(len(coef))
-            sparse[columns[:count]] = blas.dtrsv(T[:count, :count], T[:count, -1])
-            return sparse
-    return coef
-
-
 def _from_factor(data: Columns, yy: float, pause: Callable[[], None]) -> FullFit:
     p = len(data.A) - 1
-    factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
-    rank, order = factor.rank, factor.order
+    dependence = Dependence.of(data)
+    factor = dependence.factor
+    rank = factor.rank
     z = factor.rotate_vector(data.A[-1])
     rss = float(z[rank:] @ z[rank:])
     if rank == 0 or p - rank > _MOST_SPARES * p:
         return ABSENT._replace(exact=rss)
-    coef = factor.regress(factor.qr[:rank, rank:])
     on_basis = _invert(factor.qr[:rank, :rank].copy("F"), z[:rank], rss, yy, pause)
-    basis, spares = order[:rank], order[rank:]
-    H, beta, null = np.zeros((p, p)), np.zeros(p), np.zeros((p - rank, p))
-    H[np.ix_(basis, basis)], H[spares, spares] = on_basis.H, LEAST_DIAGONAL
-    beta[basis] = on_basis.beta
-    # Each column's distance from the others says which of them a spare may seem to do without.
-    needed = np.abs(coef) / np.sqrt(on_basis.H.diagonal())[:, None] > _UNSEEN * data.noise[spares]
-    R = np.triu(factor.qr[:rank])
-    for row, spare in enumerate(spares):
-        room, target = _UNSEEN * data.noise[spare], R[:, rank + row]
-        null[row, basis] = -_sparsest(R[:, :rank], target, coef[:, row], needed[:, row], room)
-        pause()
-    null[np.arange(p - rank), spares] = 1.0
-    return on_basis._replace(H=H, beta=beta, null=null, exact=rss)
+    H = np.zeros((p, p))
+    H[np.ix_(dependence.basis, dependence.basis)] = on_basis.H
+    H[dependence.spares, dependence.spares] = LEAST_DIAGONAL
+    beta = np.zeros(p)
+    beta[dependence.basis] = on_basis.beta
+    return on_basis._replace(H=H, beta=beta, null=dependence.relations(pause), exact=rss)
 
 
 def fit_all(
@@ -123,4 +97,4 @@ def fit_all(
         lost += 16 * ROUNDOFF * math.sqrt(p * trace) * yy
         if shift * trace < _SMALL_SHIFT and not 0 < cutoff - quick.rss < 2 * lost:
             return quick
-    return quick if rows * p * p > _LARGEST_QR else _from_factor(data, yy, pause)
+    return _from_factor(data, yy, pause) if is_affordable(data) else quick

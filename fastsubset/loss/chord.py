@@ -30,9 +30,9 @@ class Hessians(NamedTuple):
     places: Ints  # of each column in its system
 
     @classmethod
-    def allocate(cls, design: Design, slots: int, size: int) -> "Hessians":
-        places = np.empty((slots, len(design.X)), np.int64)
-        return cls(aligned(slots, HEAD + size, size), aligned(slots, len(design.y)), places)
+    def allocate(cls, slots: int, size: int, columns: int, rows: int) -> "Hessians":
+        places = np.empty((slots, columns), np.int64)
+        return cls(aligned(slots, HEAD + size, size), aligned(slots, rows), places)
 
 
 @step

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..linalg.columns import Columns, group_starts
-from ..linalg.factor import factorise, with_ridge_rows
+from ..linalg.dependence import Dependence
 from ..linalg.standardise import RANK_TOLERANCE
 from . import redundancy
 from .constraints import Constraints
@@ -89,7 +89,7 @@ class Problem:
         data, p = self.data, len(self.columns)
         if self.noisy or p == 0:
             return p > 0
-        factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
+        factor = Dependence.of(data).factor
         nearest = np.abs(factor.qr.diagonal()[: factor.rank]).min(initial=1)
         return bool(nearest < _NEARLY_DEPENDENT and (factor.rank < p or data.starts[0]))
 

@@ -119,7 +119,7 @@ def test_an_unconverged_fit_proves_a_true_bound(family, separated):
         rng, (X, y) = np.random.default_rng(seed), make_outcomes(90, 7, 3, family, seed=seed)
         X[:, 1], y = X[:, 1] > 1, y * (X[:, 1] <= (1 if separated else 9))
         design, fit = prepared(X, y, family)
-        kept, state = chord.Hessians.allocate(design, 1, 8), fit.state[0]
+        kept, state = chord.Hessians.allocate(1, 8, *design.X.shape), fit.state[0]
         for steps, count in (1, 8), (2, 8), (4, 8), (0, 8), (0, 6):
             A = np.column_stack([np.ones(90), X])[:, :count]
             least = sm.GLM(y, A, FAMILIES[family]).fit(tol=1e-12).deviance
