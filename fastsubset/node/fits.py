@@ -21,7 +21,7 @@ class Fitter(NamedTuple):
     pool: Pool
     groups: Ints
     used: Ints  # two lists of groups, as scratch
-    ruled: Ints  # the addresses of `ruled.settle`, where there are limits or rules
+    ruled: Ints  # the addresses of `ruled.settle`, where that is needed
 
 
 @inline
@@ -83,7 +83,7 @@ def settle(fitter: Fitter, size: int, anyway: bool) -> tuple[float, int]:
     an infinite objective, unless they are to be fitted ``anyway``.
     """
     data, work, groups = fitter.data, fitter.work, fitter.groups[:size]
-    if data.ruled:
+    if len(fitter.ruled):
         rank = call_at(fitter.ruled[0], fitter, fitter.ruled[1], size, int(anyway), 0.0)
         return work.trial[0], rank
     count = list_columns(data.starts, groups, work.columns)

@@ -21,10 +21,12 @@ class LeastSquaresIncumbents(Incumbents):
         work = Fit.allocate(data, data.group_count if data.limits.size else self.k)
         groups, used = np.empty((2, data.group_count + 2), np.int64)
         self.fitter = Fitter(data, work, pool, groups, used, used[:0])
-        if data.ruled:
+        single_columns = data.group_count == len(data.A) - 1
+        has_runners_up = pool.entries.shape[1] > 1
+        if data.ruled or (has_runners_up and not single_columns):
             from .ruled import Ruled, settle
 
-            own = Ruled(Usage.allocate(data.rules), np.empty(len(data.A)))
+            own = Ruled(Usage.allocate(data.rules), np.empty(len(data.A)), np.empty_like(used))
             self._ruled = Binding(settle, self.fitter, own)
             self.fitter = self.fitter._replace(ruled=np.array(self._ruled.addresses))
 

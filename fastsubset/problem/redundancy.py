@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..compiler.jit import Floats, Ints
+from ..linalg.columns import HIGH, SUM, Columns
 from ..linalg.standardise import AS_CLEAN
 
 
@@ -45,6 +46,24 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> dict[int, int
                 found |= dict.fromkeys(cluster[same & (cluster != kept)].tolist(), kept)
                 cluster = cluster[~same]
     return found
+
+
+def original_groups(data: Columns) -> Ints:
+    """For each group, the one that it is a copy of, or else itself.
+
+    Copies stay in a problem only where a rule on the support tells them apart.
+    """
+    originals = np.arange(data.group_count)
+    signs_only = data.nonnegative and np.isinf(data.limits[HIGH, :-1]).all()
+    interchangeable = not data.limits.size or (signs_only and not data.limits[SUM].any())
+    if len(data.rules) and interchangeable and not data.penalty.any():
+        singles = data.starts[:-1][np.diff(data.starts) == 1]
+        varying = singles[data.A[singles].any(axis=1)]
+        found = copies(data.A.copy(), data.noise.copy(), varying, data.nonnegative)
+        originals[data.starts.searchsorted(list(found))] = data.starts.searchsorted(
+            list(found.values())
+        )
+    return originals
 
 
 def spanned(A: Floats, noise: Floats, group: Ints) -> list[int]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..linalg.columns import Columns, most_columns
+from ..problem.redundancy import original_groups
 from .pool import ENTRY, Pool, loosest_cutoff
 
 # The search leaves this share of the tolerance unused, so that rounding cannot overstep it.
@@ -65,7 +66,8 @@ def empty_pool(goal: Goal, data: Columns) -> Pool:
     price = np.zeros(width) if goal.price is None else goal.price
     least_scale, least_price = (np.minimum.accumulate(v[::-1])[::-1].copy() for v in (scale, price))
     scoring = scale, price, least_scale, least_price, len(goal.sizes) == 1, usable_gap(goal.gap_tol)
-    return Pool(entries, members, columns, np.empty(columns.shape), lists, *scoring)
+    originals = original_groups(data) if goal.n_best > 1 else np.arange(data.group_count)
+    return Pool(entries, members, columns, np.empty(columns.shape), lists, *scoring, originals)
 
 
 class Incumbents(ABC):
@@ -90,7 +92,7 @@ class Incumbents(ABC):
     def _incumbent(self, row: int, place: int) -> Incumbent:
         pool = self.pool
         _, objective, df, size, rank, slot = pool.entries[row, place].item()
-        groups = tuple(pool.members[row, slot, : max(size, 0)].tolist())
+        groups = tuple(sorted(pool.members[row, slot, : max(size, 0)].tolist()))
         fit = pool.columns[row, slot, :rank], pool.coef[row, slot, :rank]
         return Incumbent(groups, objective, df, *fit)
 

@@ -19,7 +19,7 @@ class Pool(NamedTuple):
     """Lists of models, each sorted by score. An empty place scores infinity."""
 
     entries: np.ndarray
-    members: Ints  # for each list and slot, the groups in ascending order
+    members: Ints  # for each list and slot, the groups in the order of their `originals`
     columns: Ints
     coef: Floats
     """Likewise, the columns in use and their coefficients. A task's copy has no room for these."""
@@ -31,6 +31,8 @@ class Pool(NamedTuple):
     """The least of each from each ``df`` on, since the search knows only a least ``df``."""
     uniform: bool  # whether every size has the same cutoff at all times
     gap: float  # the relative improvement that is too small to search for
+    originals: Ints
+    """For each group, the one that it is a copy of, or else itself. A swap is no new model."""
 
     def for_task(self) -> "Pool":
         return self._replace(
@@ -47,14 +49,25 @@ def cutoff(pool: Pool, size: int, df: int) -> float:
     return (bar - pool.least_price[df]) / pool.least_scale[df]
 
 
+@inline
+def may_admit(pool: Pool, size: int, objective: float) -> bool:
+    """Whether a model of this size may be good enough for a list, whatever its ``df``."""
+    last = pool.entries[pool.lists[size, 0], pool.entries.shape[1] - 1]
+    return objective * pool.least_scale[0] + pool.least_price[0] < last.score
+
+
 @step
 def _holds(pool: Pool, row: int, groups: Ints) -> bool:
+    """Whether a list has this model already, or one that differs from it only by copies."""
     for entry in pool.entries[row]:
-        same = entry.size == len(groups)
-        for i in range(len(groups) * same):
-            same &= pool.members[row, entry.slot, i] == groups[i]
-        if same:
-            return True
+        if entry.size == len(groups):
+            same = True
+            for i in range(len(groups)):
+                same &= (
+                    pool.originals[pool.members[row, entry.slot, i]] == pool.originals[groups[i]]
+                )
+            if same:
+                return True
     return False
 
 
@@ -65,7 +78,7 @@ def insert(
     """Put a model in each list that it is good enough for. It sorts ``groups`` in place."""
     for i in range(1, len(groups)):
         for j in range(i, 0, -1):
-            if groups[j - 1] < groups[j]:
+            if pool.originals[groups[j - 1]] <= pool.originals[groups[j]]:
                 break
             groups[j - 1], groups[j] = groups[j], groups[j - 1]
     score = objective * pool.scale[df] + pool.price[df]
