@@ -12,7 +12,7 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import large, likelihoods, ruled, small
+from campaign import dependent, large, likelihoods, ruled, small
 from campaign.coverage import counting
 
 import fastsubset
@@ -22,6 +22,7 @@ FAMILIES = {
     "large": large.trial,
     "ruled": ruled.trial,
     "likelihoods": likelihoods.trial,
+    "dependent": dependent.trial,
 }
 
 
