@@ -13,7 +13,7 @@ from ..relaxation.semidefinite import Relaxation, make_bracket
 from ..relaxation.smoothing import Smoothing
 from ..results.certificate import Certificate
 from ..runtime import checks
-from ..runtime.clock import Clock
+from ..runtime.clock import Clock, never_pause
 from ..runtime.machine import require_memory
 from ..runtime.status import Ending, Status
 from .options import check_time_limit
@@ -49,9 +49,9 @@ def lower_bound(
     data, _ = read(X, y, k, model)
     p = data.schema.width
     require_memory(SDP_BYTES * p * p, f"The relaxation on {p:,} columns", "Pass fewer columns")
-    problem = make_problem(data, unconstrained(p), model)
+    problem = make_problem(data, unconstrained(p), model, clock)
 
-    bracket, steps = make_bracket(problem.data, k, lambda: None), 0
+    bracket, steps = make_bracket(problem.data, k, never_pause), 0
     with Ending() as ending:
         if bracket.gap > tol:
             _offer_greedy_model(problem.data, bracket)

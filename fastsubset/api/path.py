@@ -30,8 +30,8 @@ def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
         k_max = k_max if dependent else max(min(k_max, len(data.y)), len(constraints.included))
     require_room(len(data.y), constraints, k_max, model, settings, min(k_max, constraints.count))
     problem = make_problem(
-        data, constraints, model, settings.executor, settings.n_jobs
-    ).compressed()
+        data, constraints, model, clock, settings.executor, settings.n_jobs
+    ).compressed(clock)
     goal, columns = make_goal(problem, k_max, settings, clock), problem.data
     p, grouped = len(columns.A) - 1, len(columns.A) - 1 > columns.starts[0] + columns.group_count
     rank = p

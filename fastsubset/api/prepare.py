@@ -15,6 +15,7 @@ from ..problem.problem import Problem, build
 from ..problem.reduce import reduce
 from ..problem.weights import mean_weight
 from ..results.criteria import Criteria
+from ..runtime.clock import Clock
 from ..runtime.machine import require_memory
 from .options import ROUNDINGS, Options
 
@@ -79,19 +80,23 @@ def make_problem(
     data: table.Table,
     constraints: Constraints,
     model: Model,
+    clock: Clock | None = None,
     executor: Any = None,
     threads: int = 1,
 ) -> Problem:
+    clock = clock or Clock()
     gaussian = model.family == "gaussian"
     y = data.y - data.offset if gaussian and data.offset is not None else data.y
     with computing_on(executor):
-        reduced = reduce(data.X, y[:, None], data.fitting_weights, model.fit_intercept, threads)
+        reduced = reduce(
+            data.X, y[:, None], data.fitting_weights, model.fit_intercept, threads, clock
+        )
         problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
         if gaussian:
             return problem
         from ..problem.likelihood import with_likelihood
 
-        return with_likelihood(problem, data)
+        return with_likelihood(problem.compressed(clock), data)
 
 
 def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> Criteria:

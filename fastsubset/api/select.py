@@ -4,13 +4,28 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from ..linalg.columns import Columns, most_columns
 from ..results.criteria import Criterion, check_criterion
 from ..results.result import Result
 from ..rules.limits import worst_objective
 from ..runtime import checks
 from ..runtime.clock import Clock
+from ..search.incumbents import Goal
 from .prepare import make_criteria, make_problem, read, require_room, split_keywords
 from .run import Run, make_goal
+
+
+def _within_budget(goal: Goal, data: Columns) -> Goal:
+    """Without the sizes whose price alone is more than the score of the least model."""
+    assert goal.scale is not None and goal.price is not None
+    if goal.n_best > 1:
+        return goal
+    df = data.starts[0] + most_columns(data, len(goal.least))
+    score = worst_objective(data) * goal.scale[: df + 1].max() + goal.price[: df + 1].max()
+    affordable = int(np.flatnonzero(goal.price <= score)[-1])
+    return replace(goal, k=min(goal.k, affordable))
 
 
 def select(
@@ -40,8 +55,8 @@ def select(
     k = constraints.count if k_max is None else k_max
     require_room(len(data.y), constraints, k, model, settings)
     problem = make_problem(
-        data, constraints, model, settings.executor, settings.n_jobs
-    ).compressed()
+        data, constraints, model, clock, settings.executor, settings.n_jobs
+    ).compressed(clock)
     criteria = make_criteria(data, problem, with_variance=criterion == "cp")
     if criterion == "cp" and criteria.variance is None:
         raise ValueError(
@@ -53,6 +68,7 @@ def select(
         criterion, len(problem.data.A) + 1, worst_objective(problem.data)
     )
     goal = replace(make_goal(problem, k, settings, clock), scale=scale, price=price)
+    goal = _within_budget(goal, problem.data)
     run = Run(problem, goal, settings, clock, partial(criteria.value, criterion), n)
     run.open_checkpoint(data, function="select", k=k, criterion=criterion)
     run.execute()

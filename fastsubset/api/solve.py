@@ -112,7 +112,7 @@ def solve(
     clock, k = Clock(options.time_limit), checks.integer("k", k)
     data, constraints = read(X, y, k, model, options.executor)
     require_room(len(data.y), constraints, k, model, options)
-    problem = make_problem(data, constraints, model, options.executor, options.n_jobs)
+    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs)
     return solve_problem(data, problem, k, options, clock, function="solve")
 
 

@@ -222,7 +222,9 @@ def solve_many(X: Any, Y: Any, k: Any, **options: Any) -> Batch:
         empty = _find_empty(whole)
         parts.append((np.flatnonzero(empty), _figures_without_rows(int(empty.sum()), p), {}))
         for numbers, data in _by_rows(whole, empty):
-            reduced = reduce(data.X, data.y, data.weights, model.fit_intercept, settings.n_jobs)
+            reduced = reduce(
+                data.X, data.y, data.weights, model.fit_intercept, settings.n_jobs, clock
+            )
             require_measurable("Y", reduced.lengths[p:])
             problem = build(
                 reduced.take(slice(p + 1)), constraints, data.schema, model, data.n_rows

@@ -26,6 +26,9 @@ from .options import ROUNDINGS, Options
 _GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
 # A call with less time than this may be stopped before even a tiny tree has found a model.
 _SHORT_LIMIT = 1.0
+# Forward selection may spend this share of the limit, up to these seconds, on unlikely sizes.
+_PATIENT_SHARE = 0.1
+_PATIENT_LIMIT = 60.0
 
 
 def _require_honoured(problem: Problem, options: Options) -> None:
@@ -56,6 +59,7 @@ class Strategy:
         self._context = Context(data, frontier, clock, options.seed, self.least_squares)
         self._root_bound = RootBound(data, frontier, clock)
         self._schedule: Schedule | None = None
+        self._has_head_start = False
         self._polished: tuple[int, ...] = ()
 
     def _incumbents(self, pool: Pool) -> Incumbents:
@@ -69,9 +73,17 @@ class Strategy:
 
         return PaperExplorer(data, seed)
 
-    def _give_head_start(self, stoppable: bool) -> None:
-        if stoppable or len(self._problem.columns) > gram.TINY:
-            swap.first_incumbents(self._context)
+    def _forward_is_due(self, stoppable: bool) -> bool:
+        return stoppable or len(self._problem.columns) > gram.TINY
+
+    def _give_head_start(self, stoppable: bool = False) -> None:
+        """Forward selection, once, so that a search which is cut short does no worse."""
+        context, clock = self._context, self._context.clock
+        if context.frontier.proof and not self._has_head_start and self._forward_is_due(stoppable):
+            self._has_head_start = True
+            context.patient_until = _PATIENT_SHARE * min(clock.limit, _PATIENT_LIMIT)
+            with clock.overtime():
+                swap.first_incumbents(context)
 
     def _tabu(self) -> None:
         from ..heuristics.tabu import tabu
@@ -112,8 +124,7 @@ class Strategy:
             watch()
             return Status.FEASIBLE
         stoppable = options.node_limit is not None or options.callback or clock.limit < _SHORT_LIMIT
-        if frontier.proof:
-            self._give_head_start(bool(stoppable))
+        self._give_head_start(bool(stoppable))
         if watch():
             return Status.INTERRUPTED
         self._polished = frontier.incumbents.ranking(context.k, 1)[0].groups
@@ -123,12 +134,17 @@ class Strategy:
         resumable = options.checkpoint is not None
         self._schedule = Schedule(frontier, self._explorer(), clock, resumable, rival)
         resources = options.node_limit, options.n_jobs, options.executor
-        return search(self._schedule, lambda: self._polish() or watch(), *resources)
 
-    def _polish(self) -> bool:
+        def between_tasks() -> bool:
+            self._give_head_start()
+            self._polish()
+            return watch()
+
+        return search(self._schedule, between_tasks, *resources)
+
+    def _polish(self) -> None:
         frontier = self._context.frontier
         best = frontier.incumbents.ranking(frontier.goal.k, 1)[0].groups
         if frontier.proof and best != self._polished:
             self._polished = best
             swap.polish(self._context, best)
-        return False

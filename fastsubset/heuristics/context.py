@@ -1,5 +1,6 @@
 """What a heuristic is given, and where its findings go."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from ..runtime.clock import SLICE, Clock
 from ..search.frontier import Frontier
 
 _QUICK_FIT = SLICE / 20  # multiplications
+_PATIENCE = 10  # sizes past twice the best, after which a criterion hardly ever turns again
 
 
 class Context:
@@ -22,6 +24,8 @@ class Context:
     ) -> None:
         self._least_squares = least_squares
         self.data, self.frontier, self.clock, self.seed = data, frontier, clock, seed
+        self.patient_until = math.inf
+        """After this time, forward selection stops far past the size that is best so far."""
         self.start: Sequence[int] | None = None  # the user's warm start
         self.sizes, self.k = frontier.goal.sizes, frontier.goal.k
         self.offer, self.cutoff = frontier.incumbents.offer, frontier.incumbents.cutoff
@@ -48,6 +52,15 @@ class Context:
     def offer_columns(self, columns: Ints) -> float:
         """Offer a model given as columns of `free`."""
         return self.offer(self.free.groups[columns])
+
+    def is_worth_growing(self, size: int) -> bool:
+        """Whether forward selection should go on from this size, which a criterion may rule out."""
+        if self.frontier.goal.scale is None:
+            return True
+        if self.cutoff(size + 1, size + 1) <= 0:
+            return False
+        best_size = len(self.frontier.incumbents.ranking(self.k, 1)[0].groups)
+        return size < _PATIENCE + 2 * best_size or self.clock.elapsed < self.patient_until
 
     def check_after_fit(self, size: int) -> None:
         """Apply the time limit, unless a fit of this size is too quick to hold it up."""

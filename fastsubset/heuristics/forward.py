@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiler.jit import Ints, kernel, step
+from ..compiler.jit import Floats, Ints, kernel, step
 from ..linalg.basis import Basis, accept, add_column, remove_oldest, restart
 from ..linalg.columns import Columns
 from ..runtime.clock import SLICE
@@ -61,34 +61,59 @@ def improve(data: Columns, basis: Basis, start: Ints, k: int, swap: bool, budget
     return False
 
 
-def climb(context: Context, k: int, start: Ints = NOTHING, swap: bool = False) -> Basis:
+def climb(
+    context: Context, k: int, start: Ints = NOTHING, swap: bool = False, to_the_end: bool = True
+) -> Basis:
     """Grow a support to ``k`` columns, then swap if asked. If stopped, offer what there is."""
     data, budget = context.free.data, _FIRST_SLICE
     basis = Basis.allocate(data, max(k, len(start)))
     try:
         while not improve(data, basis, start, k, swap, budget):
             context.clock.check()
+            if not (to_the_end or _is_worth_growing(context, basis)):
+                break
             budget = SLICE
     except BaseException:
-        context.offer_columns(basis.members[: context.k])
+        offer_prefixes(context, basis)
         raise
     return basis
 
 
+def _prefix_objectives(context: Context, basis: Basis) -> Floats:
+    """Of the first so many members, from none to as many as a model may have."""
+    gains = basis.U[: len(basis.members), -1] ** 2
+    objectives = basis.length[-1] + np.append(np.cumsum(gains[::-1])[::-1], 0.0)
+    return objectives[: context.k + 1]
+
+
+def _best_prefix(context: Context, objectives: Floats) -> int:
+    """The size that a criterion picks; without one, the largest."""
+    pool = context.frontier.incumbents.pool
+    if context.frontier.goal.scale is None:
+        return len(objectives) - 1
+    df = context.free.rank + np.arange(len(objectives))
+    return int(np.argmin(objectives * pool.scale[df] + pool.price[df]))
+
+
+def _is_worth_growing(context: Context, basis: Basis) -> bool:
+    if context.frontier.goal.scale is None:
+        return True
+    best = _best_prefix(context, _prefix_objectives(context, basis))
+    context.offer_columns(basis.members[:best])
+    return context.is_worth_growing(len(basis.members))
+
+
 def offer_prefixes(context: Context, basis: Basis) -> None:
-    """Offer the first so many columns for each size, skipping those that have no chance."""
-    support = basis.members[: context.k]
-    context.offer_columns(support)
+    """Offer the best prefix of the support, and then each other that has a chance."""
+    objectives = _prefix_objectives(context, basis)
+    best = _best_prefix(context, objectives)
+    context.offer_columns(basis.members[:best])
     if len(context.sizes) > 1:
-        gains = basis.U[: len(basis.support), -1][: len(basis.members)] ** 2
-        objectives = basis.length[-1] + np.cumsum(gains[::-1])[::-1]
-        sizes = range(len(support))
-        promise = [objectives[size] / max(context.cutoff(size, size), 1e-300) for size in sizes]
-        for size in sorted(sizes, key=promise.__getitem__):
-            if promise[size] < 1 and objectives[size] < context.cutoff(size, size):
-                context.offer_columns(support[:size])
+        for size, objective in enumerate(objectives):
+            if size != best and objective < context.cutoff(size, size):
+                context.offer_columns(basis.members[:size])
                 context.check_after_fit(size)
 
 
 def forward(context: Context) -> None:
-    offer_prefixes(context, climb(context, context.k))
+    offer_prefixes(context, climb(context, context.k, to_the_end=False))

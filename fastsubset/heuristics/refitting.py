@@ -3,14 +3,18 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from ..linalg.fit import PERFECT
 from ..rules.limits import UNMET
-from ..rules.support import Usage
+from ..rules.support import Usage, has_requirements
 from .context import Context
 
 _MARGIN = 1e-10  # a step must lower the objective by this share, so that ties do not cycle
 # Before this time, in seconds, the limit is not applied, so that most problems get a model.
 _GRACE = 0.2
+_FEW_GROUPS = 16  # with fewer, to fit each addition is quicker than to score them
+_SCORING_ERROR = 1e-6
 
 Scored = tuple[float, list[int]]
 
@@ -26,9 +30,11 @@ def _best(context: Context, candidates: Iterable[list[int]]) -> Scored:
     return best
 
 
-def _additions(usage: Usage, count: int, groups: list[int], k: int) -> Iterator[list[int]]:
-    """Each of ``count`` groups that may join, with all that it requires."""
-    for new in range(count):
+def _additions(
+    usage: Usage, candidates: Iterable[int], groups: list[int], k: int
+) -> Iterator[list[int]]:
+    """The groups with each candidate that may join, and all that it requires."""
+    for new in candidates:
         if new not in groups and (larger := usage.completed([*groups, new])) and len(larger) <= k:
             yield larger
 
@@ -41,7 +47,9 @@ def removals(usage: Usage, groups: Sequence[int]) -> Iterator[list[int]]:
 
 
 def swaps(usage: Usage, count: int, groups: Sequence[int], k: int) -> Iterator[list[int]]:
-    return (new for rest in removals(usage, groups) for new in _additions(usage, count, rest, k))
+    return (
+        new for rest in removals(usage, groups) for new in _additions(usage, range(count), rest, k)
+    )
 
 
 def allowed_part(usage: Usage, wanted: Iterable[int], most: float = math.inf) -> list[int]:
@@ -53,18 +61,36 @@ def allowed_part(usage: Usage, wanted: Iterable[int], most: float = math.inf) ->
     return groups
 
 
-def _grow(context: Context, groups: list[int], k: int) -> Scored:
+def _promising_additions(context: Context, groups: list[int], k: int) -> Iterator[list[int]]:
+    """The additions that may beat the one that looks best, or may be of interest to the pool."""
+    data, usage = context.data, context.usage
+    if data.group_count < _FEW_GROUPS:
+        return _additions(usage, range(data.group_count), groups, k)
+    estimates, bounds = context.frontier.incumbents.score_additions(groups)
+    favourite = next(_additions(usage, estimates.argsort().tolist(), groups, k), None)
+    if favourite is None:
+        return iter(())
+    size = len(groups) + 1
+    needed = max(context.offer(favourite), context.cutoff(size, size)) * (1 + _SCORING_ERROR)
+    promising = ~(bounds > needed)
+    promising[favourite[len(groups)]] = True
+    if len(data.rules):  # a group that brings others along has no bound
+        promising |= has_requirements(data.rules)
+    return _additions(usage, np.flatnonzero(promising).tolist(), groups, k)
+
+
+def _grow(context: Context, groups: list[int], k: int, to_the_end: bool = True) -> Scored:
     objective, grown = _best(context, [groups])
     while len(grown) < k and objective > PERFECT:
-        lower, larger = _best(
-            context, _additions(context.usage, context.data.group_count, grown, k)
-        )
+        if not to_the_end and not context.is_worth_growing(len(grown)):
+            break
+        lower, larger = _best(context, _promising_additions(context, grown, k))
         if not lower < objective * (1 - _MARGIN):
             break
         objective, grown = lower, larger
     least = list(context.frontier.goal.least)
     unmet = objective >= UNMET and least and groups != least
-    return _grow(context, least, k) if unmet else (objective, grown)
+    return _grow(context, least, k, to_the_end) if unmet else (objective, grown)
 
 
 def _shrink(context: Context, groups: list[int], k: int) -> list[int]:
@@ -74,7 +100,7 @@ def _shrink(context: Context, groups: list[int], k: int) -> list[int]:
 
 
 def forward(context: Context) -> None:
-    _grow(context, [], context.k)
+    _grow(context, [], context.k, to_the_end=False)
 
 
 def descend(context: Context, start: Iterable[int], k: int) -> None:

@@ -12,9 +12,11 @@ from .forward import NOTHING, climb, forward, offer_prefixes
 def swap(context: Context) -> None:
     """Start from the warm start if there is one, else from forward selection."""
     if len(context.sizes) > 1:
-        basis = climb(context, context.k)
+        basis = climb(context, context.k, to_the_end=False)
         offer_prefixes(context, basis)
         for size in context.sizes:
+            if not context.is_worth_growing(size - 1):
+                break
             _offer_swapped(context, size, basis.members[:size])
             context.clock.check()
     elif context.start is None:

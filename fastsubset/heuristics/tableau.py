@@ -7,7 +7,6 @@ It works on the Gram matrix and its errors add up, so it only proposes models.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..compiler.lanes import WIDTH, aligned, load, store
 from ..linalg.columns import Columns
 from ..linalg.dense import copy_scaled, dot
 from ..problem.projection import gram
+from ..runtime.clock import Pause
 
 _WHOLE_GRAM = 2500  # up to this many columns all of it is formed, in 50 MB
 _CACHE_BYTES = 2e7  # past that, each tableau keeps so much of it
@@ -55,7 +55,7 @@ class Tableau(NamedTuple):
         )
 
 
-def whole_gram(data: Columns, rough: bool, pause: Callable[[], None]) -> Floats | None:
+def whole_gram(data: Columns, rough: bool, pause: Pause) -> Floats | None:
     """With the response last; `None` if it is too large. ``rough`` allows single precision."""
     if (p := len(data.A) - 1) > _WHOLE_GRAM:
         return None

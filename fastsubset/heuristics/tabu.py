@@ -14,8 +14,8 @@ import numpy as np
 
 from ..linalg.columns import Columns
 from ..rules.support import Usage
-from ..runtime.clock import SLICE, OutOfTime
-from ..search.explorer import STEP_WORK, Effort, Pause
+from ..runtime.clock import SLICE, OutOfTime, Pause
+from ..search.explorer import STEP_WORK, Effort
 from ..search.incumbents import Incumbents
 from ..search.workers import in_threads
 from .context import Context
@@ -127,7 +127,7 @@ def run_walkers(
     counted = len(sizes) if context.frontier.goal.every_size else 1
     budget = max(_WORK, _MOVES * counted * sizes[-1] ** 2 * len(data.A) / _SEARCHES)
 
-    def pause() -> None:
+    def pause(flops: float = 0.0) -> None:
         if halted.is_set():
             raise OutOfTime
 

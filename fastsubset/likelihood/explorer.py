@@ -1,6 +1,7 @@
 """The compiled tree of a likelihood as an `Explorer`."""
 
 import contextlib
+import math
 import sys
 import threading
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any
 from ..linalg.columns import Columns, most_columns
 from ..loss.design import Design
 from ..loss.fit import Fit
+from ..runtime.clock import Pause, never_pause
 from ..search.explorer import STEP_WORK, Allowance, Effort, Explorer, Hunt, Step, plain_seed
 from ..search.incumbents import Incumbents
 from ..search.pool import Pool
@@ -26,9 +28,13 @@ _MOST_IDLE = 3  # stacks; they are large, and a path has a pile for every few si
 
 
 class LikelihoodExplorer(Explorer):
-    def __init__(self, design: Design, data: Columns, seed: Any) -> None:
+    forecast_error = math.inf
+
+    def __init__(
+        self, design: Design, data: Columns, seed: Any, pause: Pause = never_pause
+    ) -> None:
         self._design, self._data, self._seed = design, data, plain_seed(seed)
-        self._setting = describe(design, data)
+        self._setting = describe(design, data, pause)
         self.least_hunt = _HUNT_PASSES * design.X.size
         self._own, self._lock, self._idle = threading.local(), threading.Lock(), list[Cursor]()
 

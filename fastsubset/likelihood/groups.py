@@ -10,6 +10,7 @@ from ..linalg.dependence import Dependence, is_affordable
 from ..loss.design import Design
 from ..loss.separation import unsupported
 from ..problem.projection import correlate
+from ..runtime.clock import Pause
 from ..search.incumbents import Goal, empty_pool
 from .circuits import exchangeable
 from .incumbents import LikelihoodIncumbents
@@ -28,7 +29,7 @@ class Setting(NamedTuple):
     start: Floats  # coefficients to fit the root's full model from
 
 
-def _survey(design: Design, data: Columns, group_of: Ints) -> tuple[Floats, Floats]:
+def _survey(design: Design, data: Columns, group_of: Ints, pause: Pause) -> tuple[Floats, Floats]:
     """The cost of dropping from the full model each group that separates some of its rows; and
     a start for that model, which is its own fit if that is unique and finite."""
     count = data.group_count
@@ -38,11 +39,13 @@ def _survey(design: Design, data: Columns, group_of: Ints) -> tuple[Floats, Floa
     fits = int(_MOST_PRODUCTS / design.X.size / p)
     if fits < 2 or p > most_fitted(design) or design.penalty.any():
         return costs, start
+    pause()
     fitter = LikelihoodIncumbents(design, data, empty_pool(Goal(0), data))
     _, columns, whole = fitter.fit_model(list(range(count)))
     suspects = np.append(group_of, NONE)[unsupported(design, columns, whole.coef, whole.value)]
     if whole.value > 0:
         for group in sorted({*suspects} - {NONE})[: fits - 1]:
+            pause()
             others = [other for other in range(count) if other != group]
             costs[group] = fitter.fit_model(others)[2].value - whole.value
     if len(columns) == p - (not design.intercept) and not len(suspects):
@@ -69,7 +72,7 @@ def _sum_by_group(values: Floats, data: Columns) -> Floats:
     return np.add.reduceat(np.append(values, 0.0), data.starts)[:-1]
 
 
-def describe(design: Design, data: Columns) -> Setting:
+def describe(design: Design, data: Columns, pause: Pause) -> Setting:
     starts = data.starts
     group_of = np.repeat(np.arange(NONE, data.group_count), np.diff(starts, prepend=0))
     p = len(group_of)
@@ -79,7 +82,7 @@ def describe(design: Design, data: Columns) -> Setting:
     parts = np.ones(p)  # where nothing is known, any column may be dependent
     if 0 < p <= data.A.shape[1] + 1 and is_affordable(data):
         dependence = Dependence.of(data)
-        exact = dependence.relations()
+        exact = dependence.relations(pause)
         parts = _largest_parts(exact)
         # A remainder has no ridge of its own, so it cannot stand in for columns that have.
         if not data.penalty.any():
@@ -93,7 +96,7 @@ def describe(design: Design, data: Columns) -> Setting:
     if len(data.rules) or data.penalty.any():
         circuits = circuits[:0]
 
-    hidden, start = _survey(design, data, group_of)
+    hidden, start = _survey(design, data, group_of, pause)
     if remainders:
         start = np.zeros(len(design.X) + remainders)  # the coefficients of the full model are huge
     groups = Groups(

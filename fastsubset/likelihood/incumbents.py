@@ -8,10 +8,11 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints, kernel
 from ..heuristics.refitting import removals
+from ..linalg.additions import Additions, Expansion, score_additions
 from ..linalg.columns import Columns
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
-from ..loss.design import Design
+from ..loss.design import Design, means
 from ..loss.exact import Fitted, fit_exactly, fit_from
 from ..loss.fit import Fit, list_model
 from ..rules.support import Usage, least_df
@@ -73,6 +74,27 @@ class LikelihoodIncumbents(Incumbents):
         needed = self._usage.completed([group for group in groups if group in owners])
         return needed or [], columns, fit_exactly(self._design, self._fit, columns)
 
+    def score_additions(self, groups: list[int]) -> Additions:
+        design = self._design
+        _, columns, fitted = self.fit_model(sorted(groups))
+        self._start_from(columns, fitted)
+        mean, variance = means(design, design.offset + fitted.coef @ design.X[columns])
+        at = Expansion(
+            design.X,
+            design.penalty,
+            columns,
+            fitted.value,
+            residual=design.weight * (design.y - mean),
+            variance=design.weight * variance,
+            proportion=np.zeros(len(mean)) if design.poisson else mean,
+        )
+        estimates, bounds = score_additions(at, self._data.starts)
+        return Additions(estimates / design.unit, bounds / design.unit)
+
+    def _start_from(self, columns: Ints, fitted: Fitted) -> None:
+        self.latest[:] = 0.0
+        self.latest[columns] = fitted.coef
+
     def _as_good_with_fewer(self, groups: list[int], rank: int, fitted: Fitted) -> list[int] | None:
         """Some of the groups that span the same space, or that fit perfectly too."""
         perfect = fitted.value == 0
@@ -101,7 +123,7 @@ class LikelihoodIncumbents(Incumbents):
         needed, columns, fitted = self.fit_model(listed)
         while (fewer := self._as_good_with_fewer(needed, len(columns), fitted)) is not None:
             needed, columns, fitted = self.fit_model(fewer)
-        self.latest[:], self.latest[columns] = 0.0, fitted.coef
+        self._start_from(columns, fitted)
         share, pool = max(fitted.value / unit, PERFECT), self.pool
         if len(needed) <= self.k:
             chosen, rank = np.array(needed, np.int64), len(columns) - self._design.intercept

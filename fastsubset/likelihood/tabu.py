@@ -19,7 +19,8 @@ from ..loss.design import Design, means
 from ..node.incumbents import LeastSquaresIncumbents
 from ..problem.projection import compress
 from ..rules.support import Usage
-from ..search.explorer import STEP_WORK, Effort, Pause
+from ..runtime.clock import Pause
+from ..search.explorer import STEP_WORK, Effort
 from ..search.incumbents import Goal, Incumbents
 from .incumbents import LikelihoodIncumbents
 

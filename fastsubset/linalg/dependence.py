@@ -6,13 +6,13 @@ of a column is a way to reach that column. An entry is zero only if a new fit wi
 comes within the spare's noise.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..compiler.jit import Floats, Ints
+from ..runtime.clock import Pause, never_pause
 from .columns import Columns
 from .factor import Factor, factorise, with_ridge_rows
 
@@ -43,7 +43,7 @@ class Dependence(NamedTuple):
     def spares(self) -> Ints:
         return self.factor.order[self.factor.rank :]
 
-    def relations(self, pause: Callable[[], None] = lambda: None) -> Floats:
+    def relations(self, pause: Pause = never_pause) -> Floats:
         """A row for each spare column, which is 1 there and has as many zeros as can be found."""
         rank = self.factor.rank
         relations = np.eye(len(self.noise))[self.spares]

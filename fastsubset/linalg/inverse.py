@@ -5,13 +5,13 @@ combination of columns that sums to zero.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..compiler.jit import Floats
+from ..runtime.clock import Pause
 from .columns import Columns
 from .dense import ROUNDOFF, symmetrise
 from .dependence import Dependence, is_affordable
@@ -35,9 +35,10 @@ class FullFit(NamedTuple):
 ABSENT = FullFit(np.empty((0, 0)), np.empty(0), np.empty((0, 0)), 0.0, 0.0, 0.0)
 
 
-def _invert(R: Floats, z: Floats, rss: float, yy: float, pause: Callable[[], None]) -> FullFit:
+def _invert(R: Floats, z: Floats, rss: float, yy: float, pause: Pause) -> FullFit:
     """From a triangular factor, which is overwritten, and the response in its coordinates."""
     p = len(R)
+    pause(2 * p**3 / 3)
     W, _ = lapack.dtrtri(R, overwrite_c=True)
     beta = blas.dtrmv(W, z)
     pause()
@@ -51,16 +52,16 @@ def _invert(R: Floats, z: Floats, rss: float, yy: float, pause: Callable[[], Non
     return FullFit(H, beta, np.empty((0, p)), inflation, rss - margin * yy, 0.0)
 
 
-def _from_gram(G: Floats, b: Floats, yy: float, pause: Callable[[], None]) -> FullFit:
+def _from_gram(G: Floats, b: Floats, yy: float, pause: Pause) -> FullFit:
+    pause(len(G) ** 3 / 3)
     R, failed = lapack.dpotrf(G.T, clean=False)
     if failed:
         return ABSENT
-    pause()
     z = blas.dtrsv(R, b, trans=1)
     return _invert(R, z, yy - float(z @ z), yy, pause)
 
 
-def _from_factor(data: Columns, yy: float, pause: Callable[[], None]) -> FullFit:
+def _from_factor(data: Columns, yy: float, pause: Pause) -> FullFit:
     p = len(data.A) - 1
     dependence = Dependence.of(data)
     factor = dependence.factor
@@ -80,7 +81,7 @@ def _from_factor(data: Columns, yy: float, pause: Callable[[], None]) -> FullFit
 
 def fit_all(
     data: Columns, G: Floats, b: Floats, yy: float, shift: float, cutoff: float,
-    pause: Callable[[], None],
+    pause: Pause,
 ) -> FullFit:  # fmt: skip
     """``G`` and ``yy`` have been lowered by ``shift``; ``cutoff`` is the least to be reached.
 

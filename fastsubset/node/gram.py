@@ -19,7 +19,7 @@ from ..linalg.columns import Columns, most_columns
 from ..linalg.dense import ROUNDOFF, current_row
 from ..linalg.inverse import ABSENT, fit_all
 from ..problem.projection import correlate, gram
-from ..search.explorer import Pause
+from ..runtime.clock import Pause
 from .stack import NONE, UNKNOWN
 
 TINY = 11  # with no more columns than this, the whole tree costs less than setting up a bound

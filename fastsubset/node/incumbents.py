@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 
 from ..compiler.late import Binding
-from ..linalg.columns import Columns
+from ..linalg.additions import Additions, Expansion, score_additions
+from ..linalg.columns import Columns, columns_of
+from ..linalg.factor import with_ridge_rows
 from ..linalg.fit import Fit
 from ..rules.support import Usage
 from ..search.incumbents import Goal, Incumbents, empty_pool
@@ -36,6 +38,24 @@ class LeastSquaresIncumbents(Incumbents):
 
     def copy(self) -> Self:
         return type(self)(self.fitter.data, self.pool.for_task())
+
+    def score_additions(self, groups: list[int]) -> Additions:
+        """Of the limits it knows only the signs. The rest can only raise an objective."""
+        data = self.fitter.data
+        rows = data.A.shape[1]
+        columns = np.append(np.arange(data.starts[0]), columns_of(data, np.array(groups, np.int64)))
+        matrix = with_ridge_rows(data, columns)
+        y = np.pad(data.A[-1], (0, len(matrix) - rows))
+        coef = np.linalg.lstsq(matrix, y)[0]
+        residual = y - matrix @ coef
+        objective = float(residual @ residual)
+        at = Expansion(data.A, data.penalty, columns, objective, residual[:rows], np.ones(rows))
+        estimates, bounds = score_additions(at, data.starts)
+        if data.nonnegative and (coef >= 0).all():
+            gradient = np.append(data.A[:-1] @ at.residual, 0.0)
+            wrong_sign = np.maximum.reduceat(gradient, data.starts)[:-1] < 0
+            estimates[wrong_sign] = bounds[wrong_sign] = objective
+        return Additions(estimates, bounds)
 
     def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
         fitter, size = self.fitter, len(chosen := np.array(groups, np.int64))

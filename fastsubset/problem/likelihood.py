@@ -90,7 +90,7 @@ def _scaled_columns(problem: Problem, table: Table, used: np.ndarray, scale: flo
 
 
 def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
-    problem, model, n = problem.compressed(), problem.model, len(table.y)
+    model, n = problem.model, len(table.y)
     weights = table.fitting_weights
     if weights is None:
         weights = np.ones(n)

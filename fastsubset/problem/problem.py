@@ -11,13 +11,14 @@ from ..compiler.jit import Floats, Ints
 from ..linalg.columns import Columns, group_starts
 from ..linalg.dependence import Dependence
 from ..linalg.standardise import RANK_TOLERANCE
+from ..runtime.clock import Clock
 from . import redundancy
 from .constraints import Constraints
 from .limits import impose
 from .model import Model
 from .naming import Finder
 from .projection import compress
-from .reduce import Reduced
+from .reduce import Reduced, factoring_flops
 from .rules import Rules
 from .schema import Schema
 
@@ -93,9 +94,12 @@ class Problem:
         nearest = np.abs(factor.qr.diagonal()[: factor.rank]).min(initial=1)
         return bool(nearest < _NEARLY_DEPENDENT and (factor.rank < p or data.starts[0]))
 
-    def compressed(self) -> "Problem":
-        """The row of a sum stays apart, for Cp to leave out."""
-        return self if self.has_sum else replace(self, data=compress(self.data))
+    def compressed(self, clock: Clock) -> "Problem":
+        """With few rows, if there is time. The row of a sum stays apart, for Cp to leave out."""
+        columns, rows = self.data.A.shape
+        if self.has_sum or not clock.can_spare(factoring_flops(rows, columns)):
+            return self
+        return replace(self, data=compress(self.data))
 
     def retargeted(self, reduced: Reduced, row: int) -> "Problem":
         """The same columns, with a row of ``reduced`` as the response."""

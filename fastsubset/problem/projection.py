@@ -1,6 +1,5 @@
 """Smaller problems with the same answers, made by orthogonal transformations."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,11 @@ from ..linalg.columns import SUM, Columns, columns_of, group_starts
 from ..linalg.dense import symmetrise
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.standardise import AS_CLEAN, standardise
-from .arrays import row_blocks
+from ..runtime.clock import Pause, never_pause
 from .reduce import triangular
 
-_CALL = 4e9  # multiplications in one call to BLAS: few enough that a limit takes effect promptly
+_CALL = 2e9  # multiplications in one call to BLAS: few enough that a limit takes effect promptly
+_ENTRY_COST = 200  # writing an entry to fresh memory takes about as long as so many of those
 
 
 class Projection(NamedTuple):
@@ -77,18 +77,33 @@ def compress(data: Columns) -> Columns:
     return data._replace(A=triangular(data.A)) if data.A.shape[1] > 2 * len(data.A) else data
 
 
-def gram(data: Columns, pause: Callable[[], None] = lambda: None) -> tuple[Floats, Floats, float]:
+def _in_panels(X: Floats, pause: Pause) -> Floats:
+    """``X @ X.T``, a few rows at a time."""
+    G = np.empty((len(X), len(X)))
+    height = max(int(_CALL / len(X) / (X.shape[1] + _ENTRY_COST)), 16)
+    for first in range(0, len(X), height):
+        pause()
+        stop = first + height
+        rows = X[first:stop]
+        panel = rows @ X[:first].T
+        G[first:stop, :first] = panel
+        G[:first, first:stop] = panel.T
+        G[first:stop, first:stop] = rows @ rows.T  # NumPy makes this exactly symmetric
+    return G
+
+
+def gram(data: Columns, pause: Pause = never_pause) -> tuple[Floats, Floats, float]:
     """``G = X'X`` with the ridge on its diagonal, ``b = X'y`` and ``y'y``."""
     X = data.A[:-1]
-    G = np.zeros((len(X), len(X)), order="F")
-    if len(X):
-        for rows in row_blocks(X.T.shape, 16, int(2 * _CALL / len(X))):
-            if rows.start:
-                pause()
-            G = blas.dsyrk(1.0, X[:, rows].T, beta=1.0, c=G, trans=1, overwrite_c=True)
-    symmetrise(G.T)
-    G.T.reshape(-1)[:: len(X) + 1] += data.penalty[:-1]
-    return G.T, *correlate(data)
+    if len(X) ** 2 * (X.shape[1] + _ENTRY_COST) > 2 * _CALL:
+        G = _in_panels(X, pause)
+    elif len(X):
+        G = blas.dsyrk(1.0, X.T, trans=1).T
+        symmetrise(G)
+    else:
+        G = np.zeros((0, 0))
+    G.reshape(-1)[:: len(X) + 1] += data.penalty[:-1]
+    return G, *correlate(data)
 
 
 def correlate(data: Columns) -> tuple[Floats, float]:

@@ -14,7 +14,8 @@ import numpy as np
 from ..compiler.jit import Floats, Ints
 from ..compiler.lapack import absorb
 from ..linalg.standardise import RANK_TOLERANCE, standardise
-from ..runtime.machine import require_memory
+from ..runtime.clock import Clock
+from ..runtime.machine import memory_limit, require_memory
 from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks
 from .lazy import compute, delayed, row_chunks
 
@@ -55,6 +56,19 @@ class Reduced:
         A, (means, lengths, noise) = self.A[rows], np.zeros((3, len(rows)))
         standardise(A, means[:0] if self.ones is None else self.ones, means, lengths, noise)
         return A * (lengths > self.noise[rows])[:, None]
+
+
+def factoring_flops(rows: int, columns: int) -> float:
+    """Doubled, since a QR decomposition runs at half the speed of other factorisations."""
+    return 4.0 * rows * columns**2
+
+
+def _is_worth_factoring(rows: int, columns: int, clock: Clock) -> bool:
+    """Not if the time is short, the columns are many and a copy of them fits in memory."""
+    if not _is_tall(rows, columns):
+        return False
+    can_copy = columns > _NARROW and 16.0 * rows * columns < memory_limit()
+    return not can_copy or clock.can_spare(factoring_flops(rows, columns))
 
 
 def _is_tall(rows: int, columns: int) -> bool:
@@ -136,11 +150,18 @@ def _factor_where_it_lives(
 
 
 def reduce(
-    X: Matrix, Y: Floats, weights: Floats | None, fit_intercept: bool, threads: int = 1
+    X: Matrix,
+    Y: Floats,
+    weights: Floats | None,
+    fit_intercept: bool,
+    threads: int = 1,
+    clock: Clock | None = None,
 ) -> Reduced:
     """Standardise the columns of ``X`` and of ``Y``, which must be known to be finite."""
     n, size = X.shape[0], X.shape[1] + Y.shape[1]
-    read: Any = partial(_factor_in_parts, threads=threads) if _is_tall(n, size) else _stack
+    read: Any = _stack
+    if _is_worth_factoring(n, size, clock or Clock()):
+        read = partial(_factor_in_parts, threads=threads)
     if is_dask(X) and n > size:
         read = _factor_where_it_lives
     rows = n if read is _stack else 4 * size

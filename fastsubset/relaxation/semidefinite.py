@@ -1,14 +1,13 @@
 """The paper's relaxation of least squares, solved by ADMM with no search on rho."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ..linalg.columns import Columns
 from ..linalg.dense import ROUNDOFF
 from ..problem.projection import gram
-from ..runtime.clock import Clock
+from ..runtime.clock import Clock, Pause
 from .admm import Admm
 from .bracket import Bracket
 
@@ -22,7 +21,7 @@ _PATIENCE = 1000
 _PROGRESS = 0.98
 
 
-def make_bracket(data: Columns, k: int, pause: Callable[[], None]) -> Bracket:
+def make_bracket(data: Columns, k: int, pause: Pause) -> Bracket:
     G, b, yy = gram(data, pause)
     return Bracket(G, b, yy, k, (data.A.shape[1] + len(G) + 8) * ROUNDOFF)
 

@@ -64,6 +64,12 @@ def least_df(rules: Ints, size: int) -> int:
     return rules[1] + size
 
 
+def has_requirements(rules: Ints) -> np.ndarray:
+    """A mask of the groups that require others."""
+    lengths = np.diff(rules[_HEAD : _HEAD + 2 * rules[0] + 1])
+    return lengths[::2] > 0
+
+
 def unpack(rules: Ints) -> tuple[list[Ints], list[Ints]]:
     """What each group requires; and each set, as its capacity and then its members."""
     lists = np.split(rules, rules[_HEAD : rules[_HEAD] - 1])[1:]

@@ -79,7 +79,10 @@ class Checkpoint:
             )
             if probe := content.get("probe"):
                 frontier.probe = frontier.backlog(self._decode(probe["subtrees"], k), probe["gap"])
-                frontier.floors, frontier.probe.work = np.array(probe["floors"]), probe["work"]
+                frontier.floors, frontier.probe.work = (
+                    np.array(probe["floors"][: k + 1]),
+                    probe["work"],
+                )
                 frontier.last_probe = tuple(probe["last"])
 
     def _is_sound(self, content: dict[str, Any]) -> bool:

@@ -45,7 +45,7 @@ def _answer() -> bytes:
 
 
 def _explore(explorer: Explorer, task: Task, search: str) -> bytes:
-    def pause() -> None:
+    def pause(flops: float = 0.0) -> None:
         if search in _halted:
             raise OutOfTime
 

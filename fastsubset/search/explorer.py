@@ -2,12 +2,12 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..compiler.stopwatch import running_time
-from ..runtime.clock import SLICE, OutOfTime
+from ..runtime.clock import SLICE, OutOfTime, Pause
 from .incumbents import Incumbents
 from .pool import Pool
 from .subtree import Pile, Subtree
@@ -19,9 +19,6 @@ _SCARCE = 3
 # seconds and so many more for each unit of work.
 _GRACE = 0.1
 _SLOWEST = 4e-9
-
-Pause = Callable[[], None]
-"""To be called between steps of some length. It ends the task by raising `OutOfTime`."""
 
 
 class Allowance(NamedTuple):
@@ -57,6 +54,8 @@ class Explorer(ABC):
 
     counts_every_node = False
     """Whether a subtree that its parent's bound already rules out counts as a node."""
+    forecast_error = 1e4
+    """The largest factor by which a forecast of its tree has been seen to be too high, and more."""
     least_hunt = 0.0
     """The work that the heuristic must be owed before it gets a turn, if it has no short ones."""
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.stopwatch import running_time
+from ..runtime.clock import never_pause
 from .explorer import Allowance, Explorer, Step
 from .pool import Pool
 from .subtree import Subtree
@@ -71,7 +72,7 @@ def remaining_work(
     seconds: float = SECONDS,
 ) -> float:  # fmt: skip
     incumbents, rng = explorer.incumbents(pool.for_task()), np.random.default_rng(0)
-    allowance, began, taken = Allowance(_MOST_WORK, sys.maxsize, lambda: None), running_time(), 0
+    allowance, began, taken = Allowance(_MOST_WORK, sys.maxsize, never_pause), running_time(), 0
     deepest = max((subtree.high for subtree in subtrees), default=0)
     count = int(np.clip(budget / _SAMPLE_WORK / (deepest + 1), *_SAMPLES))
     count = most = max(count, _THOROUGH * thorough)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..linalg.additions import Additions
 from ..linalg.columns import Columns, most_columns
 from ..problem.redundancy import original_groups
 from .pool import ENTRY, Pool, loosest_cutoff
@@ -84,6 +85,10 @@ class Incumbents(ABC):
 
         That may be infinity for a model which is not kept and does not beat ``rival``.
         """
+
+    @abstractmethod
+    def score_additions(self, groups: list[int]) -> Additions:
+        """What each further group would make of this model's objective."""
 
     @abstractmethod
     def copy(self) -> Self:

@@ -3,7 +3,8 @@
 Depth-first order leaves the weakest subtrees to the last, so the proof alone hardly moves the
 bound. A *probe* does: it searches the same subtrees with a wider gap, and each probe takes a few
 times the work of the last. While the proof is forecast to end in time it has nearly all the work.
-Once it is not, the heuristic has most until it stops paying, and then the probes.
+Once it is not, the heuristic has the rest until it stops paying, and then the probes. But the proof
+keeps most of the work until it is further off than any forecast has been wrong.
 """
 
 import itertools
@@ -36,6 +37,7 @@ _OUT_OF_REACH = 0.04, 0.12, 0.015, 0.85
 _LONGEST_WAIT = 1e6  # seconds; with no limit, a proof that needs far more is out of reach too
 _RIVAL = 0.35  # the least for the rival while the proof is out of reach, since it soon converges
 _EVERY_SIZE = 0.8  # the least for the proof in a path, whose cheap sizes are always in reach
+_IN_DOUBT = 0.7  # the least for the proof, while the forecast may be all that stands against it
 _RESUMABLE = 0.3  # the least for the proof, if a checkpoint lets a later call carry it on
 # The heuristic's share is halved after so many repeats, or this much work without a better model.
 _REPEATS = 2.0
@@ -128,11 +130,15 @@ class Schedule:
         proof, elapsed = self.frontier.proof, self.clock.elapsed
         if not proof.work:
             return enumeration_seconds(proof.subtrees)
-        afresh = afresh and not self._forecast > _BEYOND_DOUBT * self.work
+        is_settled = self._forecast > _BEYOND_DOUBT * self.work
+        is_late = self.clock.left_with_overtime < SECONDS / 2
+        afresh = afresh and not (is_settled or is_late)
         if afresh or not proof.work < self._forecast:
             pool, budget = self.frontier.incumbents.pool, _FORECAST_SHARE * self.work
             seconds = min(_FORECAST_SHARE * elapsed, self.clock.limit - elapsed, _LONGEST_FORECAST)
-            thorough, seconds = last and self.work >= FIRST_HUNT, max(seconds * (not last), SECONDS)
+            seconds = SECONDS if last else max(seconds, SECONDS)
+            seconds = min(seconds, self.clock.left_with_overtime)
+            thorough = last and self.work >= FIRST_HUNT
             self._forecast = proof.work + remaining_work(
                 proof.subtrees, self.explorer, pool, budget, thorough, seconds
             )
@@ -143,22 +149,28 @@ class Schedule:
 
     def plan(self) -> None:
         """Set the shares. It is called between tasks."""
-        frontier, elapsed = self.frontier, self.clock.elapsed
+        frontier = self.frontier
         if self.work < FIRST_HUNT or not frontier.proof:
             return
         foreseen = self.work >= self._due or not math.isnan(self._forecast)
         needed = self.remaining_time(afresh=self.work >= self._due) if foreseen else 0.0
-        hopeless = needed > HOPELESS * min(self.clock.limit - elapsed, _LONGEST_WAIT)
+        available = min(self.clock.left, _LONGEST_WAIT)
+        hopeless = needed > HOPELESS * available
+        in_doubt = hopeless and needed < self.explorer.forecast_error * available
         proof, gap, idle, paying = _OUT_OF_REACH if hopeless else _IN_REACH
         sizes = len(frontier.goal.sizes) if frontier.goal.every_size else 1
         doubt = 1 / (1 + (self._repeats / sizes / _REPEATS) ** 2 + self._fruitless / _PATIENCE)
         shares = [proof, gap * foreseen, idle + paying * doubt]
-        least = _EVERY_SIZE if frontier.goal.every_size else _RESUMABLE * self._resumable
+        least = _RESUMABLE if self._resumable else 0.0
+        if in_doubt:
+            least = _IN_DOUBT
+        if frontier.goal.every_size:
+            least = _EVERY_SIZE
         shares[PROOF] = max(proof, least / (1 - least) * sum(shares[PROBE:]))
         if foreseen:
             best, proven = frontier.standing(frontier.goal.k, 1)[0]
             began = self.clock.elapsed
-            share = max(shares[PROBE] / sum(shares), _RIVAL * hopeless)
+            share = max(shares[PROBE] / sum(shares), _RIVAL if hopeless and not in_doubt else 0.0)
             if self._rival and self._rival(share, proven * best.objective):
                 shares[PROBE] *= _IN_REACH[PROBE]
             self._began += self.clock.elapsed - began

@@ -57,8 +57,8 @@ class Threads:
             return SLICE
         return min(ALONE + self._work, SLICE * (1 if self._threads <= _MANY_THREADS else 2))
 
-    def _pause(self) -> None:
-        self._clock.check()
+    def _pause(self, flops: float = 0.0) -> None:
+        self._clock.check(flops)
         if self._halted:
             raise OutOfTime
 

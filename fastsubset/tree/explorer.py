@@ -10,7 +10,8 @@ from ..linalg.columns import Columns
 from ..node.incumbents import LeastSquaresIncumbents
 from ..node.stack import SCAN_LEVELS
 from ..problem.projection import compress
-from ..search.explorer import Allowance, Pause, Step
+from ..runtime.clock import Pause
+from ..search.explorer import Allowance, Step
 from ..search.incumbents import Incumbents
 from ..search.subtree import FREE, OUT, Pile, Subtree
 from .cursor import Cursor
@@ -24,6 +25,7 @@ _MOST_FRAMES = 12  # the search is depth first, so older ones are seldom of use 
 _LONG_STEP = 4.0
 # Fits are made cheaper once the search has done this much more work than that takes.
 _BEFORE_COMPRESSING = 3e6
+_PASS_FLOPS = 200  # a pass over the Gram matrix takes as long as so many for each entry
 _PIECES_PER_SCAN = 4  # times fewer than of other subtrees, since each fills the panels anew
 
 
@@ -49,7 +51,7 @@ class TreeExplorer(LeastSquaresExplorer):
                 self._add_frame(whole, incumbents, pause)
             frame = next(frame for frame in reversed(self._frames) if frame.covers(subtree))
             if not frame.prepared and frame.work > frame.patience:
-                frame.prepare()
+                frame.prepare(pause)
             if self._work > _BEFORE_COMPRESSING + self.data.A.size * len(self.data.A):
                 self.data = compress(self.data)
         return frame
@@ -57,6 +59,7 @@ class TreeExplorer(LeastSquaresExplorer):
     def step(self, pile: Pile, incumbents: Incumbents, allowance: Allowance) -> Step:
         last = pile.subtrees[-1]
         frame = self._frame(last, incumbents, allowance.pause)
+        allowance.pause(_PASS_FLOPS * frame.root.G.size)
         if frame.near_copy is None or last.log_models() < math.log(LARGE_SUBTREE):
             step, top = self._advance(frame, pile, incumbents, allowance)
         elif last.state[frame.near_copy] == FREE:

@@ -17,8 +17,9 @@ from ..node import gram
 from ..node.accounts import Accounts
 from ..node.gram import Root
 from ..node.stack import NODE, NONE
+from ..problem.arrays import row_blocks
 from ..problem.projection import project
-from ..search.explorer import Pause
+from ..runtime.clock import Pause
 from ..search.subtree import FREE, IN, Subtree
 
 PATIENCE = 3e5  # the least work before the listed bounds are set up
@@ -74,13 +75,18 @@ class Frame:
         prepared = ((bound, bound.prepare(self.root)) for bound in LISTED)
         self.bounds = self.bounds or [(bound, state) for bound, state in prepared if state]
 
-    def prepare(self) -> None:
+    def prepare(self, pause: Pause) -> None:
         """Set up what only pays in a search of some length."""
-        self.prepared, G, H = True, self.root.G, self.root.full.H
+        G, H = self.root.G, self.root.full.H
+        pause(len(H) ** 3 / 2)
+        self.prepared = True
         self._prepare_bounds()
         if len(G):
             near = 1 - SMALL_PIVOT * self.root.shift
-            found = (np.count_nonzero(G > near, axis=1) > 1) | (G.min(axis=1) < -near)
+            found = np.zeros(len(G), bool)
+            for rows in row_blocks(G.shape):
+                pause()
+                found[rows] = np.count_nonzero(np.abs(G[rows]) > near, axis=1) > 1
             if len(H):
                 found |= H.diagonal() * _NEARLY_SPANNED > 1
             self.near_copy = int(self.group[found.argmax()]) if found.any() else None

@@ -102,7 +102,7 @@ def solve_all(data: Columns, targets: Targets, goal: Goal, threads: int, clock: 
     """Fill in the outcomes. ``data`` may have no fixed columns, and ``goal`` no runners-up."""
     root = Subtree(np.zeros(data.group_count, np.int8), 0, 0, goal.k, PERFECT)
     frame = Frame(data, root, goal.k, math.inf, clock.check)
-    frame.prepare()
+    frame.prepare(clock.check)
     full, shift, count = frame.root.full, frame.root.shift, len(targets.Y)
     margin = full.inflation + 16 * len(full.H) ** 2 * ROUNDOFF * float(full.H.trace())
     if margin > _LARGEST_MARGIN or len(full.null):

@@ -9,7 +9,8 @@ from ..linalg.columns import most_columns
 from ..linalg.fit import PERFECT
 from ..problem.projection import Projection, project
 from ..relaxation.semidefinite import CHECK_EVERY, Relaxation, make_bracket, step_work
-from ..search.explorer import Allowance, Pause, Step
+from ..runtime.clock import Pause
+from ..search.explorer import Allowance, Step
 from ..search.incumbents import Incumbents
 from ..search.subtree import FREE, IN, Pile, Subtree
 from .least_squares import LeastSquaresExplorer
