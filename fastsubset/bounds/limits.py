@@ -26,5 +26,6 @@ def tighten(search: Search, _: Limits, account: int, depth: int, cutoff: float) 
     if work > MOST_WORK or not affords(search.accounts, account, slots):
         return NONE
     column = fit_remaining(search.fitter, search.stack, depth)
-    charge(search.accounts, account, slots, work, node.free * (node.bound >= cutoff))
+    closed = node.bound >= cutoff or node.high == depth
+    charge(search.accounts, account, slots, work, node.free if closed else 0)
     return column

@@ -120,7 +120,8 @@ def fit_model(fitter: Fitter, stack: Stack, depth: int, columns: Trio) -> bool:
 def fit_remaining(fitter: Fitter, stack: Stack, depth: int) -> int:
     """Bound a node by the fit of all groups not excluded, within any limits.
 
-    Return the free column that the fit leans on most, which is the one to branch on.
+    Return the free column that the fit leans on most, which is the one to branch on. If it uses
+    none, no model below the node improves on the included groups, and the node is closed.
     """
     data, work, groups = fitter.data, fitter.work, fitter.groups
     node, free = stack.nodes[depth], stack.free[depth]
@@ -138,4 +139,6 @@ def fit_remaining(fitter: Fitter, stack: Stack, depth: int) -> int:
                 group = stack.group[j]
                 if free[j] and data.starts[group] <= work.columns[i] < data.starts[group + 1]:
                     best, most = j, abs(work.coef[i])
+    if best == NONE:
+        node.high = depth
     return best

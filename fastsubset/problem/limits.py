@@ -38,6 +38,13 @@ class Limits(NamedTuple):
         bounds = np.abs([self.low, self.high])
         return self.total is None and bool(((bounds == 0) | (bounds == math.inf)).all())
 
+    @property
+    def may_be_nonzero(self) -> np.ndarray:
+        """A mask of the columns. Coefficients of one sign that sum to zero are all zero."""
+        if self.total == 0 and not (self.low.any() and self.high.any()):
+            return np.zeros(len(self.low), bool)
+        return self.low < self.high
+
     def snap(self, coef: Floats) -> Floats:
         for bound in self.low, self.high:
             coef = np.where(np.abs(coef - bound) <= _SNAP * np.abs(coef), bound, coef)

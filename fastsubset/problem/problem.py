@@ -153,7 +153,9 @@ class Problem:
 def _needed(constraints: Constraints) -> np.ndarray:
     """A mask of the columns that a model may need even if they are constant."""
     rules, limits = constraints.rules, constraints.limits
-    needed = np.full(len(constraints.group_of), limits is not None and limits.total is not None)
+    needed = np.zeros(len(constraints.group_of), bool)
+    if limits and limits.total is not None:
+        needed[:] = limits.may_be_nonzero.any()
     if rules and rules.requires:
         columns = constraints.columns(rules.required + constraints.included)
         needed[columns[np.unique(constraints.group_of[columns], return_index=True)[1]]] = True
@@ -167,7 +169,7 @@ def _useful(
     A, noise, group_of, limits = reduced.A, reduced.noise, constraints.group_of, constraints.limits
     free, fixed = reduced.lengths[: len(group_of)] > 0, np.empty(0, np.int64)
     if limits:
-        free &= limits.low < limits.high
+        free &= limits.may_be_nonzero
     if limits or constraints.rules:
         free |= _needed(constraints)
     if constraints.included or constraints.excluded:
