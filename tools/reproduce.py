@@ -133,6 +133,7 @@ def table3() -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (table1, figure1, table2, table3)}
+    report.suit_console()
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}; by default all")
     for name in parser.parse_args().parts or parts:

@@ -27,6 +27,7 @@ from fastsubset.node.incumbents import LeastSquaresIncumbents
 from fastsubset.node.panels import fill
 from fastsubset.node.stack import NONE, list_free
 from fastsubset.problem.model import Model
+from fastsubset.runtime.clock import never_pause
 from fastsubset.search.incumbents import Goal
 from fastsubset.search.subtree import Subtree
 from fastsubset.tree.branching import descend
@@ -79,7 +80,7 @@ class Node:
             (self.objective(S), S) for S in itertools.combinations(self.free, slots)
         )
         self.root = Subtree(np.zeros(X.shape[1], np.int8), 0, 0, self.k, 0.0)
-        self.frame = Frame(problem.data, self.root, self.k, np.inf, lambda: None)
+        self.frame = Frame(problem.data, self.root, self.k, np.inf, never_pause)
         self.incumbents = LeastSquaresIncumbents.empty(problem.data, Goal(self.k, n_best))
 
     def apply(self, bound, cutoff):

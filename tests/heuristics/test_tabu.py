@@ -9,6 +9,7 @@ from fastsubset.compiler.jit import kernel
 from fastsubset.heuristics import moves, tableau
 from fastsubset.heuristics import tabu as searches
 from fastsubset.problem.model import Model
+from fastsubset.runtime.clock import never_pause
 
 GROUPS = np.array([0, 0, 0, 1, 2, 2, *range(3, 11)])
 
@@ -32,7 +33,7 @@ def test_every_move_against_refitting(seed, options, gram, monkeypatch):
     problem = make_problem(*read(X, y, 5, Model(**options)), Model(**options))
     labels, data = options.get("groups", np.arange(14)), problem.data
     at = moves.Position.allocate(
-        data, 9, tableau.whole_gram(data, False, lambda: None) if gram == "whole" else None
+        data, 9, tableau.whole_gram(data, False, never_pause) if gram == "whole" else None
     )
     toggled = np.random.default_rng(seed).permutation(data.group_count)[:8]
     added, dropped, leaving, entering = walk_to(at, np.append(toggled, toggled[1:6:2]))

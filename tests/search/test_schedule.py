@@ -12,7 +12,7 @@ from fastsubset.api.prepare import make_problem, read
 from fastsubset.bounds.semidefinite import RootBound
 from fastsubset.node.incumbents import LeastSquaresIncumbents
 from fastsubset.problem.model import Model
-from fastsubset.runtime.clock import Clock
+from fastsubset.runtime.clock import Clock, never_pause
 from fastsubset.runtime.progress import advise, in_words
 from fastsubset.search import backlog, schedule, workers
 from fastsubset.search.explorer import Task, run_task
@@ -30,6 +30,7 @@ def out_of_reach(monkeypatch):
     """Every search at once behaves as if it could not finish."""
     for name in "FIRST_HUNT", "FIRST_FORECAST", "HOPELESS":
         monkeypatch.setattr(schedule, name, 0.0)
+    monkeypatch.setattr(TreeExplorer, "forecast_error", 0.0)
     monkeypatch.setattr(RootBound, "take_turn", lambda *_: False)
     monkeypatch.setattr(workers, "SLICE", 2e6)
 
@@ -93,12 +94,29 @@ def test_the_forecast_is_near_the_work_that_is_left(load, name, k):
     )
     frontier.incumbents.offer(solve(X, y, k).support)
     pool, whole = frontier.incumbents.pool, frontier.proof.deal(1)
-    begun = run_task(explorer, Task(whole, pool, 2e7, 10**9), lambda: None).remaining
+    begun = run_task(explorer, Task(whole, pool, 2e7, 10**9), never_pause).remaining
     forecast, pile, work = remaining_work(begun.subtrees, explorer, pool, 1e9), begun, 0.0
     while pile.subtrees:
-        report = run_task(explorer, Task(pile, pool, 2e7, 10**9), lambda: None)
+        report = run_task(explorer, Task(pile, pool, 2e7, 10**9), never_pause)
         pile, work = report.remaining, work + report.work
     assert work > 2e7 and work / 5 < forecast < 5 * work
+
+
+@pytest.mark.parametrize(("family", "seconds"), [("gaussian", 1e5), ("binomial", 1e20)])
+def test_a_wrong_forecast_does_not_starve_the_proof(load, monkeypatch, family, seconds):
+    X, y = load(HARD)
+    if family == "binomial":
+        X, y = X[:, :44], y > 0
+    for name in "FIRST_HUNT", "FIRST_FORECAST":
+        monkeypatch.setattr(schedule, name, 0.0)
+    monkeypatch.setattr(workers, "SLICE", 2e5)
+    schedules = set()
+    monkeypatch.setattr(
+        schedule.Schedule, "remaining_time", lambda self, **_: schedules.add(self) or seconds
+    )
+    solve(X, y, 12, family=family, n_jobs=1, node_limit=30_000)
+    (only,) = schedules
+    assert only.frontier.proof.work > 0.6 * only.work > 1e7
 
 
 def test_remaining_time_and_its_advice(load):

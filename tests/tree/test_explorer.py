@@ -7,6 +7,7 @@ from fastsubset import solve
 from fastsubset.api.prepare import make_problem, read
 from fastsubset.node.incumbents import LeastSquaresIncumbents
 from fastsubset.problem.model import Model
+from fastsubset.runtime.clock import never_pause
 from fastsubset.search.explorer import Task, run_task
 from fastsubset.search.frontier import Frontier
 from fastsubset.search.incumbents import Goal
@@ -24,7 +25,7 @@ def drive(X, y, goal, budget, wanted=0, bookmarks=True):
         pile = proof.deal(1)
         pile = pile if bookmarks else Pile(pile.subtrees)
         report = run_task(
-            explorer, Task(pile, frontier.incumbents.pool, budget, 10**9, wanted), lambda: None
+            explorer, Task(pile, frontier.incumbents.pool, budget, 10**9, wanted), never_pause
         )
         proof.start("task")
         proof.finish("task", report.remaining, report.work)

@@ -83,7 +83,7 @@ class Judge:
         independent = self._rank(groups, _WELL_CONDITIONED) == len(columns)
         return Witness(groups, ceiling + self.price * len(columns), independent)
 
-    def _has_useless_group(self, groups: frozenset[int]) -> bool:
+    def has_useless_group(self, groups: frozenset[int]) -> bool:
         rank = self._rank(groups, 1e-15)
         if self.is_limited or rank == len(self.supports.columns(groups)):
             return False
@@ -99,7 +99,6 @@ class Judge:
         coef = result.coef[order.argsort()]
         groups = frozenset(self.supports.labels[order[result.support]].tolist())
         assert len(groups) <= k and self.supports.completed(groups) == groups, "a rule is broken"
-        assert not self._has_useless_group(groups), "a model has a useless group"
         value, slack = self._measure(coef, result.intercept)
         assert abs(value - result.objective) <= slack + 1e-12 * value + 1e-12, "its objective"
         if self.is_limited:
@@ -181,7 +180,7 @@ def _reordered(model: dict[str, Any], order: np.ndarray) -> dict[str, Any]:
 
 def _draw_size(rng: np.random.Generator, p: int, least: int) -> int:
     """Small, middling or nearly all."""
-    low, high = [(2, 5), (2, 5), (5, 10), (p - 6, p)][rng.integers(4)]
+    low, high = [(2, 5), (5, 10), (p - 6, p)][rng.integers(3)]
     return max(int(rng.integers(low, high)), least)
 
 
@@ -199,7 +198,7 @@ def trial(seed: int) -> list[fastsubset.Result]:
     if (forced := judge.supports.completed(frozenset())) is None:
         return trial(seed + 10**9)
     k = _draw_size(rng, p, len(forced))
-    n_best = int(rng.integers(2, 8)) if rng.random() < 0.45 else 1
+    n_best = int(rng.integers(2, 8)) if rng.random() < 0.5 else 1
     longer = 3 * n_best if n_best > 1 else 1
 
     try:
@@ -213,4 +212,6 @@ def trial(seed: int) -> list[fastsubset.Result]:
     witnesses = first.models + second.models + judge.more_witnesses(first, k)
     judge.hold(first, witnesses, n_best)
     judge.hold(second, witnesses, longer)
+    for witness in first.models + second.models:
+        assert not judge.has_useless_group(witness.groups), "a model has a useless group"
     return [first.result, second.result]

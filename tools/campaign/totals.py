@@ -52,6 +52,8 @@ def draw_table(rng: np.random.Generator) -> Table:
         column = X[:, sources] @ rng.choice([1, 1, 1, -1, 0.3], len(sources))
         target = unused.pop()
         X[:, target], direction = _spoil(rng, column, X[:, unused[: rng.integers(2, 7)]])
+        if is_copy and rng.random() < 0.5:
+            X[:, target], direction = column, np.zeros(n)
         hidden += direction * rng.uniform(0, 1.5)
         relations.append([*sources, target])
         if not is_copy and rng.random() < 0.5:  # so that totals may be nested
@@ -84,7 +86,9 @@ def draw_model(rng: np.random.Generator, table: Table, family: str) -> dict[str,
     if rng.random() < 0.15:
         model |= draw_rules(rng, table.X, None, tame=True)
     if rng.random() < 0.4:
-        model["requires"] = {j: some(dependent, 2) for j in some(p, 3)}
+        copied = np.flatnonzero(np.bincount(table.originals)[table.originals] > 1)
+        required = copied if len(copied) and rng.random() < 0.8 else dependent
+        model["requires"] = {j: some(required, 1) + some(p, 1) for j in some(p, 3)}
     if rng.random() < 0.15:
         model["at_most"] = [(int(rng.integers(1, 3)), some(dependent, 4) + some(p, 2))]
     if rng.random() < 0.35:
