@@ -9,7 +9,7 @@ from .api.solve import solve
 from .api.solve_gram import solve_gram
 from .api.solve_many import solve_many
 from .api.sparse_eigenvalue import approximation_guarantees, sparse_eigenvalue
-from .problem.schema import Schema, Source
+from .containers.schema import Schema, Source
 from .results.batch import Batch
 from .results.certificate import Certificate
 from .results.criteria import Criteria
@@ -38,3 +38,4 @@ for _stored in Criteria, Schema, Source, Summary, *(globals()[name] for name in 
     _stored.__module__ = __name__
 for _old in "batch", "certificate", "criteria", "eigenvalue", "paths", "result", "status", "tables":
     sys.modules[f"{__name__}.{_old}"] = globals()[_old] = sys.modules[__name__]
+sys.modules[f"{__name__}.problem.schema"] = sys.modules[__name__]

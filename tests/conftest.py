@@ -28,10 +28,9 @@ def load():
 def no_head_start(monkeypatch):
     """Leaves the tree to find every model itself, with all bounds on from the first node."""
     from fastsubset.heuristics import swap
-    from fastsubset.node import gram
-    from fastsubset.tree import frame
+    from fastsubset.least_squares.node import gram
+    from fastsubset.least_squares.tree import subproblem
 
     monkeypatch.setattr(swap, "first_incumbents", lambda context: None)
-    monkeypatch.setattr(swap, "polish", lambda context, groups: None)
-    monkeypatch.setattr(frame, "PATIENCE", -1.0)
+    monkeypatch.setattr(subproblem, "PATIENCE", -1.0)
     monkeypatch.setattr(gram, "TINY", 0)

@@ -15,13 +15,15 @@ LAYERS = [
     {"__main__", "estimators", "plot"},
     {"__init__"},
     {"api", "datasets"},
-    {"results", "tree", "likelihood", "eigenvalues"},
-    {"bounds", "heuristics"},
-    {"node", "relaxation"},
-    {"search"},
+    {"results", "likelihood", "eigenvalues"},
+    {"least_squares"},
+    {"heuristics"},
+    {"relaxation"},
+    {"driver"},
     {"problem"},
-    {"rules", "loss"},
-    {"linalg"},
+    {"inputs"},
+    {"families", "rules"},
+    {"containers", "linalg"},
     {"runtime"},
     {"compiler"},
 ]
@@ -54,7 +56,7 @@ def imports(file):
 def test_no_import_cycle():
     graph = {file: set(imports(file)) for file in PACKAGE.rglob("*.py")}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
-    assert PACKAGE / "problem" / "schema.py" in graph[PACKAGE / "problem" / "frames.py"]
+    assert PACKAGE / "containers" / "schema.py" in graph[PACKAGE / "inputs" / "frames.py"]
 
 
 def test_only_the_compiler_folder_touches_numba():

@@ -2,14 +2,14 @@
 
 from functools import partial
 
+from ..driver.explorer import Explorer
+from ..driver.incumbents import Incumbents
+from ..driver.pool import Pool
 from ..heuristics import refitting
 from ..likelihood.explorer import LikelihoodExplorer
 from ..likelihood.incumbents import LikelihoodIncumbents
-from ..likelihood.stack import most_fitted
-from ..problem.likelihood import LikelihoodProblem
-from ..search.explorer import Explorer
-from ..search.incumbents import Incumbents
-from ..search.pool import Pool
+from ..likelihood.node.stack import most_fitted
+from ..likelihood.problem import LikelihoodProblem
 from .strategy import Strategy
 
 # The work of a step of forward selection: for itself, and for each entry of the data.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..heuristics.rounding import improved
+from ..inputs.constraints import unconstrained
+from ..inputs.model import Model
 from ..linalg.columns import Columns
-from ..problem.constraints import unconstrained
-from ..problem.model import Model
 from ..relaxation.bracket import Bracket
 from ..relaxation.semidefinite import Relaxation, make_bracket
 from ..relaxation.smoothing import Smoothing

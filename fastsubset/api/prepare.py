@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ..containers.lazy import computing_on
+from ..inputs import table
+from ..inputs.constraints import Constraints, resolve
+from ..inputs.model import Model
+from ..inputs.weights import mean_weight
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
-from ..problem import table
-from ..problem.constraints import Constraints, resolve
-from ..problem.lazy import computing_on
-from ..problem.model import Model
 from ..problem.problem import Problem, build
 from ..problem.reduce import reduce
-from ..problem.weights import mean_weight
 from ..results.criteria import Criteria
 from ..runtime.clock import Clock
 from ..runtime.machine import require_memory
@@ -37,7 +37,9 @@ def split_keywords(function: str, keywords: Mapping[str, Any]) -> tuple[Model, O
         )
     model = Model(**{name: keywords[name] for name in _MODEL if name in keywords})
     options = Options(**{name: keywords[name] for name in _OPTIONS if name in keywords})
-    if model.family != "gaussian" and (options.method in ROUNDINGS or options.bound == "sdp"):
+    if not model.distribution.is_least_squares and (
+        options.method in ROUNDINGS or options.bound == "sdp"
+    ):
         asked = "bound='sdp'" if options.bound == "sdp" else f"method={options.method!r}"
         raise ValueError(f"{asked} is not offered with family={model.family!r}")
     return model, options
@@ -53,7 +55,7 @@ def require_room(
     size = 0.0
     if options.method in ("primal", "gaussian") or options.bound == "sdp":
         size = SDP_BYTES * p * p
-    elif model.family != "gaussian":
+    elif not model.distribution.is_least_squares:
         size = 32.0 * (p if options.method == "backward" and p <= rows else k) ** 2 * options.n_jobs
     elif options.method == "exact":
         size = _tree_bytes(p, k, options.n_jobs, inverse=rows >= 0.75 * p)
@@ -85,7 +87,7 @@ def make_problem(
     threads: int = 1,
 ) -> Problem:
     clock = clock or Clock()
-    gaussian = model.family == "gaussian"
+    gaussian = model.distribution.is_least_squares
     y = data.y - data.offset if gaussian and data.offset is not None else data.y
     with computing_on(executor):
         reduced = reduce(
@@ -94,7 +96,7 @@ def make_problem(
         problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
         if gaussian:
             return problem
-        from ..problem.likelihood import with_likelihood
+        from ..likelihood.problem import with_likelihood
 
         return with_likelihood(problem.compressed(clock), data)
 
@@ -119,6 +121,6 @@ def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> C
         data.schema.width,
         intercept,
         *figures,
-        mean_weight=mean_weight(data, problem.model.family),
+        mean_weight=mean_weight(data, problem.model.distribution),
         weight_type=problem.model.weight_type,
     )

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats
+from ..containers.lazy import computing_on
+from ..driver.checkpoint import Checkpoint
+from ..driver.fingerprint import identify
+from ..driver.incumbents import Goal, Incumbent
+from ..inputs.table import Table
 from ..linalg.fit import PERFECT
-from ..problem.fingerprint import identify
-from ..problem.lazy import computing_on
 from ..problem.problem import Problem
-from ..problem.table import Table
 from ..results.result import Result
 from ..rules.feasible import least_model
 from ..runtime.clock import Clock
 from ..runtime.progress import Progress, advise, in_words
 from ..runtime.status import Answer, Ending, SeparationWarning, Status, warn
-from ..search.checkpoint import Checkpoint
-from ..search.incumbents import Goal, Incumbent
 from .options import Options
 from .strategy import Strategy
 
@@ -52,7 +52,7 @@ def make_goal(problem: Problem, k: int, options: Options, clock: Clock) -> Goal:
 
 
 def _choose_strategy(problem: Problem) -> type[Strategy]:
-    if problem.model.family == "gaussian":
+    if problem.model.distribution.is_least_squares:
         return Strategy
     from .likelihood_strategy import LikelihoodStrategy
 

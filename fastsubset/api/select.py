@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..driver.incumbents import Goal
 from ..linalg.columns import Columns, most_columns
 from ..results.criteria import Criterion, check_criterion
 from ..results.result import Result
 from ..rules.limits import worst_objective
 from ..runtime import checks
 from ..runtime.clock import Clock
-from ..search.incumbents import Goal
 from .prepare import make_criteria, make_problem, read, require_room, split_keywords
 from .run import Run, make_goal
 
@@ -41,7 +41,7 @@ def select(
     model, settings = split_keywords("select", options)
     clock, criterion = (
         Clock(settings.time_limit),
-        check_criterion(criterion, model.family == "gaussian"),
+        check_criterion(criterion, model.distribution.is_least_squares),
     )
     k_max = None if k_max is None else checks.integer("k_max", k_max)
     data, constraints = read(X, y, k_max, model, settings.executor)

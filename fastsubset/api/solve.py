@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.table import Table
 from ..problem.problem import Problem
-from ..problem.table import Table
 from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock

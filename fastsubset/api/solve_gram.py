@@ -3,14 +3,14 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from ..problem.arrays import as_vector, require_finite
-from ..problem.constraints import resolve
-from ..problem.containers import column_names
-from ..problem.lazy import computing_on
+from ..containers.arrays import as_vector, require_finite
+from ..containers.kinds import column_names
+from ..containers.lazy import computing_on
+from ..containers.schema import Schema, Source
+from ..inputs.constraints import resolve
+from ..inputs.table import Table, require_aligned
 from ..problem.problem import build
-from ..problem.schema import Schema, Source
 from ..problem.symmetric import as_symmetric, from_gram, precision
-from ..problem.table import Table, require_aligned
 from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock

@@ -8,26 +8,26 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..containers.arrays import as_matrix, dense
+from ..containers.kinds import column_names
+from ..containers.lazy import computing_on
+from ..containers.naming import Finder
+from ..containers.schema import Schema, Source
+from ..driver.incumbents import Goal, usable_gap
+from ..inputs import table
+from ..inputs.constraints import resolve
+from ..inputs.model import Model
+from ..inputs.table import Table
+from ..least_squares.many import OUTCOME, Targets, solve_all
 from ..linalg.fit import PERFECT
-from ..problem import table
-from ..problem.arrays import as_matrix, dense
-from ..problem.constraints import resolve
-from ..problem.containers import column_names
-from ..problem.lazy import computing_on
-from ..problem.model import Model
-from ..problem.naming import Finder
 from ..problem.problem import Problem, build, require_measurable
 from ..problem.reduce import Reduced, reduce
-from ..problem.schema import Schema, Source
-from ..problem.table import Table
 from ..results.batch import Batch
 from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock
 from ..runtime.machine import require_memory
 from ..runtime.status import Ending, Status
-from ..search.incumbents import Goal, usable_gap
-from ..tree.many import OUTCOME, Targets, solve_all
 from .options import Options
 from .prepare import require_room, split_keywords
 from .run import Run, make_goal

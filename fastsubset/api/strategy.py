@@ -3,24 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ..bounds.semidefinite import RootBound
+from ..driver.explorer import Explorer
+from ..driver.forecast import enumeration_seconds
+from ..driver.frontier import Frontier
+from ..driver.incumbents import Goal, Incumbents, empty_pool
+from ..driver.loop import search
+from ..driver.pool import Pool
+from ..driver.schedule import Schedule
 from ..heuristics import refitting, swap
 from ..heuristics.backward import backward
 from ..heuristics.context import Context
 from ..heuristics.forward import forward
-from ..node import gram
-from ..node.incumbents import LeastSquaresIncumbents
+from ..least_squares.bounds.semidefinite import RootBound
+from ..least_squares.explorer import TreeExplorer
+from ..least_squares.incumbents import LeastSquaresIncumbents
+from ..least_squares.node import gram
 from ..problem.problem import Problem
 from ..runtime.clock import Clock
 from ..runtime.status import Status
-from ..search.driver import search
-from ..search.explorer import Explorer
-from ..search.forecast import enumeration_seconds
-from ..search.frontier import Frontier
-from ..search.incumbents import Goal, Incumbents, empty_pool
-from ..search.pool import Pool
-from ..search.schedule import Schedule
-from ..tree.explorer import TreeExplorer
 from .options import ROUNDINGS, Options
 
 _GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
@@ -60,7 +60,6 @@ class Strategy:
         self._root_bound = RootBound(data, frontier, clock)
         self._schedule: Schedule | None = None
         self._has_head_start = False
-        self._polished: tuple[int, ...] = ()
 
     def _incumbents(self, pool: Pool) -> Incumbents:
         return LeastSquaresIncumbents(self._problem.data, pool)
@@ -69,7 +68,7 @@ class Strategy:
         data, seed = self._problem.data, self._options.seed
         if self._options.bound == "auto":
             return TreeExplorer(data, seed)
-        from ..tree.paper import PaperExplorer
+        from ..least_squares.paper import PaperExplorer
 
         return PaperExplorer(data, seed)
 
@@ -127,7 +126,6 @@ class Strategy:
         self._give_head_start(bool(stoppable))
         if watch():
             return Status.INTERRUPTED
-        self._polished = frontier.incumbents.ranking(context.k, 1)[0].groups
         rival = (
             self._root_bound.take_turn if options.bound == "auto" and self.least_squares else None
         )
@@ -137,14 +135,6 @@ class Strategy:
 
         def between_tasks() -> bool:
             self._give_head_start()
-            self._polish()
             return watch()
 
         return search(self._schedule, between_tasks, *resources)
-
-    def _polish(self) -> None:
-        frontier = self._context.frontier
-        best = frontier.incumbents.ranking(frontier.goal.k, 1)[0].groups
-        if frontier.proof and best != self._polished:
-            self._polished = best
-            swap.polish(self._context, best)

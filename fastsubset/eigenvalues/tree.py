@@ -8,13 +8,13 @@ positive definite as a whole, or has no heavy row (see `gershgorin`).
 
 import numpy as np
 
-from ..bounds.gershgorin import list_heavy
 from ..compiler.jit import Singles, kernel, step
 from ..compiler.lanes import WIDTH, aligned
+from ..least_squares.bounds.gershgorin import list_heavy
+from ..least_squares.node.gram import Gram, include, include_work, next_contender
+from ..least_squares.node.scan_matrix import ScanMatrix, fill
+from ..least_squares.node.stack import NONE, Stack, list_free, spend
 from ..linalg.dense import ROUNDOFF, copy_scaled
-from ..node.gram import Gram, include, include_work, next_contender
-from ..node.panels import Panels, fill
-from ..node.stack import NONE, Stack, list_free, spend
 from ..runtime.clock import SLICE, Clock
 from .greedy import Greedy
 
@@ -36,24 +36,24 @@ def _is_definite(stack: Stack, gram: Gram, depth: int) -> bool:
 
 @kernel
 def explore(
-    stack: Stack, gram: Gram, panels: Panels, top: Singles, k: int, depth: int, budget: float
+    stack: Stack, gram: Gram, panels: ScanMatrix, top: Singles, k: int, depth: int, budget: float
 ) -> tuple[int, bool]:
     """Carry on from ``depth``; return the new depth, which is -1 at the end, and a flag.
 
     The flag is set if ``stack.chosen[:depth + 1]`` is not positive definite.
     """
-    tally = stack.tally[0]
-    tally.work = 0.0
-    while depth >= 0 and tally.work < budget:
+    counters = stack.counters[0]
+    counters.work = 0.0
+    while depth >= 0 and counters.work < budget:
         node, free, count = stack.nodes[depth], stack.free[depth], 0
-        tally.nodes += 1
-        tally.work += include_work(gram, node)
+        counters.nodes += 1
+        counters.work += include_work(gram, node)
         stack.chosen[depth] = next_contender(gram, free, depth, 1.0, 0)
         if stack.chosen[depth] != NONE:
             return depth, True
         if k - depth > 1 and not _is_definite(stack, gram, depth):
             size = list_free(stack, depth, panels.order)
-            tally.work += 2 * fill(panels, gram, node, depth, 1.0, size, True)
+            counters.work += 2 * fill(panels, gram, node, depth, 1.0, size, True)
             count = list_heavy(panels, top, size, k - depth, stack.covers[depth])
         if count == 0:
             depth -= 1
@@ -77,13 +77,13 @@ class EigenSearch:
 
     @property
     def nodes(self) -> int:
-        return int(self._stack.tally[0]["nodes"])
+        return int(self._stack.counters[0]["nodes"])
 
     def run(self, clock: Clock) -> float:
         """Improve the incumbent until it is the best; return the upper bound that was proven."""
         greedy, stack = self._greedy, self._stack
         A, k, p = greedy.A, greedy.k, len(greedy.A)
-        panels, top = Panels.allocate(p, k), aligned(k + 1, WIDTH, dtype=np.float32)
+        panels, top = ScanMatrix.allocate(p, k), aligned(k + 1, WIDTH, dtype=np.float32)
         while True:  # a better support changes the matrix, so the proof starts again
             shift = 4 * (k + 2) * (p + 8) * ROUNDOFF * (abs(greedy.value) + 2)
             # Any support that fails the test then really is better than the incumbent.

@@ -12,19 +12,22 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d,
 from .. import Result, select, solve
 from ..api.options import check_time_limit
 from ..compiler.jit import Floats
-from ..problem import table
-from ..problem.categorical import read_categorical
-from ..problem.constraints import resolve
-from ..problem.containers import column_names, is_frame, is_labelled
-from ..problem.model import Model
-from ..problem.responses import has_two_columns
-from ..problem.table import Table
-from ..problem.weights import with_relative_weights
+from ..containers.categorical import read_categorical
+from ..containers.kinds import column_names, is_frame, is_labelled
+from ..containers.responses import has_two_columns
+from ..families.base import Family
+from ..families.listing import FAMILIES
+from ..inputs import table
+from ..inputs.constraints import resolve
+from ..inputs.model import Model
+from ..inputs.table import Table
+from ..inputs.weights import with_relative_weights
 from ..runtime import checks
 from ..runtime.status import warn
 from .categories import explaining_text, require_one_coefficient_each
 from .sizes import choose, held_out_losses, least_size, size_cap, split
 
+_COUNTS = [name for name, family in FAMILIES.items() if family.has_rate]
 _SPARSE = "csr", "csc", "coo"
 
 
@@ -81,6 +84,10 @@ class Estimator(BaseEstimator):
     def coef_(self, coef: Floats) -> None:
         self.__dict__["coef_"] = coef
 
+    @property
+    def _distribution(self) -> Family:
+        return FAMILIES[checks.choice("family", self.family, FAMILIES)]
+
     def _options(self) -> dict[str, Any]:
         return {option.name: getattr(self, option.name) for option in fields(Estimator)}
 
@@ -103,7 +110,7 @@ class Estimator(BaseEstimator):
 
     def _response(self, y: Any) -> tuple[np.ndarray, Any]:
         """``y`` as a plain array, and in a form that keeps the order of its levels."""
-        if self.family == "binomial":
+        if self._distribution.has_classes:
             categorical = read_categorical(y)
             if categorical is not None:
                 return categorical.labels(), categorical
@@ -119,7 +126,7 @@ class Estimator(BaseEstimator):
     def _table(self, X: Any, y: Any, model: Model) -> Table:
         data = table.read(X, y, model, by_position=True)
         if self._uses_penalty() and self.weight_type == "auto":
-            return with_relative_weights(data, self.family)
+            return with_relative_weights(data, self._distribution)
         return data
 
     def _size_cap(self, data: Table, share: float = 1.0) -> int | None:
@@ -193,7 +200,7 @@ class Estimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.missing == "drop"
-        tags.target_tags.required, tags.target_tags.positive_only = True, self.family == "poisson"
+        tags.target_tags.required, tags.target_tags.positive_only = True, self.family in _COUNTS
         return tags
 
 
@@ -230,13 +237,13 @@ class CrossValidating(Estimator):
     def _cross_validate(self, X: Any, y: Any, groups: Any, **rows: Any) -> Self:
         checks.choice("rule", self.rule, ("min", "1se"))
         X, y, data = self._read(X, y, **rows)
-        folds, k_max = split(self.cv, X, y, groups, data, self.family), self.k_max
+        folds, k_max = split(self.cv, X, y, groups, data, self._distribution), self.k_max
         if k_max is None:
             weights = np.ones(len(data.y)) if data.weights is None else data.weights
             smallest = min(weights[train].sum() for train, _ in folds)
             k_max = self._size_cap(data, smallest / weights.sum())
         self.sizes_, self.deviance_path_ = held_out_losses(data, folds, k_max, self._options())
-        if self.family == "gaussian":
+        if self._distribution.is_least_squares:
             self.mse_path_ = self.deviance_path_
         self.k_ = int(self.sizes_[choose(self.deviance_path_, self.rule)])
         return self._keep(solve(data, None, self.k_, **self._options()))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.arrays import is_sparse, position
-from ..problem.schema import Schema
+from ..containers.arrays import is_sparse, position
+from ..containers.schema import Schema
 
 
 def _is_word(value: Any) -> bool:

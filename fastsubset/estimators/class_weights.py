@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats
-from ..problem.responses import Classes, require_variety
-from ..problem.table import Table
+from ..containers.responses import Classes
+from ..families.binomial import Binomial
+from ..inputs.table import Table
 from ..runtime import checks
 
 
@@ -39,7 +40,7 @@ def with_class_weights(data: Table, class_weight: Any, classes: Classes) -> Tabl
             f"class_weight must be 'balanced', a dictionary or None, not {class_weight!r}"
         )
 
-    require_variety(data.y[weights > 0], "binomial", classes)
+    Binomial().require_variety(data.y[weights > 0], classes)
     totals = np.bincount(codes, weights)
     factors = totals.mean() / totals
     # Balancing keeps the sum of the weights, so frequencies still give the criteria their n.

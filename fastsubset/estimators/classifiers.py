@@ -11,11 +11,11 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from .. import Result
 from ..compiler.jit import Floats
-from ..problem.arrays import DROP_ADVICE
-from ..problem.categorical import Categorical
-from ..problem.model import Model
-from ..problem.responses import Classes, has_two_columns, is_gap, require_two, seen_levels
-from ..problem.table import Table
+from ..containers.arrays import DROP_ADVICE
+from ..containers.categorical import Categorical
+from ..containers.responses import Classes, has_two_columns, is_gap, require_two, seen_levels
+from ..inputs.model import Model
+from ..inputs.table import Table
 from ..runtime import checks
 from ..runtime.status import warn
 from .base import ByCriterion, ByCrossValidation, Estimator, given

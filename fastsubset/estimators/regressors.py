@@ -8,8 +8,8 @@ from sklearn.metrics import r2_score
 
 from .. import Result
 from ..compiler.jit import Floats
-from ..problem.arrays import as_vector, for_each_row
-from ..problem.responses import read_as_fitted
+from ..containers.arrays import as_vector, for_each_row
+from ..containers.responses import read_as_fitted
 from .base import ByCriterion, ByCrossValidation, Estimator, given
 
 
@@ -33,14 +33,14 @@ class _Regressor(RegressorMixin, Estimator):
         """
         predicted = self.predict(X, **given(offset=offset, exposure=exposure))
         self._check_scoring(offset, exposure)
-        if self.family == "gaussian":
+        if self._distribution.is_least_squares:
             return self._score(r2_score, np.asarray(y, float), predicted, sample_weight)
 
         shape = len(predicted), len(self.coef_)
         weights = for_each_row("sample_weight", sample_weight, shape)
         if weights is None:
             weights = np.ones(len(predicted))
-        if self.family == "binomial":
+        if self._distribution.has_classes:
             observed, _, trials = read_as_fitted(y, self.result_.classes, shape)
             if trials is not None:
                 weights = weights * trials

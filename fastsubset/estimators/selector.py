@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..problem.arrays import is_sparse
-from ..problem.containers import column_names, is_frame, unwrap
+from ..containers.arrays import is_sparse
+from ..containers.kinds import column_names, is_frame, unwrap
 from .base import ByCriterion, CrossValidating
 
 

@@ -6,16 +6,16 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 from sklearn.model_selection import check_cv
 
 from .. import Result, SeparationWarning, path
 from ..api.prepare import make_problem
 from ..compiler.jit import Floats, Ints
-from ..loss.design import FARTHEST
-from ..problem.constraints import Constraints
-from ..problem.model import Model
-from ..problem.table import Table
+from ..families.base import Family
+from ..families.listing import FAMILIES
+from ..inputs.constraints import Constraints
+from ..inputs.model import Model
+from ..inputs.table import Table
 from ..results.criteria import mean_and_error
 from ..rules.feasible import least_model
 
@@ -54,14 +54,14 @@ def least_size(
 
 
 def split(
-    cv: Any, X: Any, y: Any, groups: Any, data: Table, family: str
+    cv: Any, X: Any, y: Any, groups: Any, data: Table, family: Family
 ) -> list[tuple[Ints, Ints]]:
     """The splitter sees the user's own rows. The folds number those of ``data``."""
     place = np.arange(len(y))
     if data.kept is not None:
         place[:] = -1
         place[data.kept] = np.arange(len(data.kept))
-    has_classes = family == "binomial" and data.trials is None and not (data.y % 1).any()
+    has_classes = family.has_classes and data.trials is None and not (data.y % 1).any()
     if has_classes and isinstance(cv, numbers.Integral | None):
         y = data.y[place]
         cv = check_cv(cv, y, classifier=True)
@@ -80,12 +80,7 @@ def split(
 
 def _deviances(model: Result, X: Any, y: Floats, offset: Floats | None) -> Floats:
     """From the linear predictor, since a separated model's probabilities round to 0 and 1."""
-    linear = model.linear_predictor(X, offset=offset)
-    if model.family == "gaussian":
-        return (y - linear) ** 2
-    if model.family == "poisson":
-        return 2 * (xlogy(y, y) - y - y * linear + np.exp(np.minimum(linear, FARTHEST)))
-    return 2 * (xlogy(y, y) + xlogy(1 - y, 1 - y) - y * linear + np.logaddexp(0, linear))
+    return FAMILIES[model.family].deviances(y, model.linear_predictor(X, offset=offset))
 
 
 def held_out_losses(

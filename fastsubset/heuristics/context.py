@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Ints
+from ..driver.frontier import Frontier
 from ..linalg.columns import Columns
 from ..problem.projection import Projection, project
 from ..rules.support import Usage
 from ..runtime.clock import SLICE, Clock
-from ..search.frontier import Frontier
 
 _QUICK_FIT = SLICE / 20  # multiplications
 _PATIENCE = 10  # sizes past twice the best, after which a criterion hardly ever turns again

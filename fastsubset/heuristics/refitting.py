@@ -1,5 +1,6 @@
 """The greedy methods for groups, limits, rules and likelihoods, which fit each candidate."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -19,9 +20,9 @@ _SCORING_ERROR = 1e-6
 Scored = tuple[float, list[int]]
 
 
-def _best(context: Context, candidates: Iterable[list[int]]) -> Scored:
-    """Offer every candidate, and return the first of the best."""
-    best: Scored = math.inf, []
+def _best(context: Context, candidates: Iterable[list[int]], bar: float = math.inf) -> Scored:
+    """Offer every candidate, and return the first of the best; no groups if none beats ``bar``."""
+    best: Scored = bar, []
     for groups in candidates:
         if (objective := context.offer(groups, best[0])) < best[0] * (1 - _MARGIN):
             best = objective, groups
@@ -61,22 +62,30 @@ def allowed_part(usage: Usage, wanted: Iterable[int], most: float = math.inf) ->
     return groups
 
 
-def _promising_additions(context: Context, groups: list[int], k: int) -> Iterator[list[int]]:
-    """The additions that may beat the one that looks best, or may be of interest to the pool."""
+def _best_addition(context: Context, groups: list[int], k: int) -> Scored:
+    """Fit the addition that looks best, and then those that may beat it or interest the pool."""
     data, usage = context.data, context.usage
     if data.group_count < _FEW_GROUPS:
-        return _additions(usage, range(data.group_count), groups, k)
+        return _best(context, _additions(usage, range(data.group_count), groups, k))
     estimates, bounds = context.frontier.incumbents.score_additions(groups)
-    favourite = next(_additions(usage, estimates.argsort().tolist(), groups, k), None)
-    if favourite is None:
-        return iter(())
+    ranked = _additions(usage, estimates.argsort(kind="stable").tolist(), groups, k)
+    favourite = _best(context, itertools.islice(ranked, 1))
+    objective, larger = favourite
+    if not larger:
+        return favourite
     size = len(groups) + 1
-    needed = max(context.offer(favourite), context.cutoff(size, size)) * (1 + _SCORING_ERROR)
+    needed = max(objective, context.cutoff(size, size)) * (1 + _SCORING_ERROR)
     promising = ~(bounds > needed)
-    promising[favourite[len(groups)]] = True
     if len(data.rules):  # a group that brings others along has no bound
         promising |= has_requirements(data.rules)
-    return _additions(usage, np.flatnonzero(promising).tolist(), groups, k)
+    newcomer = larger[len(groups)]
+    promising[newcomer] = False
+    others = _additions(usage, np.flatnonzero(promising).tolist(), groups, k)
+    rival = _best(context, others, objective * (1 + 2 * _MARGIN))
+    if not rival[1]:
+        return favourite
+    wins_a_tie = rival[1][len(groups)] < newcomer
+    return rival if wins_a_tie or rival[0] < objective * (1 - _MARGIN) else favourite
 
 
 def _grow(context: Context, groups: list[int], k: int, to_the_end: bool = True) -> Scored:
@@ -84,7 +93,7 @@ def _grow(context: Context, groups: list[int], k: int, to_the_end: bool = True) 
     while len(grown) < k and objective > PERFECT:
         if not to_the_end and not context.is_worth_growing(len(grown)):
             break
-        lower, larger = _best(context, _promising_additions(context, grown, k))
+        lower, larger = _best_addition(context, grown, k)
         if not lower < objective * (1 - _MARGIN):
             break
         objective, grown = lower, larger

@@ -1,7 +1,5 @@
 """Exchange columns while that helps. It also gives the exact search its models to beat."""
 
-from collections.abc import Sequence
-
 from ..compiler.jit import Ints
 from . import refitting
 from .backward import prune
@@ -28,12 +26,6 @@ def swap(context: Context) -> None:
 
 def _offer_swapped(context: Context, k: int, start: Ints) -> None:
     context.offer_columns(climb(context, k, start, swap=True).members)
-
-
-def polish(context: Context, groups: Sequence[int]) -> None:
-    """See whether swaps improve a model."""
-    if context.plain and len(groups) > 1:
-        _offer_swapped(context, len(groups), context.to_columns(groups))
 
 
 def first_incumbents(context: Context) -> None:

@@ -12,12 +12,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..driver.explorer import STEP_WORK, Effort
+from ..driver.incumbents import Incumbents
+from ..driver.workers import in_threads
 from ..linalg.columns import Columns
 from ..rules.support import Usage
 from ..runtime.clock import SLICE, OutOfTime, Pause
-from ..search.explorer import STEP_WORK, Effort
-from ..search.incumbents import Incumbents
-from ..search.workers import in_threads
 from .context import Context
 from .moves import Position
 from .refitting import descend

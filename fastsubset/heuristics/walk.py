@@ -139,11 +139,11 @@ def advance(
 ) -> bool:
     """Carry on for some work; return whether the chain has ended."""
     at, chain = refer(position), refer(whole)
-    state, now, tally = chain.state[0], at.state[0], at.fit.state[0]
-    tally.work = 0.0
+    state, now, counters = chain.state[0], at.state[0], at.fit.state[0]
+    counters.work = 0.0
     if fresh:
         empty(at)
-    while tally.work < budget:
+    while counters.work < budget:
         now.time += 1
         lock(at, usage)
         if chain.counts[_PENDING]:

@@ -1,1 +1,1 @@
-"""The explorer of binomial and Poisson models."""
+"""The search for a likelihood: its tree, what a node knows, its bounds and its fits."""

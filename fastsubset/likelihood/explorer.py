@@ -7,24 +7,32 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from ..driver.explorer import (
+    STEP_WORK,
+    Allowance,
+    Effort,
+    Explorer,
+    HeuristicTurn,
+    Step,
+    plain_seed,
+)
+from ..driver.incumbents import Incumbents
+from ..driver.pool import Pool
+from ..driver.subtree import Subtree, Worklist
 from ..linalg.columns import Columns, most_columns
-from ..loss.design import Design
-from ..loss.fit import Fit
 from ..runtime.clock import Pause, never_pause
-from ..search.explorer import STEP_WORK, Allowance, Effort, Explorer, Hunt, Step, plain_seed
-from ..search.incumbents import Incumbents
-from ..search.pool import Pool
-from ..search.subtree import Pile, Subtree
-from .cursor import Cursor
-from .groups import describe
+from .fit.design import Design
+from .fit.workspace import Fit
 from .incumbents import LikelihoodIncumbents
-from .loop import explore
-from .remainders import with_room
-from .stack import NONE, Tree, most_fitted
+from .node.remainders import with_room
+from .node.stack import NONE, Tree, most_fitted
+from .tree.cursor import Cursor
+from .tree.groups import describe
+from .tree.loop import explore
 
 _GROWTH = 1.6  # of a subtree, with each further column that its slack could pay for
-_HUNT_PASSES = 50.0  # over the data; a turn of the heuristic takes about so many at the least
-_MOST_IDLE = 3  # stacks; they are large, and a path has a pile for every few sizes
+_HEURISTIC_PASSES = 50.0  # over the data; a turn of the heuristic takes about so many at the least
+_MOST_IDLE = 3  # stacks; they are large, and a path has a worklist for every few sizes
 
 
 class LikelihoodExplorer(Explorer):
@@ -35,7 +43,7 @@ class LikelihoodExplorer(Explorer):
     ) -> None:
         self._design, self._data, self._seed = design, data, plain_seed(seed)
         self._setting = describe(design, data, pause)
-        self.least_hunt = _HUNT_PASSES * design.X.size
+        self.least_turn = _HEURISTIC_PASSES * design.X.size
         self._own, self._lock, self._idle = threading.local(), threading.Lock(), list[Cursor]()
 
     def __reduce__(self) -> tuple[type, tuple[Design, Columns, int]]:
@@ -63,8 +71,8 @@ class LikelihoodExplorer(Explorer):
             size = max(most_fitted(self._design), widest) + groups.remainders
             own.design = with_room(self._design, groups.remainders)
             own.fit = Fit.allocate(own.design, size)
-        cursor.stack.tally["nodes"] = 0
-        cursor.stack.tally["found"] = NONE
+        cursor.stack.counters["nodes"] = 0
+        cursor.stack.counters["found"] = NONE
         own.fit.state["work"] = 0.0
         return Tree(own.design, groups, cursor.stack, own.fit, incumbents.pool)
 
@@ -74,28 +82,30 @@ class LikelihoodExplorer(Explorer):
     ) -> int:  # fmt: skip
         """Run the kernel, and offer the models that it stops at."""
         assert isinstance(incumbents, LikelihoodIncumbents)
-        tally, state = tree.stack.tally[0], tree.fit.state[0]
+        counters, state = tree.stack.counters[0], tree.fit.state[0]
         while True:
             level = explore(tree, top, level, deepest, float(allowance.work), allowance.nodes)
-            if tally["found"] == NONE:
+            if counters["found"] == NONE:
                 return level
             before = incumbents.work
-            incumbents.offer(tree.stack.chosen[: tally["found"]])
-            tally["found"] = NONE
+            incumbents.offer(tree.stack.chosen[: counters["found"]])
+            counters["found"] = NONE
             state["work"] += incumbents.work - before + 2 * STEP_WORK
 
-    def _report(self, tree: Tree, pile: Pile) -> Step:
-        return Step(pile, int(tree.stack.tally[0]["nodes"]), float(tree.fit.state[0]["work"]))
+    def _report(self, tree: Tree, worklist: Worklist) -> Step:
+        return Step(
+            worklist, int(tree.stack.counters[0]["nodes"]), float(tree.fit.state[0]["work"])
+        )
 
-    def step(self, pile: Pile, incumbents: Incumbents, allowance: Allowance) -> Step:
-        with self._cursor(incumbents, pile.bookmark) as cursor:
-            if not (held := cursor.take_back(pile.subtrees)):
+    def step(self, worklist: Worklist, incumbents: Incumbents, allowance: Allowance) -> Step:
+        with self._cursor(incumbents, worklist.bookmark) as cursor:
+            if not (held := cursor.take_back(worklist.subtrees)):
                 held = [0]
-                cursor.load(pile.subtrees[-1])
+                cursor.load(worklist.subtrees[-1])
             tree = self._tree(cursor, incumbents)
             level = self._run(tree, incumbents, held[-1], held[0], cursor.deepest, allowance)
-            left = pile.subtrees[: -len(held)] + cursor.hand_out(held[-1], level)
-            return self._report(tree, Pile(left, cursor))
+            left = worklist.subtrees[: -len(held)] + cursor.hand_out(held[-1], level)
+            return self._report(tree, Worklist(left, cursor))
 
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
         """In the search a child has its parent's fit, so the way to the first node is free."""
@@ -109,17 +119,15 @@ class LikelihoodExplorer(Explorer):
                 children.append(cursor.export(1))
                 level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=sys.maxsize))
             rest = [cursor.export(0)] if level == 0 else []
-            return self._report(tree, Pile(rest + children[::-1]))
+            return self._report(tree, Worklist(rest + children[::-1]))
 
     def guess(self, subtree: Subtree, pool: Pool) -> float | None:
         """Under a criterion, the sizes that the bound has left tell how much slack there is."""
         return _GROWTH ** min(subtree.high - subtree.size, 100) if pool.price.any() else None
 
-    def improve(self, incumbents: Incumbents, hunt: Hunt, allowance: Allowance) -> Effort:
-        from .tabu import Relinearising  # a short search never needs it
+    def improve(self, incumbents: Incumbents, turn: HeuristicTurn, allowance: Allowance) -> Effort:
+        from .tabu import Relinearising
 
         if not hasattr(self._own, "walker"):
-            self._own.walker = Relinearising(self._design, self._data, [self._seed, hunt.number])
-        effort = self._own.walker.run(incumbents, hunt.sizes, allowance.work / 2, allowance.pause)
-        work = self._own.walker.try_swaps(incumbents, incumbents.k, effort.work)
-        return effort._replace(work=effort.work + work)
+            self._own.walker = Relinearising(self._design, self._data, [self._seed, turn.number])
+        return self._own.walker.run(incumbents, turn.sizes, allowance.work, allowance.pause)

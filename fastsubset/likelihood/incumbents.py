@@ -7,17 +7,17 @@ from typing import Self
 import numpy as np
 
 from ..compiler.jit import Floats, Ints, kernel
+from ..driver.incumbents import Incumbents
+from ..driver.pool import Pool, insert
 from ..heuristics.refitting import removals
 from ..linalg.additions import Additions, Expansion, score_additions
 from ..linalg.columns import Columns
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
-from ..loss.design import Design, means
-from ..loss.exact import Fitted, fit_exactly, fit_from
-from ..loss.fit import Fit, list_model
 from ..rules.support import Usage, least_df
-from ..search.incumbents import Incumbents
-from ..search.pool import Pool, insert
+from .fit.design import Design, means
+from .fit.exact import Fitted, fit_exactly, fit_from
+from .fit.workspace import Fit, list_model
 
 _FIXED_FIRST = 0.5  # the share of its noise that a fixed column is given, so that it is no spare
 
@@ -41,6 +41,7 @@ class LikelihoodIncumbents(Incumbents):
         super().__init__(pool)
         self._design, self._data, self._usage = design, data, Usage.allocate(data.rules)
         self._fit, self._listed = Fit.allocate(design, 1), np.empty(len(design.X), np.int64)
+        self._last_fit: tuple[list[int], tuple[list[int], Ints, Fitted]] | None = None
         self.latest = np.zeros(len(design.X))
         """The coefficients of the last model that was fitted to the end."""
 
@@ -69,6 +70,11 @@ class LikelihoodIncumbents(Incumbents):
 
     def fit_model(self, groups: list[int]) -> tuple[list[int], Ints, Fitted]:
         """Also return the groups that the fit needs, and its columns."""
+        if self._last_fit is None or self._last_fit[0] != groups:
+            self._last_fit = groups.copy(), self._fit_anew(groups)
+        return self._last_fit[1]
+
+    def _fit_anew(self, groups: list[int]) -> tuple[list[int], Ints, Fitted]:
         columns = self._independent(self._columns(groups))
         owners = set((self._data.starts.searchsorted(columns, "right") - 1).tolist())
         needed = self._usage.completed([group for group in groups if group in owners])

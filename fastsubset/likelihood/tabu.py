@@ -5,23 +5,23 @@ and one that beats the anchor takes its place. When none does, the chain ends.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..compiler.jit import Floats
-from ..heuristics.refitting import allowed_part, swaps
+from ..driver.explorer import STEP_WORK, Effort
+from ..driver.incumbents import Goal, Incumbents
+from ..heuristics.refitting import allowed_part
 from ..heuristics.tabu import SAME, Tabu, Walker, next_size
+from ..least_squares.incumbents import LeastSquaresIncumbents
 from ..linalg.columns import Columns
 from ..linalg.standardise import standardise
-from ..loss.design import Design, means
-from ..node.incumbents import LeastSquaresIncumbents
 from ..problem.projection import compress
 from ..rules.support import Usage
 from ..runtime.clock import Pause
-from ..search.explorer import STEP_WORK, Effort
-from ..search.incumbents import Goal, Incumbents
+from .fit.design import Design, means
 from .incumbents import LikelihoodIncumbents
 
 _CANDIDATES = 4  # the models that are fitted exactly, for each anchor
@@ -59,8 +59,6 @@ class Relinearising:
         self._usage = Usage.allocate(data.rules)
         self._anchor: Sequence[int] | None = None
         self._size, self._at_random = 0, False
-        self._swapped: tuple[int, ...] = ()
-        self._swaps: Iterator[list[int]] = iter(())
 
     def _begin(self, incumbents: Incumbents, sizes: Sequence[int]) -> Sequence[int]:
         """The best model so far; then, in turns, a part of it and a few groups at random."""
@@ -72,18 +70,6 @@ class Relinearising:
         elif visit:
             groups = self._rng.permutation(groups)[: self._rng.integers(len(groups) + 1)].tolist()
         return allowed_part(self._usage, groups, self._size)
-
-    def try_swaps(self, incumbents: LikelihoodIncumbents, size: int, budget: float) -> float:
-        """Go on through the neighbours of the best model, whose near ties the approximation may
-        misjudge. Return the work."""
-        best, work = incumbents.ranking(size, 1)[0], -incumbents.work
-        if best.groups != self._swapped:
-            count, self._swapped = self._data.group_count, best.groups
-            self._swaps = swaps(self._usage, count, best.groups, len(best.groups))
-        while work + incumbents.work < budget and (groups := next(self._swaps, None)):
-            incumbents.offer(groups, best.objective)
-            work += STEP_WORK / 2
-        return work + incumbents.work
 
     def _move(
         self, incumbents: LikelihoodIncumbents, anchor: Sequence[int], pause: Pause

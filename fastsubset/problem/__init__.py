@@ -1,1 +1,1 @@
-"""The user's data in, one scaled and reduced `Problem` out; and the way back."""
+"""One scaled and reduced `Problem`, and the way back from its models."""

@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..containers.naming import Finder
+from ..containers.schema import Schema
+from ..inputs.constraints import Constraints
+from ..inputs.limits import impose
+from ..inputs.model import Model
+from ..inputs.rules import Rules
 from ..linalg.columns import Columns, group_starts
 from ..linalg.dependence import Dependence
 from ..linalg.standardise import RANK_TOLERANCE
 from ..runtime.clock import Clock
 from . import redundancy
-from .constraints import Constraints
-from .limits import impose
-from .model import Model
-from .naming import Finder
 from .projection import compress
 from .reduce import Reduced, factoring_flops
-from .rules import Rules
-from .schema import Schema
 
 # The squared length of y is the unit of every objective, so it must be a number.
 _LENGTH_RANGE = 1e-150, 1e154

@@ -13,11 +13,11 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..compiler.lapack import absorb
+from ..containers.arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks
+from ..containers.lazy import compute, delayed, row_chunks
 from ..linalg.standardise import RANK_TOLERANCE, standardise
 from ..runtime.clock import Clock
 from ..runtime.machine import memory_limit, require_memory
-from .arrays import BLOCK, Matrix, dense, is_dask, require_finite, row_blocks
-from .lazy import compute, delayed, row_chunks
 
 # Data with several times more rows than columns is factored as it is read: if it is narrow,
 # because that costs little and speeds up every fit; if it is large, so that it is never copied.

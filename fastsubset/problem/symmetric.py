@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..compiler.jit import Floats
+from ..containers.arrays import as_matrix, dense, require_finite
 from ..runtime.machine import require_memory
-from .arrays import as_matrix, dense, require_finite
 from .reduce import Reduced
 
 # Asymmetry or indefiniteness up to this many roundings of the input's own precision is rounding.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
-from ..problem.new_rows import multiply
-from ..problem.schema import Schema
+from ..containers.schema import Schema
+from ..inputs.new_rows import multiply
 from ..runtime.status import Status
 from .result import ReadOnly, Result
 

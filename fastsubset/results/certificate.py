@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..containers.arrays import dense, require_finite
+from ..inputs import table
+from ..inputs.model import Model
 from ..linalg.standardise import CONSTANT, RANK_TOLERANCE
-from ..problem import table
-from ..problem.arrays import dense, require_finite
-from ..problem.model import Model
 from ..runtime.status import Status
 from .result import ReadOnly
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiler.jit import Floats
+from ..inputs.weights import warn_if_small
 from ..linalg.fit import PERFECT
-from ..problem.weights import warn_if_small
 from ..runtime import checks
 
 NAMES = "aic", "aicc", "bic", "ebic", "cp", "adjr2"

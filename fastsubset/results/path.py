@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compiler.jit import Floats
-from ..problem.weights import SMALL_MEAN
+from ..inputs.weights import SMALL_MEAN
 from ..runtime.status import Status
 from .criteria import Criteria, Criterion, best_place, check_criterion
 from .result import Result, loss_name

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
-from ..problem.new_rows import multiply
-from ..problem.offsets import read_offset
-from ..problem.schema import Schema
-from ..problem.table import require_aligned
+from ..containers.schema import Schema
+from ..families.listing import FAMILIES
+from ..inputs.new_rows import multiply
+from ..inputs.offsets import read_offset
+from ..inputs.table import require_aligned
 from ..runtime import checks
 from ..runtime.status import Status
 from .tables import Summary, table
@@ -104,7 +105,9 @@ class Result(ReadOnly):
         linear = multiply(X, self._schema, self.coef, gaps) + self.intercept
         require_aligned(X=X, offset=offset, exposure=exposure)
         shape = len(linear), len(self.coef)
-        added = read_offset(offset, exposure, self.family, shape, "drop" if gaps else None)
+        added = read_offset(
+            offset, exposure, FAMILIES[self.family], shape, "drop" if gaps else None
+        )
         return linear if added is None else linear + added
 
     def predict(
@@ -116,11 +119,7 @@ class Result(ReadOnly):
         that lacks one of them is predicted as NaN. The offset is by default 0, and the exposure 1.
         """
         linear = self.linear_predictor(X, offset=offset, exposure=exposure, missing=missing)
-        if self.family == "gaussian":
-            return linear
-        from scipy.special import expit
-
-        return np.exp(linear) if self.family == "poisson" else expit(linear)
+        return FAMILIES[self.family].mean(linear)
 
     def summary(self) -> Summary:
         """A table for people to read. It has no p-values: they do not hold after selection."""
@@ -159,4 +158,4 @@ class Result(ReadOnly):
 
 
 def loss_name(result: Result) -> str:
-    return "RSS" if result.family == "gaussian" else "deviance"
+    return FAMILIES[result.family].loss_name

@@ -6,15 +6,15 @@ import pytest
 import fastsubset
 from fastsubset import solve
 from fastsubset.api.prepare import make_problem, read
-from fastsubset.api.strategy import Strategy
 from fastsubset.datasets import make_gaussian, make_outcomes
+from fastsubset.driver.incumbents import Goal, empty_pool
+from fastsubset.driver.schedule import Schedule
 from fastsubset.heuristics import refitting
+from fastsubset.inputs.model import Model
+from fastsubset.least_squares.incumbents import LeastSquaresIncumbents
 from fastsubset.likelihood.incumbents import LikelihoodIncumbents
-from fastsubset.node.incumbents import LeastSquaresIncumbents
 from fastsubset.problem import projection
-from fastsubset.problem.model import Model
 from fastsubset.runtime import clock
-from fastsubset.search.incumbents import Goal, empty_pool
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastsubset.NotProvenWarning")
 OPTIONS = [
@@ -95,11 +95,7 @@ def test_a_likelihood_runs_forward_selection_before_its_limit(monkeypatch):
     X, y = make_outcomes(300, 60, 20, "binomial", rho=0.7)
     forward = solve(X, y, 20, family="binomial", method="forward")
     tasks = []
-
-    def count_task(self):
-        tasks.append(self)
-
-    monkeypatch.setattr(Strategy, "_polish", count_task)
+    monkeypatch.setattr(Schedule, "plan", lambda self: tasks.append(self))
     monkeypatch.setattr(clock.Clock, "elapsed", property(lambda _: min(len(tasks), 3) * 20.0))
     result = solve(X, y, 20, family="binomial", n_jobs=1)
     assert result.status == "time_limit" and result.objective <= forward.objective

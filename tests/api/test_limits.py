@@ -12,7 +12,7 @@ import fastsubset
 from fastsubset import Interrupted, NotProvenWarning, solve
 from fastsubset.api import run
 from fastsubset.compiler.stopwatch import Stopwatch
-from fastsubset.search import workers
+from fastsubset.driver import workers
 
 ENDLESS = "gauss-150-200-10-0-3"
 

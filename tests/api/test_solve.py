@@ -158,7 +158,7 @@ def test_many_targets(options):
 
 
 def test_many_targets_hands_hard_ones_to_the_driver(monkeypatch):
-    monkeypatch.setattr("fastsubset.tree.many._PATIENCE", 1.0)
+    monkeypatch.setattr("fastsubset.least_squares.many._PATIENCE", 1.0)
     X, y = naive.problem(0)
     batch = fastsubset.solve_many(X, np.column_stack([y, y[::-1]]), 4)
     assert batch.rss == pytest.approx([naive.optimum(X, y, 4), naive.optimum(X, y[::-1], 4)])

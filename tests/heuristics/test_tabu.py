@@ -8,7 +8,7 @@ from fastsubset.api.prepare import make_problem, read
 from fastsubset.compiler.jit import kernel
 from fastsubset.heuristics import moves, tableau
 from fastsubset.heuristics import tabu as searches
-from fastsubset.problem.model import Model
+from fastsubset.inputs.model import Model
 from fastsubset.runtime.clock import never_pause
 
 GROUPS = np.array([0, 0, 0, 1, 2, 2, *range(3, 11)])

@@ -17,8 +17,10 @@ from processes import ROOT, SOLVE, python
 import fastsubset
 from fastsubset import SeparationWarning, select, solve
 from fastsubset.datasets import make_outcomes
-from fastsubset.likelihood import cursor, explorer, incumbents, stack
-from fastsubset.search import schedule, workers
+from fastsubset.driver import schedule, workers
+from fastsubset.likelihood import explorer, incumbents
+from fastsubset.likelihood.node import stack
+from fastsubset.likelihood.tree import cursor
 
 FAMILIES = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 LOGIT = {"family": "binomial", "fit_intercept": True}
@@ -261,7 +263,7 @@ def test_heuristics(family):
 def test_limits_threads_and_a_checkpoint(tmp_path, monkeypatch):
     X, y = make_outcomes(200, 32, 5, "binomial", rho=0.5, spread=0.7)
     best, saved = solve(X, y, 8, n_jobs=1, **LOGIT), {"checkpoint": tmp_path / "search"}
-    monkeypatch.setattr(schedule, "FIRST_HUNT", 0.0)
+    monkeypatch.setattr(schedule, "FIRST_HEURISTIC", 0.0)
     stopped = solve(X, y, 8, node_limit=best.nodes // 4, **saved, **LOGIT)
     assert stopped.status == "node_limit" and stopped.remaining_time > 0
     assert 0.5 * best.deviance < stopped.lower_bound <= best.deviance <= stopped.deviance
@@ -284,7 +286,7 @@ def test_ctrl_c_keeps_the_model():
 
 
 def test_least_squares_does_not_even_import_it():
-    ours = "{'fastsubset.loss', 'fastsubset.likelihood'}"
+    ours = "{'fastsubset.likelihood'}"
     assert python(f"{SOLVE}; print({ours} & set(sys.modules))", ROOT) == "set()"
 
 

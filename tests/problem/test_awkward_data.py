@@ -6,9 +6,9 @@ import stress
 
 import fastsubset
 from fastsubset import solve
+from fastsubset.least_squares.tree import loop
 from fastsubset.linalg import standardise
 from fastsubset.problem import reduce
-from fastsubset.tree import loop
 
 
 @pytest.mark.parametrize("first", range(0, 1200, 200))

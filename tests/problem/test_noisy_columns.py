@@ -12,8 +12,8 @@ import stress
 import fastsubset
 from fastsubset import solve
 from fastsubset.api.prepare import make_problem, read
+from fastsubset.inputs.model import Model
 from fastsubset.linalg.factor import factorise
-from fastsubset.problem.model import Model
 
 STAMP = 1.7e9
 

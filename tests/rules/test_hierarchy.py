@@ -13,9 +13,9 @@ from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardSca
 
 from fastsubset import solve
 from fastsubset.estimators import BestSubsetRegressor
-from fastsubset.problem import table
-from fastsubset.problem.hierarchy import hierarchy
-from fastsubset.problem.model import Model
+from fastsubset.inputs import table
+from fastsubset.inputs.hierarchy.requirements import hierarchy
+from fastsubset.inputs.model import Model
 
 pytestmark = pytest.mark.filterwarnings("error:requires=")
 

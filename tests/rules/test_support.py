@@ -5,7 +5,7 @@ from campaign.supports import Supports, draw_rules
 from fastsubset.api.prepare import make_problem, read
 from fastsubset.compiler.jit import kernel
 from fastsubset.compiler.reference import refer
-from fastsubset.problem.model import Model
+from fastsubset.inputs.model import Model
 from fastsubset.rules.support import BROKEN, Usage, propagate
 
 

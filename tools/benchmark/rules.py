@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import fastsubset
+from fastsubset.containers.schema import Schema, Source
 from fastsubset.datasets import make_market
-from fastsubset.problem.hierarchy import hierarchy as read_hierarchy
-from fastsubset.problem.schema import Schema, Source
+from fastsubset.inputs.hierarchy.requirements import hierarchy as read_hierarchy
 
 from . import reference, report
 from .against_peers import ours, solve

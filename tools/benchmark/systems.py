@@ -181,7 +181,7 @@ def checkpoints(settings: Namespace) -> None:
     """The saves are timed themselves, since their cost is far below the machine's noise."""
     from unittest import mock
 
-    from fastsubset.search.checkpoint import Checkpoint
+    from fastsubset.driver.checkpoint import Checkpoint
 
     save, spent = Checkpoint.save, []
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
-from fastsubset.tree import explorer
+from fastsubset.least_squares import explorer
 
 
 @contextlib.contextmanager
@@ -23,7 +23,7 @@ def counting(reached: Counter[str]) -> Iterator[None]:
         {
             bound.__name__.rpartition(".")[2]
             for cursor in cursors
-            for account, (bound, _) in enumerate(cursor.frame.bounds)
-            if cursor._search.accounts.balance[:, account].any()
+            for number, (bound, _) in enumerate(cursor.subproblem.bounds)
+            if cursor._search.payoffs.balance[:, number].any()
         }
     )

@@ -7,13 +7,14 @@ from unittest import mock
 
 import numpy as np
 
-from fastsubset.bounds import dominance, perspective
+from fastsubset.driver import backlog, schedule, workers
+from fastsubset.driver import explorer as tasks
+from fastsubset.driver import loop as driver
 from fastsubset.heuristics import swap
+from fastsubset.least_squares.bounds import dominance, perspective
+from fastsubset.least_squares.node import gram
+from fastsubset.least_squares.tree import cursor, subproblem
 from fastsubset.likelihood import explorer as likelihood
-from fastsubset.node import gram
-from fastsubset.search import backlog, driver, schedule, workers
-from fastsubset.search import explorer as tasks
-from fastsubset.tree import cursor, explorer, frame
 
 _HEURISTICS = "tabu", "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
 
@@ -65,21 +66,21 @@ def draw_search(rng: np.random.Generator, model: dict[str, Any], p: int) -> dict
 def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iterator[None]:
     work = least_work * 10 ** rng.uniform(0, 3)
     choices = [
-        (0.7, [(swap, "first_incumbents", lambda _: None), (swap, "polish", lambda *_: None)]),
+        (0.7, [(swap, "first_incumbents", lambda _: None)]),
         (0.5, [(workers, "ALONE", work), (workers, "SLICE", work), (driver, "NODES_TO_SHARE", 4)]),
-        (0.6, [(frame, "PATIENCE", -1.0)]),
+        (0.6, [(subproblem, "PATIENCE", -1.0)]),
         (0.5, [(tasks, "STEP_WORK", 0.0), (dominance, "_WEAK", np.inf)]),
         (0.85, [(gram, "TINY", 0)]),
         (0.1, [(gram, "_COLLINEAR", 0.0), (gram, "_FEW", 2.0), (gram, "_FAR", 1.1)]),
         (0.5, [(cursor, "MOST_FITS", 0.0)]),
-        (0.3, [(explorer, "LARGE_SUBTREE", 2.0), (perspective, "MOST_COLUMNS", 0)]),
+        (0.3, [(perspective, "MOST_COLUMNS", 0)]),
         (
             0.15,
             [
-                (schedule, "FIRST_HUNT", 0.0),
+                (schedule, "FIRST_HEURISTIC", 0.0),
                 (schedule, "FIRST_FORECAST", 0.0),
                 (schedule, "HOPELESS", 0.0),
-                (likelihood, "_HUNT_PASSES", 0.0),
+                (likelihood, "_HEURISTIC_PASSES", 0.0),
             ],
         ),
         (0.5, [(backlog, "FINE_AFTER", 0.0), (backlog, "FINE_WIDTH", 1)]),

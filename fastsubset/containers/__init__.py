@@ -1,0 +1,1 @@
+"""Arrays, frames and model matrices, as plain numbers and names."""

@@ -1,0 +1,1 @@
+"""The arguments of a call, read and checked: the data, and what is asked of the model."""

@@ -1,0 +1,1 @@
+"""Which columns are products or powers of which, read from their names."""

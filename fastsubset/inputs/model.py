@@ -1,0 +1,73 @@
+"""The options that say which problem is to be solved."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..families.base import Family
+from ..families.listing import FAMILIES
+from ..runtime import checks
+from .offsets import require_counts_family
+
+_LIMITS = "nonnegative", "coef_bounds", "coef_sum"
+
+
+@dataclass(frozen=True)
+class Model:
+    fit_intercept: bool = False
+    ridge: float = 0.0
+    sample_weight: Any = None
+    include: Any = ()
+    exclude: Any = ()
+    groups: Any = None
+    nonnegative: bool = False
+    missing: str = "raise"
+    weight_type: str = "auto"
+    requires: Any = None
+    at_most: Any = ()
+    max_correlation: float | None = None
+    coef_bounds: Any = None
+    coef_sum: float | None = None
+    family: str = "gaussian"
+    offset: Any = None
+    exposure: Any = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            fit_intercept=checks.flag("fit_intercept", self.fit_intercept),
+            nonnegative=checks.flag("nonnegative", self.nonnegative),
+            ridge=checks.number("ridge", self.ridge),
+        )
+        if (most := self.max_correlation) is not None:
+            vars(self)["max_correlation"] = checks.number("max_correlation", most)
+            if most > 1:
+                raise ValueError(f"max_correlation must be from 0 to 1, not {most!r}")
+        if self.coef_sum is not None:
+            vars(self)["coef_sum"] = checks.real("coef_sum", self.coef_sum)
+        checks.choice("missing", self.missing, ("raise", "drop"))
+        checks.choice("weight_type", self.weight_type, ("auto", "frequency", "precision"))
+        checks.choice("family", self.family, FAMILIES)
+        if not self.distribution.is_least_squares:
+            for name in (name for name in self.rules if name in _LIMITS):
+                raise ValueError(f"{name} is not offered with family={self.family!r}")
+        require_counts_family(self.exposure, self.distribution)
+
+    @property
+    def distribution(self) -> Family:
+        """The family that `family` names."""
+        return FAMILIES[self.family]
+
+    def require_least_squares(self, function: str) -> None:
+        if not self.distribution.is_least_squares:
+            raise ValueError(f"{function} does not offer family={self.family!r}; use solve")
+        if self.offset is not None:
+            raise ValueError(f"{function} does not offer offset; subtract it from the response")
+
+    @property
+    def rules(self) -> list[str]:
+        """The names of the rules that are given, on the coefficients and on the support."""
+        names = "coef_bounds", "coef_sum", "requires", "max_correlation"
+        capped = self.at_most is not None and not (
+            isinstance(self.at_most, list | tuple) and not self.at_most
+        )
+        given = [name for name in names if getattr(self, name) is not None]
+        return ["nonnegative"] * self.nonnegative + given + ["at_most"] * capped

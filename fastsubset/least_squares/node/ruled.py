@@ -1,0 +1,132 @@
+"""Settle a model under limits or rules, or among runners-up that have groups or fixed columns.
+
+A fit of dependent columns may lean on any of them. So it can make use of a column beside its copy
+that a rule requires, or of one group inside the span of another. Such a model is only a smaller one
+with a useless group added. It would take the place of a true runner-up, so that group is taken out.
+
+A call that has none of these never compiles this.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...compiler.jit import Floats, Ints, late_kernel, step
+from ...driver.pool import insert, may_admit
+from ...linalg.columns import list_columns
+from ...linalg.fit import fit, load
+from ...rules.limits import fit_within
+from ...rules.support import Usage, least_df, requirements, take
+from .fits import Fitter, count_independent, list_used
+
+
+class Ruled(NamedTuple):
+    usage: Usage
+    held: Floats
+    fewer: Ints  # scratch, for a model with a group taken out
+
+
+@step
+def _fit_groups(fitter: Fitter, own: Ruled, groups: Ints) -> tuple[float, int, int]:
+    """Return the objective, the rank and the number of columns. An unmet sum has the rank -1."""
+    data, work = fitter.data, fitter.work
+    count = list_columns(data.starts, groups, work.columns)
+    if data.limits.size:
+        objective, rank = fit_within(data, work, own.held, count)
+    else:
+        load(data, work, count, len(data.A) - 1)
+        objective, rank = fit(data, work, count, None)
+    return objective, rank, count
+
+
+@step
+def _list_model(fitter: Fitter, own: Ruled, groups: Ints, rank: int) -> int:
+    """Put in ``fitter.used`` the groups that the latest fit uses or requires; return how many."""
+    size = list_used(fitter, groups, rank)
+    if len(fitter.data.rules):
+        size = take(own.usage, fitter.used[:size])
+        for i in range(size):
+            fitter.used[i] = own.usage.groups[i]
+    return size
+
+
+@step
+def _has_unused_column(fitter: Fitter, size: int, rank: int) -> bool:
+    starts = fitter.data.starts
+    count = starts[0]
+    for group in fitter.used[:size]:
+        count += starts[group + 1] - starts[group]
+    return count > rank
+
+
+@step
+def _list_without(fitter: Fitter, own: Ruled, size: int, leaving: int) -> int:
+    """Put in ``own.fewer`` the model without a group and all that require it; return its size."""
+    rules = fitter.data.rules
+    count = 0
+    for group in fitter.used[:size]:
+        stays = group != leaving
+        if len(rules):
+            for required in rules[requirements(rules, group)]:
+                stays &= required != leaving
+        if stays:
+            own.fewer[count] = group
+            count += 1
+    return count
+
+
+@step
+def _as_good(fitter: Fitter, objective: float, rank: int) -> float:
+    """The highest objective that only noise tells from that of the latest fit."""
+    noise, work = fitter.data.noise, fitter.work
+    slack = noise[-1]
+    for i in range(rank):
+        slack += min(abs(work.coef[i]), 1.0) * noise[work.columns[i]]
+    return (math.sqrt(objective) + slack) ** 2
+
+
+@step
+def _drop_useless(fitter: Fitter, own: Ruled, size: int, as_good: float) -> int:
+    """Take groups out of ``fitter.used`` while it stays ``as_good``; return how many are left."""
+    place = size - 1
+    while place >= 0:
+        fewer = _list_without(fitter, own, size, fitter.used[place])
+        objective, rank, _ = _fit_groups(fitter, own, own.fewer[:fewer])
+        if rank >= 0 and objective <= as_good:
+            size = _list_model(fitter, own, own.fewer[:fewer], rank)
+            place = size
+        place -= 1
+    return size
+
+
+@step
+def _offer(
+    fitter: Fitter, own: Ruled, groups: Ints, objective: float, rank: int, count: int
+) -> int:
+    """Offer the latest fit to the pool; return the rank of the fit that is left in its place."""
+    data, work, pool = fitter.data, fitter.work, fitter.pool
+    size = _list_model(fitter, own, groups, rank)
+    if size >= len(pool.lists) or not may_admit(pool, size, objective):
+        return rank
+    if _has_unused_column(fitter, size, rank):
+        size = _drop_useless(fitter, own, size, _as_good(fitter, objective, rank))
+        objective, rank, count = _fit_groups(fitter, own, fitter.used[:size])
+    df = rank if data.limits.size else count_independent(fitter, size, rank, count)
+    if len(data.rules):
+        df = max(df, least_df(data.rules, size))
+    insert(pool, fitter.used[:size], objective, df, work.columns[:rank], work.coef)
+    return rank
+
+
+@late_kernel
+def settle(fitter: Fitter, own: Ruled, size: int, anyway: int, _: float) -> int:
+    """As `fits.settle`, but the objective is left in ``work.trial[0]``."""
+    groups = fitter.groups[:size]
+    allowed = not len(fitter.data.rules) or take(own.usage, groups) == size
+    objective = math.inf
+    rank = 0
+    if allowed or anyway:
+        objective, rank, count = _fit_groups(fitter, own, groups)
+        if allowed and rank >= 0:
+            rank = _offer(fitter, own, groups, objective, rank, count)
+    fitter.work.trial[0] = objective
+    return rank

@@ -1,0 +1,1 @@
+"""One module for each lower bound of a likelihood."""

@@ -1,0 +1,119 @@
+"""Keep the bounds alive where columns are nearly dependent, as a rounded total and its parts are.
+
+A Hessian has too few digits for such columns, so their fit proves nothing. What is left of one of
+them once the others are projected out, its *remainder*, is therefore scaled up into a column of its
+own. The fit lists the remainders first. The weak columns are then exactly dependent, and stay put.
+
+A further column can only lower a fit's objective, so no error here can make a bound false.
+"""
+
+import math
+
+import numpy as np
+
+from ...compiler.jit import Floats, inline, step
+from ...linalg.dense import add_scaled, copy_scaled, dot
+from ...linalg.dependence import Dependence
+from ...linalg.standardise import RANK_TOLERANCE
+from ..fit.design import Design
+from ..fit.rows import combine, pass_work
+from ..fit.workspace import LINEAR
+from .stack import Tree
+
+_NEAR = 1e-3  # a column within this distance of the others costs a proof the digits that it needs
+
+
+def most_remainders(dependence: Dependence, relations: Floats) -> int:
+    """How many a fit may need. Without a small part, an exact relation nearly holds."""
+    pivots = np.abs(dependence.factor.qr.diagonal()[: dependence.factor.rank])
+    has_small_part = ((relations != 0) & (np.abs(relations) < _NEAR)).any()
+    weak = int(np.count_nonzero(pivots < _NEAR))
+    return weak + len(relations) if weak or has_small_part else 0
+
+
+def with_room(design: Design, remainders: int) -> Design:
+    """A design for one thread, with so many columns to write to before the intercept's."""
+    if not remainders:
+        return design
+    places = [len(design.X) - 1] * remainders
+    return design._replace(
+        X=np.insert(design.X, places, 0.0, axis=0),
+        penalty=np.insert(design.penalty, places, 0.0),
+        noise=np.insert(design.noise, places, RANK_TOLERANCE),
+    )
+
+
+@inline
+def is_remainder(tree: Tree, column: int) -> bool:
+    return 0 <= column - tree.groups.starts[-1] < tree.groups.remainders
+
+
+@step
+def _load(tree: Tree, count: int) -> None:
+    """Give each listed column a row: its data, then its weights on the listed columns."""
+    A, W = tree.groups.A, tree.stack.orthogonal
+    for k in range(count):
+        column = tree.fit.columns[k]
+        is_intercept = column >= tree.groups.starts[-1]  # the others are orthogonal to it already
+        copy_scaled(A[0, :0] if is_intercept else A[column], 1.0, W[k])
+        W[k, A.shape[1] + k] = 1.0
+        tree.stack.pivots[k] = k
+
+
+@step
+def _next_pivot(tree: Tree, first: int, count: int) -> float:
+    """Bring the longest of the rows that are left to place ``first``; return its length."""
+    W, pivots, rows = tree.stack.orthogonal, tree.stack.pivots, tree.groups.A.shape[1]
+    longest = first
+    most = -1.0
+    for place in range(first, count):
+        squares = dot(W[pivots[place], :rows], W[pivots[place]])
+        if squares > most:
+            longest = place
+            most = squares
+    pivots[first], pivots[longest] = pivots[longest], pivots[first]
+    return math.sqrt(most)
+
+
+@step
+def _reorder(tree: Tree, count: int, remainders: int) -> None:
+    """List the remainders, with no coefficients, and then the columns in pivot order."""
+    fit, pivots = tree.fit, tree.stack.pivots
+    for place in range(count):
+        fit.trial[place] = fit.coef[pivots[place]]
+        pivots[place] = fit.columns[pivots[place]]
+    for place in range(remainders):
+        fit.columns[place] = tree.groups.starts[-1] + place
+        fit.coef[place] = 0.0
+    for place in range(count):
+        fit.columns[remainders + place] = pivots[place]
+        fit.coef[remainders + place] = fit.trial[place]
+
+
+@step
+def add_remainders(tree: Tree, count: int) -> int:
+    """Add to the ``count`` columns of the fit the remainders that it needs; return the new count.
+
+    It is Gram-Schmidt with pivoting, on the compressed columns.
+    """
+    if not tree.groups.remainders:
+        return count
+    design, fit, W, pivots = tree.design, tree.fit, tree.stack.orthogonal, tree.stack.pivots
+    rows = tree.groups.A.shape[1]
+    remainders = 0
+    _load(tree, count)
+    for place in range(count):
+        length = _next_pivot(tree, place, count)
+        pivot = W[pivots[place], : rows + count]
+        if length <= design.noise[fit.columns[pivots[place]]]:
+            continue
+        if length < _NEAR and remainders < tree.groups.remainders:
+            combine(design, fit, pivot[rows:], count)
+            copy_scaled(fit.rows[LINEAR], 1 / length, design.X[tree.groups.starts[-1] + remainders])
+            remainders += 1
+        for other in pivots[place + 1 : count]:
+            add_scaled(pivot, -dot(pivot[:rows], W[other]) / length**2, W[other])
+    fit.state[0].work += count * count * (20 + 0.2 * rows) + pass_work(design, count * remainders)
+    if remainders:
+        _reorder(tree, count, remainders)
+    return count + remainders
