@@ -35,6 +35,11 @@ def test_a_slice_of_the_stress_campaign(first):
     assert all(stress.trial("dependent", seed) for seed in range(first, first + 80))
 
 
+@pytest.mark.parametrize("seed", [555, 825, 1050, 1146])
+def test_seeds_that_once_showed_a_fault(seed):
+    assert stress.trial("dependent", seed)
+
+
 @pytest.mark.parametrize(("distance", "members"), [(0, 3), (1e-12, 9), (5e-10, 9), (1e-6, 9)])
 def test_a_relation_keeps_its_small_parts_and_no_others(distance, members):
     _, X, signal = total_off_by_other_columns(distance, columns=14)

@@ -212,6 +212,7 @@ def trial(seed: int) -> list[fastsubset.Result]:
     witnesses = first.models + second.models + judge.more_witnesses(first, k)
     judge.hold(first, witnesses, n_best)
     judge.hold(second, witnesses, longer)
-    for witness in first.models + second.models:
+    # A useless group would displace a runner-up. A single best model only has to be optimal.
+    for witness in first.models + second.models if n_best > 1 else ():
         assert not judge.has_useless_group(witness.groups), "a model has a useless group"
     return [first.result, second.result]

@@ -75,24 +75,26 @@ def _list_without(fitter: Fitter, own: Ruled, size: int, leaving: int) -> int:
 
 
 @step
-def _as_good(fitter: Fitter, objective: float, rank: int) -> float:
-    """The highest objective that only noise tells from that of the latest fit."""
+def _drop_useless(fitter: Fitter, own: Ruled, size: int, objective: float, rank: int) -> int:
+    """Take out of ``fitter.used`` the groups that the latest fit can do without; return its size.
+
+    A smaller model is as good if only the noise of its columns tells the two objectives apart. Huge
+    coefficients magnify that noise, so they excuse a difference only if no rank is lost either.
+    """
     noise, work = fitter.data.noise, fitter.work
     slack = noise[-1]
+    unmagnified = noise[-1]
     for i in range(rank):
-        slack += min(abs(work.coef[i]), 1.0) * noise[work.columns[i]]
-    return (math.sqrt(objective) + slack) ** 2
+        slack += abs(work.coef[i]) * noise[work.columns[i]]
+        unmagnified += min(abs(work.coef[i]), 1.0) * noise[work.columns[i]]
 
-
-@step
-def _drop_useless(fitter: Fitter, own: Ruled, size: int, as_good: float) -> int:
-    """Take groups out of ``fitter.used`` while it stays ``as_good``; return how many are left."""
     place = size - 1
     while place >= 0:
-        fewer = _list_without(fitter, own, size, fitter.used[place])
-        objective, rank, _ = _fit_groups(fitter, own, own.fewer[:fewer])
-        if rank >= 0 and objective <= as_good:
-            size = _list_model(fitter, own, own.fewer[:fewer], rank)
+        fewer = own.fewer[: _list_without(fitter, own, size, fitter.used[place])]
+        higher, lower_rank, _ = _fit_groups(fitter, own, fewer)
+        excused = slack if lower_rank >= rank else unmagnified
+        if lower_rank >= 0 and math.sqrt(higher) <= math.sqrt(objective) + excused:
+            size = _list_model(fitter, own, fewer, lower_rank)
             place = size
         place -= 1
     return size
@@ -108,7 +110,7 @@ def _offer(
     if size >= len(pool.lists) or not may_admit(pool, size, objective):
         return rank
     if _has_unused_column(fitter, size, rank):
-        size = _drop_useless(fitter, own, size, _as_good(fitter, objective, rank))
+        size = _drop_useless(fitter, own, size, objective, rank)
         objective, rank, count = _fit_groups(fitter, own, fitter.used[:size])
     df = rank if data.limits.size else count_independent(fitter, size, rank, count)
     if len(data.rules):
