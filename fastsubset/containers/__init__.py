@@ -1,1 +1,1 @@
-"""Arrays, frames and model matrices, as plain numbers and names."""
+"""Turn arrays, data frames and model matrices into plain numbers and names."""

@@ -1,23 +1,36 @@
-"""Compute with Dask: on the call's executor, and without the scheduler importing this package."""
+"""Compute Dask collections on the executor that the user passed.
+
+Dask is optional, so it is imported only when there is something to compute. Its scheduler never has
+to import this package, which may be installed on the workers alone.
+"""
 
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-# Not Dask's own setting, which all threads share.
+# Dask has a setting for this, but all threads share it, so two calls would disturb each other.
 _scheduler: ContextVar[Any] = ContextVar("scheduler", default=None)
+
+
+def is_dask_table(value: object) -> bool:
+    """Whether a value is a Dask series or data frame."""
+    return hasattr(value, "to_dask_array")
 
 
 @contextmanager
 def computing_on(client: Any) -> Iterator[None]:
-    """Within this, Dask arrays are computed on ``client``; if it is `None`, as Dask sees fit."""
-    if client is not None and (client.status != "running" or client.asynchronous):
-        raise ValueError("executor must be a Client that is running, and not asynchronous")
-    token = _scheduler.set(None if client is None else client.get)
+    """Make `compute` use ``client`` within this context. If that is `None`, Dask chooses."""
+    scheduler = None
+    if client is not None:
+        if client.status != "running" or client.asynchronous:
+            raise ValueError("executor must be a Client that is running, and not asynchronous")
+        scheduler = client.get
+    token = _scheduler.set(scheduler)
     try:
         yield
     finally:
@@ -32,34 +45,43 @@ def compute(lazy: Any) -> Any:
 
 
 def sealed(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function, but a scheduler that unpickles it sees only bytes."""
+    """Wrap a function so that a scheduler which unpickles it sees only bytes."""
     pickled = pickle.dumps(function)
 
-    def fastsubset(*arguments: Any) -> Any:  # local, so sent by value; it names Dask's tasks
+    # A local function is sent by value, with no import. Dask names the tasks after it.
+    def fastsubset(*arguments: Any) -> Any:
         return pickle.loads(pickled)(*arguments)
 
     return fastsubset
 
 
 def delayed(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As ``dask.delayed``, for a function of this package."""
     import dask
 
     return dask.delayed(sealed(function))
 
 
 def with_known_shape(array: Any) -> Any:
-    """Dask's ``compute_chunk_sizes``, which cannot be told where to compute."""
+    """The same Dask array, with the sizes of its chunks computed if they are unknown.
+
+    Dask's own ``compute_chunk_sizes`` does this too, but cannot be told where to compute.
+    """
     if not np.isnan(array.shape).any():
         return array
     blocks = array.to_delayed()
-    edges = [np.moveaxis(blocks, axis, 0).reshape(n, -1) for axis, n in enumerate(blocks.shape)]
-    sizes = compute([[block.shape[i] for block in edge[:, 0]] for i, edge in enumerate(edges)])
-    return type(array)(array.dask, array.name, tuple(map(tuple, sizes)), meta=array)
+    sizes = []
+    for axis, count in enumerate(blocks.shape):
+        # One line of blocks along an axis shows all the sizes on that axis.
+        line = np.moveaxis(blocks, axis, 0).reshape(count, -1)[:, 0]
+        sizes.append([block.shape[axis] for block in line])
+    chunks = tuple(map(tuple, compute(sizes)))
+    return type(array)(array.dask, array.name, chunks, meta=array)
 
 
 def row_chunks(array: Any) -> list[tuple[Any, slice]]:
     """The delayed chunks of a Dask matrix, each of whole rows, and which rows they are."""
     array = array.rechunk({1: -1})
-    stops = np.cumsum(array.chunks[0]).tolist()
-    rows = map(slice, [0, *stops], stops)
+    edges = [0, *np.cumsum(array.chunks[0]).tolist()]
+    rows = [slice(start, stop) for start, stop in pairwise(edges)]
     return list(zip(array.to_delayed().ravel(), rows, strict=True))

@@ -1,8 +1,12 @@
-"""The levels of a text column, and whether it is likely to be a category at all."""
+"""Find the levels of a text column, and refuse one that is unlikely to be a category.
+
+A file that is read with the wrong settings yields numbers or dates as text, and a table often has a
+column of identifiers. Dummies of those would give a wrong model in silence.
+"""
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -20,61 +24,96 @@ _DATE = re.compile(
     rf"|\d{{1,2}}[-\s]{_MONTH}[-\s,]+\d{{2,4}}|{_MONTH}\s\d{{1,2}},?\s\d{{4}})",
     re.IGNORECASE,
 )
-# Text is taken for an identifier if more than this share of the rows bring a new value.
-_MOST_LEVELS = 0.8
-_FEW_LEVELS = 5  # but so few levels are believable however few the rows
+_PLAIN_NUMBER = re.compile(r"-?\d+\.?\d*")  # any reader of files would have converted this
+
+# Text is taken for an identifier if more than this fraction of the rows bring a new value.
+_IDENTIFIER_FRACTION = 0.8
+_FEW_LEVELS = 5  # so few levels are believable, however few the rows
 _SAMPLE = 1000  # so many identifiers are enough to tell what they are
+_SHORT_CODE = 2  # in text of at most so many characters, such as the genotype "Aa", case may matter
 _CURE = "If they are categories, give the column a categorical type."
 
 
 def tidy(level: Any) -> Any:
-    """Text that looks the same is one level, whatever its normal form and the spaces around it."""
-    return unicodedata.normalize("NFC", level).strip() if isinstance(level, str) else level
+    """Give text one Unicode normal form and no outer spaces, so that what looks alike is equal."""
+    if isinstance(level, str):
+        return unicodedata.normalize("NFC", level).strip()
+    return level
 
 
 def _spelling(text: str) -> str:
-    """What two ways to type one word share. In a short code, such as ``Aa``, case may matter."""
-    plain = " ".join(unicodedata.normalize("NFKC", text).split()).rstrip(".")
-    return plain.casefold() if len(plain) > 2 else plain
+    """Reduce a text to what is left whatever the spaces, the case and a final full stop."""
+    words = unicodedata.normalize("NFKC", text).split()
+    plain = " ".join(words).rstrip(".")
+    return plain.casefold() if len(plain) > _SHORT_CODE else plain
 
 
-def _require_words(name: Hashable, texts: dict[str, int], codes: Ints, counts: Ints) -> None:
-    """Refuse text that was more likely meant as numbers or dates. ``texts`` gives their codes."""
-    problem = f"X column {name!r}"
-    if dates := [text for text in texts if _DATE.match(text)]:
-        raise ValueError(
-            f"{problem} holds dates as text, such as {dates[0]!r}. Make them numbers. {_CURE}"
-        )
-    numbers = {text: code for text, code in texts.items() if _NUMBER.fullmatch(text)}
-    in_rows, all_rows = (counts[list(some.values())].sum() for some in (numbers, texts))
-    if numbers and (2 * len(numbers) > len(texts) or 2 * in_rows >= all_rows):
-        odd = [text for text in texts if not re.fullmatch(r"-?\d+\.?\d*", text)]
-        sample = ([text for text in odd if text not in numbers] or odd or list(numbers))[0]
-        raise ValueError(
-            f"{problem} holds numbers as text, and has {sample!r} at row "
-            f"{np.argmax(codes == texts[sample])}. Convert it to numbers. {_CURE}"
-        )
+def _require_no_dates(name: Hashable, texts: Iterable[str]) -> None:
+    """Refuse a column in which some text looks like a date or a time."""
+    for text in texts:
+        if _DATE.match(text):
+            raise ValueError(
+                f"X column {name!r} holds dates as text, such as {text!r}. Make them numbers. "
+                f"{_CURE}"
+            )
+
+
+def _require_no_numbers(name: Hashable, code_of: dict[str, int], codes: Ints, counts: Ints) -> None:
+    """Refuse a column in which most of the texts, or half of the rows, look like numbers."""
+    numbers = [text for text in code_of if _NUMBER.fullmatch(text)]
+    if not numbers:
+        return
+    rows_with_numbers = counts[[code_of[text] for text in numbers]].sum()
+    all_rows = counts[list(code_of.values())].sum()
+    most_texts = 2 * len(numbers) > len(code_of)
+    half_of_rows = 2 * rows_with_numbers >= all_rows
+    if not (most_texts or half_of_rows):
+        return
+    # Show the text that most likely kept the column from being read as numbers.
+    words = [text for text in code_of if not _NUMBER.fullmatch(text)]
+    odd_numbers = [text for text in numbers if not _PLAIN_NUMBER.fullmatch(text)]
+    example = [*words, *odd_numbers, *numbers][0]
+    raise ValueError(
+        f"X column {name!r} holds numbers as text, and has {example!r} at row "
+        f"{np.argmax(codes == code_of[example])}. Convert it to numbers. {_CURE}"
+    )
+
+
+def _require_one_spelling(name: Hashable, texts: Iterable[str]) -> None:
+    """Refuse two texts that are probably one word, typed in two ways."""
+    first_with: dict[str, str] = {}
+    for text in texts:
+        first = first_with.setdefault(_spelling(text), text)
+        if first != text:
+            raise ValueError(
+                f"X column {name!r} has both {first!r} and {text!r}, which differ only in spaces, "
+                f"case or spelling. Write them alike. {_CURE}"
+            )
 
 
 def text_levels(name: Hashable, values: list[Any], codes: Ints, counts: Ints) -> list[Any]:
-    """``codes`` number the ``values`` in each row, and ``counts`` are of the rows in use."""
+    """The levels of a text column, sorted as text.
+
+    ``values`` are its distinct values, and ``codes`` has the place of each row's value among them.
+    ``counts`` says how many of the rows in use have each value.
+    """
     seen = np.flatnonzero(counts)
-    unique = len(seen) > max(_FEW_LEVELS, _MOST_LEVELS * counts.sum())
-    sample = seen[: _SAMPLE if unique else None].tolist()
-    _require_words(name, {str(values[code]): code for code in sample}, codes, counts)
-    if unique:
+    is_identifier = len(seen) > max(_FEW_LEVELS, _IDENTIFIER_FRACTION * counts.sum())
+    if is_identifier:
+        seen = seen[:_SAMPLE]
+    code_of = {str(values[code]): code for code in seen.tolist()}
+    _require_no_dates(name, code_of)
+    _require_no_numbers(name, code_of, codes, counts)
+    if is_identifier:
         raise ValueError(
             f"X column {name!r} has a new value in nearly every row, such as {values[seen[0]]!r}. "
             f"Drop or exclude it. {_CURE}"
         )
-    forms: dict[Any, list[Any]] = {}
-    for code in sample:
-        forms.setdefault(tidy(values[code]), []).append(values[code])
-    spellings: dict[str, str] = {}
-    for text in map(str, forms):
-        if (other := spellings.setdefault(_spelling(text), text)) != text:
-            raise ValueError(
-                f"X column {name!r} has both {other!r} and {text!r}, which differ only in spaces, "
-                f"case or spelling. Write them alike. {_CURE}"
-            )
-    return sorted((level if len(same) > 1 else same[0] for level, same in forms.items()), key=str)
+
+    variants: dict[Any, list[Any]] = {}
+    for code in seen.tolist():
+        variants.setdefault(tidy(values[code]), []).append(values[code])
+    _require_one_spelling(name, map(str, variants))
+    # A level that is always written in one way keeps that way, even if it is untidy.
+    levels = [ways[0] if len(ways) == 1 else tidied for tidied, ways in variants.items()]
+    return sorted(levels, key=str)

@@ -1,4 +1,8 @@
-"""Read a binomial response or counts, and say exactly what is wrong with them."""
+"""Read a binomial response, and say exactly what is wrong with a bad one.
+
+It may be given as two classes, as proportions, or as two columns of successes and failures. Each
+form becomes a proportion of successes for each row.
+"""
 
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -7,16 +11,18 @@ import numpy as np
 
 from ..compiler.jit import Floats
 from ..runtime.status import warn
-from .arrays import as_real, as_vector, dense, position, require_finite
-from .categorical import GAP, Categorical, read_categorical
+from .arrays import OBJECT_KINDS, as_real, as_vector, dense, position, require_finite
+from .categorical import Categorical, read_categorical
+from .gaps import GAP, is_blank, is_missing
+from .listing import first_few
 
 Classes = tuple[Hashable, ...]
-_SHOWN = 4
-_TWO = "family='binomial' needs two, or proportions from 0 to 1."
+_SHOWN = 4  # how many classes an error lists
+_NEEDS_TWO = "family='binomial' needs two, or proportions from 0 to 1."
 
 
 class Response(NamedTuple):
-    """``y`` as numbers, with NaN where it is missing. A binomial one is a share of successes."""
+    """``y`` as numbers, with NaN for each gap. A binomial one is a proportion of successes."""
 
     values: Floats
     classes: Classes | None = None  # the labels that 0 and 1 stand for, if they are not themselves
@@ -24,13 +30,14 @@ class Response(NamedTuple):
 
 
 def is_gap(label: Any) -> bool:
-    absent = label is None or type(label).__name__ == "NAType" or label != label
-    return absent or (isinstance(label, str) and not label.strip())
+    """Whether a label is missing or blank."""
+    return is_missing(label) or is_blank(label)
 
 
-def require_two(classes: list[Any], advice: str = _TWO) -> None:
+def require_two(classes: list[Any], advice: str = _NEEDS_TWO) -> None:
+    """Refuse any number of classes but two."""
     if len(classes) != 2:
-        shown = ", ".join(map(repr, classes[:_SHOWN])) + ", ..." * (len(classes) > _SHOWN)
+        shown = first_few(classes, _SHOWN)
         count = "only one class" if len(classes) == 1 else f"{len(classes)} classes"
         raise ValueError(f"y has {count} ({shown}). {advice}")
 
@@ -50,22 +57,37 @@ def seen_levels(y: Categorical) -> list[Any]:
 
 
 def _code(labels: np.ndarray, classes: Classes, shape: tuple[int, int]) -> Floats:
-    """0 for the first class, 1 for the second, and NaN for anything else."""
+    """Code the first class as 0, the second as 1, and anything else as NaN."""
     codes = {label: float(code) for code, label in enumerate(classes)}
     coded = [codes.get(label, np.nan) for label in labels.ravel().tolist()]
     return as_vector("y", np.reshape(coded, labels.shape), shape)
 
 
 def _from_labels(y: Any, shape: tuple[int, int]) -> Response:
-    """Labels with no declared order are sorted."""
+    """Read labels that have no declared order. They are sorted as text."""
     labels = np.asarray(y, object)
     seen = sorted((label for label in set(labels.flat) if not is_gap(label)), key=str)
     require_two(seen)
-    return Response(_code(labels, tuple(seen), shape), tuple(seen))
+    classes = tuple(seen)
+    return Response(values=_code(labels, classes, shape), classes=classes)
+
+
+def _from_numbers(values: Floats) -> Response:
+    """Read numbers: proportions if all are from 0 to 1, and else the labels of two classes."""
+    is_finite = np.isfinite(values)
+    finite = values[is_finite]
+    if ((finite >= 0) & (finite <= 1)).all():
+        return Response(values)
+    distinct = np.unique(finite).tolist()
+    classes = [int(value) if value.is_integer() else value for value in distinct]
+    require_two(classes)
+    # Gaps and infinities stay as they are, for the caller to drop or to report.
+    coded = np.where(is_finite, values == classes[1], values)
+    return Response(values=coded, classes=tuple(classes))
 
 
 def _from_counts(y: Any, shape: tuple[int, int]) -> Response:
-    """Successes in the first column, and failures in the second."""
+    """Read successes from the first column, and failures from the second."""
     given = dense(as_real("y", y))
     if len(given) != shape[0]:
         raise ValueError(
@@ -89,8 +111,8 @@ def _from_counts(y: Any, shape: tuple[int, int]) -> Response:
             "To have the second class count as 1, pass the labels themselves.",
             UserWarning,
         )
-    shares = counts[:, 0] / np.where(trials == 0, 1.0, trials)
-    return Response(shares, trials=trials)
+    proportions = counts[:, 0] / np.where(trials == 0, 1.0, trials)
+    return Response(values=proportions, trials=trials)
 
 
 def read_binomial(y: Any, shape: tuple[int, int]) -> Response:
@@ -100,10 +122,12 @@ def read_binomial(y: Any, shape: tuple[int, int]) -> Response:
         y = categorical.labels()
         declared = tuple(seen_levels(categorical))
         if len(declared) == 2:
-            return Response(_code(y, declared, shape), None if declared == (0, 1) else declared)
+            classes = None if declared == (0, 1) else declared
+            return Response(values=_code(y, declared, shape), classes=classes)
     if has_two_columns(y):
         return _from_counts(y, shape)
-    if len(given := _shape(y)) == 2 and given[1] > 2:
+    given = _shape(y)
+    if len(given) == 2 and given[1] > 2:
         raise ValueError(
             f"y has shape {given}, but family='binomial' takes one column, or two columns of "
             "successes and failures"
@@ -111,15 +135,10 @@ def read_binomial(y: Any, shape: tuple[int, int]) -> Response:
     try:
         values = as_vector("y", y, shape)
     except TypeError:
-        if y is None or dense(y).dtype.kind not in "OUS":
+        if y is None or dense(y).dtype.kind not in OBJECT_KINDS:
             raise
         return _from_labels(y, shape)
-    finite = values[np.isfinite(values)]
-    if ((finite >= 0) & (finite <= 1)).all():
-        return Response(values)
-    classes = [int(v) if v.is_integer() else v for v in np.unique(finite).tolist()]
-    require_two(classes)
-    return Response(np.where(np.isfinite(values), values == classes[1], values), tuple(classes))
+    return _from_numbers(values)
 
 
 def read_as_fitted(y: Any, classes: Classes | None, shape: tuple[int, int]) -> Response:
@@ -135,4 +154,4 @@ def read_as_fitted(y: Any, classes: Classes | None, shape: tuple[int, int]) -> R
     for label in set(labels.flat):
         if not is_gap(label) and label not in classes:
             raise ValueError(f"y has the label {label!r}, but the model's classes are {classes}")
-    return Response(_code(labels, classes, shape), classes)
+    return Response(values=_code(labels, classes, shape), classes=classes)

@@ -1,4 +1,8 @@
-"""One column of a data frame as an array: numbers, or the codes of its distinct values."""
+"""Read one column of a data frame as an array: of numbers, or of the codes of its values.
+
+A *code* is the place of a row's value among the column's distinct values, or `GAP`. Since `GAP` is
+-1, a lookup table that is indexed by codes keeps the entry for a gap at its end.
+"""
 
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -9,137 +13,180 @@ import numpy as np
 from ..compiler.jit import Ints
 from ..runtime.status import warn
 from .arrays import DROP_ADVICE, as_real, require_finite
+from .gaps import GAP, is_blank, is_missing
 from .levels import text_levels, tidy
 from .schema import Source
 
-_GAP = -1  # the code of a missing value
-
 
 class Series(NamedTuple):
+    """One column of a data frame, whatever library held it."""
+
     name: Hashable
-    array: np.ndarray
+    array: np.ndarray  # numbers, or codes
     values: list[Any] | None = None  # what the codes stand for; `None` for numbers
     declared: list[Any] | None = None  # the categories in order, if its type is categorical
 
     def gaps(self) -> np.ndarray:
-        return np.isnan(self.array) if self.values is None else self.array == _GAP
+        """A mask of the rows that have no value."""
+        if self.values is None:
+            return np.isnan(self.array)
+        return self.array == GAP
 
     def check(self, missing: str | None) -> None:
-        """As `require_finite`."""
+        """Refuse an infinity, and a gap unless ``missing`` is "drop", as `require_finite` does."""
         if self.values is None:
             require_finite("X", self.array[:, None], [self.name], missing)
-        elif missing != "drop" and (gaps := self.gaps()).any():
+            return
+        if missing == "drop":
+            return
+        gaps = self.gaps()
+        if gaps.any():
+            advice = DROP_ADVICE if missing else ""
             raise ValueError(
                 f"X has a missing value (null or blank) at row {gaps.argmax()}, column "
-                f"{self.name!r}{DROP_ADVICE if missing else ''}"
+                f"{self.name!r}{advice}"
             )
 
     def source(self, rows: Ints | None, drop_first: bool) -> Source:
-        """How to code it, going by these rows."""
+        """Decide how to code the column, going by these rows or, with `None`, by all."""
         if self.values is None:
             return Source(self.name)
         codes = self.array if rows is None else self.array[rows]
-        counts = np.bincount(codes - _GAP, minlength=len(self.values) + 1)[1:]
+        # The shift puts the gaps in the first bin, which is then left out.
+        counts = np.bincount(codes - GAP, minlength=len(self.values) + 1)[1:]
         if self.declared is None:
             levels = text_levels(self.name, self.values, self.array, counts)
-            return Source(self.name, tuple(levels), int(drop_first))
-        seen = {self.values[code] for code in np.flatnonzero(counts)}
-        levels, unseen = (
-            [v for v in self.declared if (v in seen) == side] for side in (True, False)
+            unseen = []
+        else:
+            seen = {self.values[code] for code in np.flatnonzero(counts)}
+            levels = [level for level in self.declared if level in seen]
+            unseen = [level for level in self.declared if level not in seen]
+        return Source(
+            name=self.name,
+            levels=tuple(levels),
+            skipped=int(drop_first),
+            unseen=tuple(unseen),
         )
-        return Source(self.name, tuple(levels), int(drop_first), tuple(unseen))
 
     def places(self, source: Source, new_rows: bool = False) -> Ints:
-        """For each code, and then for a gap, the place of its level; negative if it has none."""
-        levels, values = source.levels or (), self.values or []
-        exact = {level: place for place, level in enumerate(levels)}
+        """A lookup table from each code to the place of its level in ``source``, or to `GAP`.
+
+        In ``new_rows``, a value that is not among the levels is an error or counts as the first.
+        """
+        values = self.values or []
+        exact = {level: place for place, level in enumerate(source.levels or ())}
         known = {tidy(level): place for level, place in exact.items()} | exact
-        places = np.array([*(known.get(v, known.get(tidy(v), _GAP)) for v in values), _GAP])
-        if new_rows and (new := [v for v, at in zip(values, places, strict=False) if at == _GAP]):
-            self._excuse(source, new)
-            places[:-1] = np.maximum(places[:-1], 0)
-        return places
+        places = [known.get(value, known.get(tidy(value), GAP)) for value in values]
+        if new_rows and GAP in places:
+            new = [value for value, place in zip(values, places, strict=True) if place == GAP]
+            self._report_new_levels(source, new)
+            places = [0 if place == GAP else place for place in places]
+        return np.array([*places, GAP])
 
-    def _excuse(self, source: Source, new: list[Any]) -> None:
-        """A level that fitting did not see is the baseline, if a categorical type declares it."""
-        strange = [v for v in new if self.declared is None and v not in source.unseen]
-        problem = (
-            f"X column {self.name!r} has the category {(strange or new)[0]!r}, "
-            "which was not seen in fitting."
+    def _report_new_levels(self, source: Source, new: list[Any]) -> None:
+        """Warn of levels that fitting did not see; refuse them if no type declares them."""
+        undeclared = []
+        if self.declared is None:
+            undeclared = [value for value in new if value not in source.unseen]
+        example = undeclared[0] if undeclared else new[0]
+        fault = (
+            f"X column {self.name!r} has the category {example!r}, which was not seen in fitting."
         )
-        if strange:
-            raise ValueError(f"{problem} To take it as the baseline, use a categorical type.")
-        warn(
-            f"{problem} It is taken as the baseline, {(source.levels or [None])[0]!r}.", UserWarning
-        )
+        if undeclared:
+            raise ValueError(f"{fault} To take it as the baseline, use a categorical type.")
+        baseline = source.levels[0] if source.levels else None
+        warn(f"{fault} It is taken as the baseline, {baseline!r}.", UserWarning)
 
 
-def from_values(name: Hashable, values: list[Any], coded: bool) -> Series:
-    objects = np.fromiter(values, object, len(values))
-    if not coded:
-        return _numbers(name, objects)
-    gaps = [v is None or type(v).__name__ == "NAType" or v != v for v in values]
-    codes: dict[Any, int] = {}
-    listed = [
-        _GAP if gap else codes.setdefault(v, len(codes))
-        for v, gap in zip(values, gaps, strict=True)
-    ]
-    return _without_blanks(Series(name, np.array(listed, np.int64), list(codes)))
-
-
-def _numbers(name: Hashable, array: np.ndarray) -> Series:
+def _from_numbers(name: Hashable, array: np.ndarray) -> Series:
+    """Read a column that has to hold numbers, or say what it holds instead."""
     try:
-        return Series(name, as_real("X", array))
+        return Series(name=name, array=as_real("X", array))
     except TypeError:
-        sample = next((v for v in array if v is not None and not isinstance(v, int | float)), None)
-        temporal = array.dtype.kind in "mM" or hasattr(sample, "isoformat")
+        odd = (value for value in array if not isinstance(value, int | float | None))
+        example = next(odd, None)
+        temporal = array.dtype.kind in "mM" or hasattr(example, "isoformat")
         kind = "dates or times" if temporal else "values that are not real numbers"
         raise ValueError(
-            f"X column {name!r} holds {kind}, such as {str(sample)!r}. Make them numbers."
+            f"X column {name!r} holds {kind}, such as {str(example)!r}. Make them numbers."
         ) from None
 
 
 def _without_blanks(series: Series) -> Series:
+    """Turn blank text into gaps."""
     values = series.values or []
-    filled = np.array([not isinstance(value, str) or bool(value.strip()) for value in values], bool)
+    filled = np.array([not is_blank(value) for value in values], bool)
     if filled.all():
         return series
-    codes = np.append(np.where(filled, filled.cumsum() - 1, _GAP), _GAP)
-    return Series(series.name, codes[series.array], [values[j] for j in np.flatnonzero(filled)])
+    new_codes = np.where(filled, filled.cumsum() - 1, GAP)
+    lookup = np.append(new_codes, GAP)
+    return Series(
+        name=series.name,
+        array=lookup[series.array],
+        values=[values[code] for code in np.flatnonzero(filled)],
+    )
+
+
+def from_values(name: Hashable, values: list[Any], coded: bool) -> Series:
+    """Read a list of Python objects: as a category if ``coded``, and else as numbers."""
+    if not coded:
+        return _from_numbers(name, np.fromiter(values, object, len(values)))
+    code_of: dict[Any, int] = {}
+    codes = []
+    for value in values:
+        if is_missing(value):
+            codes.append(GAP)
+        else:
+            codes.append(code_of.setdefault(value, len(code_of)))
+    series = Series(name=name, array=np.array(codes, np.int64), values=list(code_of))
+    return _without_blanks(series)
 
 
 def _factorise(name: Hashable, column: nw.Series) -> Series:
+    """Code a column by its distinct values, in the order in which they first occur."""
     native = column.to_native()
     if hasattr(native, "factorize"):  # pandas, where this is far quicker than what follows
         codes, distinct = native.factorize()
-        return Series(name, codes, distinct.tolist())
-    if column.dtype not in (nw.String, nw.Categorical, nw.Enum) or column.null_count() == len(
-        column
-    ):
+        return Series(name=name, array=codes, values=distinct.tolist())
+    is_text = column.dtype in (nw.String, nw.Categorical, nw.Enum)
+    if not is_text or column.null_count() == len(column):
         return from_values(name, column.to_list(), coded=True)
     column = column.cast(nw.String)
     values = column.drop_nulls().unique(maintain_order=True).to_list()
     numbered = column.replace_strict(values, list(range(len(values))), return_dtype=nw.Int64)
-    return Series(name, numbered.fill_null(_GAP).to_numpy(), values)
+    return Series(name=name, array=numbered.fill_null(GAP).to_numpy(), values=values)
 
 
-def _categories(name: Hashable, column: nw.Series) -> Series:
+def _from_categories(name: Hashable, column: nw.Series) -> Series:
+    """Read a column of a categorical type. If that gives its levels no order, they are sorted."""
     series = _factorise(name, column)
-    declared: Any = getattr(getattr(column.to_native(), "dtype", None), "categories", None)
-    ordered = column.dtype == nw.Enum or hasattr(declared, "is_unique")
-    return series._replace(declared=list(declared) if ordered else sorted(series.values or ()))
+    native_type = getattr(column.to_native(), "dtype", None)
+    categories: Any = getattr(native_type, "categories", None)
+    is_pandas_index = hasattr(categories, "is_unique")
+    if column.dtype == nw.Enum or is_pandas_index:
+        return series._replace(declared=list(categories))
+    return series._replace(declared=sorted(series.values or ()))
+
+
+def _holds_text(column: nw.Series, dtype: Any) -> bool:
+    """Whether the type of a column is text, or it holds Python objects of which one is text."""
+    if dtype == nw.Object:
+        return any(isinstance(value, str) for value in column.to_list())
+    return bool(dtype == nw.String)
 
 
 def from_column(name: Hashable, column: nw.Series, coded: bool | None = None) -> Series:
-    """Whether it is ``coded`` is up to its type, unless that is given."""
+    """Read a column: as a category if ``coded``, as numbers if not, and with `None` by its type."""
     dtype = column.dtype
     if coded is not False and dtype in (nw.Categorical, nw.Enum):
-        return _categories(name, column)
-    if coded is None and (dtype == nw.String or dtype == nw.Object):
-        coded = dtype == nw.String or any(isinstance(value, str) for value in column.to_list())
+        return _from_categories(name, column)
+    if coded is None:
+        coded = _holds_text(column, dtype)
     if coded:
         return _without_blanks(_factorise(name, column))
-    whole = (dtype.is_numeric() or dtype == nw.Boolean) and not column.null_count()
-    if whole or dtype.is_float() or dtype.is_temporal():
-        return _numbers(name, column.to_numpy())
+    # NumPy has no gap for integers and booleans, so those with gaps go through a list.
+    is_number = dtype.is_numeric() or dtype == nw.Boolean
+    complete_numbers = is_number and not column.null_count()
+    if complete_numbers or dtype.is_float() or dtype.is_temporal():
+        return _from_numbers(name, column.to_numpy())
     return from_values(name, column.to_list(), coded=False)

@@ -15,7 +15,9 @@ import numpy as np
 
 # A label may hold colons and unmatched brackets, as the interval in ``age[T.(0, 5]]`` does.
 _LABEL = re.compile(r"\[(?P<label>.[^\[]*?|[A-Z]\.\[[^\[]*?)\](?=:|$)")
+# patsy names the columns of a polynomial contrast ``C(a, Poly).Linear`` and ``C(a, Poly)^4``.
 _POLYNOMIAL_CONTRAST = re.compile(r"(?P<factor>.*\bC\(.*\))(?P<label>\.[A-Z][a-z]+|\^\d+)")
+# A call that codes a category, perhaps after the prefix of a scikit-learn transformer.
 _CODING = re.compile(r"(?:.*__)?(?:C|hashed)\(.*\)")
 _CALL = re.compile(r"[\w.]+\(.*\)")
 
@@ -40,9 +42,10 @@ class _Piece(NamedTuple):
 
 
 def _unbracketed(text: str) -> _Piece:
+    """Read a piece with no label in brackets. A polynomial contrast has one at its end."""
     if contrast := _POLYNOMIAL_CONTRAST.fullmatch(text):
-        return _Piece(text, contrast["factor"], contrast["label"])
-    return _Piece(text, text)
+        return _Piece(text=text, factor=contrast["factor"], label=contrast["label"])
+    return _Piece(text=text, factor=text)
 
 
 def _split(name: str) -> Iterator[_Piece]:
@@ -57,8 +60,11 @@ def _split(name: str) -> Iterator[_Piece]:
             yield _unbracketed(name[:place])
             yield from _split(name[place + 1 :])
             return
-        elif depth == 0 and place > 0 and (label := _LABEL.match(name, place)):
-            yield _Piece(name[: label.end()], name[:place], label["label"])
+        elif depth == 0 and place > 0:
+            label = _LABEL.match(name, place)
+            if label is None:
+                continue
+            yield _Piece(text=name[: label.end()], factor=name[:place], label=label["label"])
             if label.end() < len(name):
                 yield from _split(name[label.end() + 1 :])
             return

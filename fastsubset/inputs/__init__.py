@@ -1,1 +1,1 @@
-"""The arguments of a call, read and checked: the data, and what is asked of the model."""
+"""Read and check the arguments of a call: the data, and what is asked of the model."""

@@ -1,7 +1,10 @@
-"""Data frames in, numbers out. Text and categories become dummies, unless they look like a slip."""
+"""Read a data frame as ``X``. Text and categories become dummies, unless they look like a slip.
+
+Importing this module imports narwhals, so callers do so only once they have a data frame.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import narwhals as nw
@@ -13,16 +16,18 @@ from ..containers.kinds import frame_names, is_frame
 from ..containers.schema import Schema, Source
 from ..containers.series import Series, from_column, from_values
 from ..runtime.machine import require_memory
-from .constraints import excluded_sources
+from .groups import excluded_sources
 from .model import Model
 
 _TALL = 1000  # with so many rows for each column, coding a block at a time costs nothing more
-_MOST_IDLE_LEVELS = 1000  # an excluded category with more gets no dummies
+_MOST_EXCLUDED_LEVELS = 1000  # an excluded category with more gets no dummies, to save memory
 
 
 def _open(X: Any) -> nw.DataFrame:
-    if repeated := [name for name, count in Counter(frame_names(X)).items() if count > 1]:
-        raise ValueError(f"X has more than one column named {repeated[0]!r}")
+    """Wrap a data frame of any library. It must be in memory, and its names must differ."""
+    for name, count in Counter(frame_names(X)).items():
+        if count > 1:
+            raise ValueError(f"X has more than one column named {name!r}")
     frame = nw.from_native(X, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise TypeError("X is a lazy frame; collect it first")
@@ -31,63 +36,100 @@ def _open(X: Any) -> nw.DataFrame:
     return frame
 
 
+def _dummies(places: Ints, skipped: int, width: int, new_rows: bool) -> np.ndarray:
+    """The dummies of a category, each as a row. In new rows, those of a gap are NaN."""
+    levels = np.arange(skipped, skipped + width)
+    dummies = places == levels[:, None]
+    if new_rows:
+        return dummies + np.where(places < 0, np.nan, 0.0)
+    return dummies
+
+
 def _code(
-    columns: Sequence[tuple[Series, Source]], count: int, kept: Ints | None, new_rows: bool = False
+    columns: Sequence[tuple[Series, Source]], n_rows: int, kept: Ints | None, new_rows: bool = False
 ) -> Matrix:
-    """``count`` rows; in new ones, the dummies of a missing value are NaN."""
+    """The matrix of these columns, on the ``n_rows`` rows that are ``kept`` or else on all."""
     widths = [len(source.names) for _, source in columns]
-    places = [None if s.levels is None else c.places(s, new_rows) for c, s in columns]
+    total_width = sum(widths)
+    lookups = [
+        None if source.levels is None else series.places(source, new_rows)
+        for series, source in columns
+    ]
 
     def make(rows: Any) -> np.ndarray:
-        rows = rows if kept is None else kept[rows]
-        height = len(range(count)[rows] if isinstance(rows, slice) else rows)
-        require_memory(8.0 * height * sum(widths), "Coding this frame", "Merge rare categories")
-        block, start = np.empty((sum(widths), height)), 0
-        for (series, source), width, place in zip(columns, widths, places, strict=True):
+        if kept is not None:
+            rows = kept[rows]
+        height = len(range(n_rows)[rows]) if isinstance(rows, slice) else len(rows)
+        require_memory(8.0 * height * total_width, "Coding this frame", "Merge rare categories")
+        transposed = np.empty((total_width, height))
+        start = 0
+        for (series, source), width, lookup in zip(columns, widths, lookups, strict=True):
             values = series.array[rows]
-            if place is not None:
-                values = place[values]
-                gaps = np.where(values < 0, np.nan, 0.0) if new_rows else None
-                values = values == np.arange(source.skipped, source.skipped + width)[:, None]
-                values = values if gaps is None else values + gaps
-            block[start : start + width], start = values, start + width
-        return block.T
+            if lookup is not None:
+                values = _dummies(lookup[values], source.skipped, width, new_rows)
+            transposed[start : start + width] = values
+            start += width
+        return transposed.T
 
-    matrix = Rows((count, sum(widths)), make)
-    return matrix if count > _TALL * sum(widths) and count * sum(widths) > BLOCK else matrix[:]
+    matrix = Rows(shape=(n_rows, total_width), make=make)
+    is_tall = n_rows > _TALL * total_width
+    is_large = n_rows * total_width > BLOCK
+    if is_tall and is_large:
+        return matrix
+    return matrix[:]
 
 
-def _attempt(action: Callable[..., Any], *arguments: Any) -> Any:
-    """Its value or its error. Whether that matters is not known until the columns have names."""
+def _try_to_read(frame: nw.DataFrame, name: Any) -> Series | ValueError:
+    """One column of a data frame, or the error that reading it raised."""
+    column = frame.get_column(name)
     try:
-        return action(*arguments)
+        return from_column(name, column)
+    except ValueError as fault:
+        return fault
+
+
+def _try_to_code(
+    series: Series | ValueError, rows: Ints | None, drop_first: bool
+) -> Source | ValueError:
+    """How to code a column, or the error that reading it or finding its levels raised."""
+    if isinstance(series, ValueError):
+        return series
+    try:
+        return series.source(rows, drop_first)
     except ValueError as fault:
         return fault
 
 
 class FrameReader:
-    """An excluded column that cannot be coded becomes one column of zeros."""
+    """Reads a data frame for a fit. ``terms`` are its sources, if it is a model matrix.
+
+    An excluded column may hold anything; if it cannot be coded, it becomes one column of zeros.
+    But ``exclude`` may name a dummy, so what it means is known only once every column has been
+    read. Until then the error of a column is kept in the column's place, and not raised.
+    """
 
     def __init__(self, X: Any, terms: list[Source] | None, model: Model) -> None:
         frame = _open(X)
-        self.shape, self._names, self._terms, self._model = frame.shape, frame.columns, terms, model
-        self._series = [_attempt(from_column, name, frame.get_column(name)) for name in self._names]
-        self._sources = self._infer(None)
-        pairs = zip(self._names, self._sources, strict=True)
-        schema = Schema.of(s if isinstance(s, Source) else Source(name) for name, s in pairs)
+        self.shape = frame.shape
+        self._names = frame.columns
+        self._terms = terms
+        self._model = model
+        self._series = [_try_to_read(frame, name) for name in self._names]
+        self._sources = self._find_sources(None)
+
+        schema = Schema.of(
+            source if isinstance(source, Source) else Source(name)
+            for name, source in zip(self._names, self._sources, strict=True)
+        )
         self._excluded = set(excluded_sources(model, schema).tolist())
-        self._needed = [s for j, s in enumerate(self._series) if j not in self._excluded]
-        for series in self._needed:
+        self._needed: list[Series] = []
+        for j, series in enumerate(self._series):
+            if j in self._excluded:
+                continue
             if isinstance(series, ValueError):
                 raise series
             series.check(model.missing)
-
-    def _infer(self, rows: Ints | None) -> list[Source | ValueError]:
-        intercept = self._model.fit_intercept
-        return list(self._terms or ()) or [
-            _attempt(s.source, rows, intercept) if isinstance(s, Series) else s
-            for s in self._series
-        ]
+            self._needed.append(series)
 
     def complete(self) -> np.ndarray:
         """A mask of the rows that have no missing value."""
@@ -96,38 +138,64 @@ class FrameReader:
             complete &= ~series.gaps()
         return complete
 
-    def _pair(self, j: int, source: Source | ValueError) -> tuple[Series, Source]:
-        series, name = self._series[j], self._names[j]
+    def take(self, rows: Ints | None) -> tuple[Matrix, Schema]:
+        """Code these rows, or all of them. A level that none of them has gets no dummy."""
+        if rows is None:
+            sources = self._sources
+            n_rows = self.shape[0]
+        else:
+            sources = self._find_sources(rows)
+            n_rows = len(rows)
+        columns = [self._column(j, source) for j, source in enumerate(sources)]
+        return _code(columns, n_rows, rows), Schema.of(source for _, source in columns)
+
+    def _find_sources(self, rows: Ints | None) -> Sequence[Source | ValueError]:
+        """How to code each column, going by these rows or by all."""
+        if self._terms:
+            return self._terms
+        drop_first = self._model.fit_intercept
+        return [_try_to_code(series, rows, drop_first) for series in self._series]
+
+    def _column(self, j: int, source: Source | ValueError) -> tuple[Series, Source]:
+        """The values of column ``j`` and their coding, or zeros for a bad one that is excluded."""
+        series = self._series[j]
+        name = self._names[j]
         if j not in self._excluded:
             if isinstance(source, ValueError):
                 raise source
+            assert isinstance(series, Series)  # or else the constructor has raised
             return series, source
-        zeros = Series(name, np.broadcast_to(0.0, self.shape[0]))
-        if isinstance(source, ValueError) or len(source.levels or ()) > _MOST_IDLE_LEVELS:
-            return zeros, Source(name)
-        sound = series.values is not None or np.isfinite(series.array).all()
-        return series if sound else zeros, source
 
-    def take(self, rows: Ints | None) -> tuple[Matrix, Schema]:
-        sources = self._sources if rows is None else self._infer(rows)
-        columns = [self._pair(j, source) for j, source in enumerate(sources)]
-        count = self.shape[0] if rows is None else len(rows)
-        return _code(columns, count, rows), Schema.of(source for _, source in columns)
+        zeros = Series(name=name, array=np.broadcast_to(0.0, self.shape[0]))
+        if isinstance(series, ValueError) or isinstance(source, ValueError):
+            return zeros, Source(name)
+        if len(source.levels or ()) > _MOST_EXCLUDED_LEVELS:
+            return zeros, Source(name)
+        if series.values is None and not np.isfinite(series.array).all():
+            return zeros, source
+        return series, source
 
 
 def encode(X: Any, sources: Sequence[Source], gaps: bool) -> Matrix:
-    """These columns of a frame or of one labelled row, found by name. Others are not read."""
-    frame: Any = _open(X) if is_frame(X) else dict(X.items())
-    names: set[Hashable] = set(frame.columns if is_frame(X) else frame)
+    """Code new rows as they were in fitting: a data frame, or one labelled row.
+
+    The columns of ``sources`` are found by name, and no others are read. With ``gaps``, a missing
+    value becomes NaN and is no error.
+    """
+    frame = _open(X) if is_frame(X) else None
+    row = dict(X.items()) if frame is None else {}
+    names: set[Hashable] = set(row if frame is None else frame.columns)
     columns = []
     for source in sources:
-        name, coded = source.name, source.levels is not None
+        name: Any = source.name
+        coded = source.levels is not None
         if name not in names:
             raise ValueError(f"X lacks the column {name!r}, which the model uses")
-        if is_frame(X):
-            series = from_column(name, frame.get_column(name), coded)
+        if frame is None:
+            series = from_values(name, [row[name]], coded)
         else:
-            series = from_values(name, [frame[name]], coded)
+            series = from_column(name, frame.get_column(name), coded)
         series.check("drop" if gaps else None)
         columns.append((series, source))
-    return _code(columns, len(frame) if is_frame(X) else 1, None, new_rows=True)
+    n_rows = 1 if frame is None else len(frame)
+    return _code(columns, n_rows, kept=None, new_rows=True)

@@ -8,11 +8,17 @@ from ..families.listing import FAMILIES
 from ..runtime import checks
 from .offsets import require_counts_family
 
-_LIMITS = "nonnegative", "coef_bounds", "coef_sum"
+_LIMITS = "nonnegative", "coef_bounds", "coef_sum"  # only least squares offers these
 
 
 @dataclass(frozen=True)
 class Model:
+    """The options of `solve` that define the problem, as against those that steer the search.
+
+    Those that can be checked without the data are checked here. The others stay as the user gave
+    them, for `table.read` and `constraints.resolve`.
+    """
+
     fit_intercept: bool = False
     ridge: float = 0.0
     sample_weight: Any = None
@@ -32,23 +38,25 @@ class Model:
     exposure: Any = None
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            fit_intercept=checks.flag("fit_intercept", self.fit_intercept),
-            nonnegative=checks.flag("nonnegative", self.nonnegative),
-            ridge=checks.number("ridge", self.ridge),
-        )
-        if (most := self.max_correlation) is not None:
-            vars(self)["max_correlation"] = checks.number("max_correlation", most)
-            if most > 1:
-                raise ValueError(f"max_correlation must be from 0 to 1, not {most!r}")
+        # The record is frozen, so the checked values are written to its dictionary.
+        fields = vars(self)
+        fields["fit_intercept"] = checks.flag("fit_intercept", self.fit_intercept)
+        fields["nonnegative"] = checks.flag("nonnegative", self.nonnegative)
+        fields["ridge"] = checks.number("ridge", self.ridge)
+        if self.max_correlation is not None:
+            given = self.max_correlation
+            fields["max_correlation"] = checks.number("max_correlation", given)
+            if given > 1:
+                raise ValueError(f"max_correlation must be from 0 to 1, not {given!r}")
         if self.coef_sum is not None:
-            vars(self)["coef_sum"] = checks.real("coef_sum", self.coef_sum)
+            fields["coef_sum"] = checks.real("coef_sum", self.coef_sum)
         checks.choice("missing", self.missing, ("raise", "drop"))
         checks.choice("weight_type", self.weight_type, ("auto", "frequency", "precision"))
         checks.choice("family", self.family, FAMILIES)
         if not self.distribution.is_least_squares:
-            for name in (name for name in self.rules if name in _LIMITS):
-                raise ValueError(f"{name} is not offered with family={self.family!r}")
+            for name in self.rules:
+                if name in _LIMITS:
+                    raise ValueError(f"{name} is not offered with family={self.family!r}")
         require_counts_family(self.exposure, self.distribution)
 
     @property
@@ -57,6 +65,7 @@ class Model:
         return FAMILIES[self.family]
 
     def require_least_squares(self, function: str) -> None:
+        """Refuse a likelihood or an offset, on behalf of a function that offers neither."""
         if not self.distribution.is_least_squares:
             raise ValueError(f"{function} does not offer family={self.family!r}; use solve")
         if self.offset is not None:
@@ -65,9 +74,13 @@ class Model:
     @property
     def rules(self) -> list[str]:
         """The names of the rules that are given, on the coefficients and on the support."""
-        names = "coef_bounds", "coef_sum", "requires", "max_correlation"
-        capped = self.at_most is not None and not (
-            isinstance(self.at_most, list | tuple) and not self.at_most
-        )
-        given = [name for name in names if getattr(self, name) is not None]
-        return ["nonnegative"] * self.nonnegative + given + ["at_most"] * capped
+        given = []
+        if self.nonnegative:
+            given.append("nonnegative")
+        for name in "coef_bounds", "coef_sum", "requires", "max_correlation":
+            if getattr(self, name) is not None:
+                given.append(name)
+        is_empty_list = isinstance(self.at_most, list | tuple) and not self.at_most
+        if self.at_most is not None and not is_empty_list:
+            given.append("at_most")
+        return given

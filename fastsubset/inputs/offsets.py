@@ -1,4 +1,8 @@
-"""Offsets and exposures. An exposure is an offset of its logarithm, so none at all is -inf."""
+"""Read offsets and exposures.
+
+An offset is added to the linear predictor. An exposure multiplies the mean of a count, which is the
+same as an offset of its logarithm. So an exposure of 0 is an offset of -inf.
+"""
 
 import numpy as np
 
@@ -25,6 +29,7 @@ def read_offset(
     if total is not None:
         checked = total
         if not family.is_least_squares:
+            # A likelihood allows -inf, which makes the mean of that row 0.
             checked = np.where(np.isneginf(total), 0.0, total)
         require_finite("offset", checked, missing=missing)
 

@@ -1,18 +1,13 @@
-"""The user's ``X``, ``y`` and weights, checked against each other."""
+"""Read the user's ``X``, ``y``, weights and offsets, and check them against each other."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
-from ..containers.arrays import (
-    Matrix,
-    for_each_row,
-    require_finite,
-    require_not_negative,
-)
+from ..containers.arrays import Matrix, for_each_row, require_finite, require_not_negative
 from ..containers.kinds import is_frame, unwrap
 from ..containers.responses import Classes, Response
 from ..containers.schema import Schema
@@ -23,7 +18,10 @@ from .offsets import read_offset, require_no_event
 
 @dataclass(frozen=True)
 class Table:
-    """A function that is given one as ``X`` takes it as it is, with its ``y`` and its weights."""
+    """The rows that a fit uses, as numbers.
+
+    A function that is given a table as ``X`` takes it as it is, with its ``y`` and its weights.
+    """
 
     X: Matrix
     y: Floats
@@ -32,12 +30,15 @@ class Table:
     kept: Ints | None = None  # the user's rows, if some were dropped
     offset: Floats | None = None  # with the logarithm of the exposure in it
     classes: Classes | None = None  # what a binary `y` of 0 and 1 stands for
-    trials: Floats | None = None  # of which `y` is the share of successes, if they were given
+    trials: Floats | None = None  # of which `y` is the proportion of successes, if given
     frequencies: bool = False  # whether the weights count rows even though they are not whole
 
     @property
     def n_rows(self) -> int:
-        return len(self.y) if self.weights is None else int(np.count_nonzero(self.weights))
+        """The number of rows whose weight is not zero."""
+        if self.weights is None:
+            return len(self.y)
+        return int(np.count_nonzero(self.weights))
 
     @property
     def fitting_weights(self) -> Floats | None:
@@ -47,11 +48,12 @@ class Table:
         return self.trials if self.weights is None else self.weights * self.trials
 
     def take(self, rows: Ints) -> "Table":
+        """The table of some of these rows, such as a fold of cross-validation."""
         return replace(
             self,
             X=self.X[rows],
             y=self.y[rows],
-            weights=_checked(_some(self.weights, rows)),
+            weights=_not_all_zero(_some(self.weights, rows)),
             kept=None,
             offset=_some(self.offset, rows),
             trials=_some(self.trials, rows),
@@ -61,7 +63,10 @@ class Table:
         """Whether the weights count repeated rows."""
         if weight_type != "auto":
             return weight_type == "frequency"
-        return self.frequencies or self.weights is None or not (self.weights % 1).any()
+        if self.frequencies or self.weights is None:
+            return True
+        has_fractions = (self.weights % 1).any()
+        return not has_fractions
 
     def sample_size(self, weight_type: str) -> tuple[float, float]:
         """The ``n`` of the criteria, and the sum of log weights in their likelihood."""
@@ -73,20 +78,41 @@ class Table:
         return float(self.n_rows), float(np.log(weights[weights > 0]).sum())
 
 
+class _Reader(Protocol):
+    """What `read` needs of ``X``, whether that is an array or a data frame."""
+
+    shape: tuple[int, int]
+
+    def complete(self) -> np.ndarray:
+        """A mask of the rows that have no missing value."""
+
+    def take(self, rows: Ints | None) -> tuple[Matrix, Schema]:
+        """These rows as numbers, or all rows; and the names of the columns."""
+
+
 def require_aligned(**arguments: Any) -> None:
-    """Rows are matched by position, which is wrong if pandas indexes disagree."""
-    indexes = ((name, getattr(value, "index", None)) for name, value in arguments.items())
-    indexed: list[Any] = [(name, index) for name, index in indexes if hasattr(index, "equals")]
+    """Refuse pandas arguments whose indexes disagree, since rows are matched by position."""
+    indexed: list[tuple[str, Any]] = []
+    for name, value in arguments.items():
+        index = getattr(value, "index", None)
+        if hasattr(index, "equals"):  # a list has an `index` too
+            indexed.append((name, index))
+    if not indexed:
+        return
+    first_name, first_index = indexed[0]
     for name, index in indexed[1:]:
-        if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):
+        # Lengths that differ get a clearer error later.
+        if len(index) == len(first_index) and not index.equals(first_index):
             raise ValueError(
-                f"{indexed[0][0]} and {name} have different indexes, so their rows may be out "
+                f"{first_name} and {name} have different indexes, so their rows may be out "
                 f"of step. Align them, or pass {name}.to_numpy() to match them by position."
             )
 
 
-def _open(X: Any, model: Model) -> Any:
-    X, terms = unwrap(X)
+def _open(X: Any, model: Model) -> _Reader:
+    """Make the reader that suits ``X``."""
+    # A user who gives groups has said which dummies belong together.
+    X, terms = unwrap(X, warn_if_lost=model.groups is None)
     if is_frame(X):
         from .frames import FrameReader
 
@@ -95,10 +121,14 @@ def _open(X: Any, model: Model) -> Any:
 
 
 def _some(values: Floats | None, rows: Ints | None) -> Floats | None:
-    return values if values is None or rows is None else values[rows]
+    """These rows of an optional vector, or all of it if ``rows`` is `None`."""
+    if values is None or rows is None:
+        return values
+    return values[rows]
 
 
 def _read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
+    """Read ``sample_weight``; `None` if it is not given."""
     weights = for_each_row("sample_weight", model.sample_weight, shape)
     if weights is not None:
         require_finite("sample_weight", weights, missing=model.missing)
@@ -106,15 +136,17 @@ def _read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
     return weights
 
 
-def _checked(weights: Floats | None) -> Floats | None:
+def _not_all_zero(weights: Floats | None) -> Floats | None:
+    """Return the weights, or refuse them if all are zero."""
     if weights is not None and not weights.any():
         raise ValueError("sample_weight is zero in every row, which leaves no rows")
     return weights
 
 
-def _complete_rows(reader: Any, y: Floats, *vectors: Floats | None) -> np.ndarray:
+def _complete_rows(reader: _Reader, y: Floats, *vectors: Floats | None) -> np.ndarray:
     """A mask of the rows that have no missing value."""
-    complete = reader.complete() & ~np.isnan(y.reshape(len(y), -1)).all(axis=1)
+    lacks_every_target = np.isnan(y.reshape(len(y), -1)).all(axis=1)
+    complete = reader.complete() & ~lacks_every_target
     for vector in vectors:
         if vector is not None:
             complete &= ~np.isnan(vector)
@@ -155,9 +187,9 @@ def read(
 ) -> Table:
     """Check the user's data, and leave out the rows that are incomplete or hold no information.
 
-    ``read_y`` stands in for the family's own reader, and
-    takes ``name``, ``y`` and the shape of ``X``. If it makes several targets, a row
-    is dropped only if it lacks them all. With ``by_position``, pandas indexes are ignored.
+    ``read_y`` stands in for the family's own reader, and takes ``name``, ``y`` and the shape of
+    ``X``. If it makes several targets, a row is dropped only if it lacks them all. With
+    ``by_position``, pandas indexes are ignored.
     """
     if isinstance(X, Table):
         return X
@@ -191,7 +223,7 @@ def read(
     return Table(
         X=matrix,
         y=response.values if rows is None else response.values[rows],
-        weights=_checked(_some(weights, rows)),
+        weights=_not_all_zero(_some(weights, rows)),
         schema=schema,
         kept=rows,
         offset=_some(offset, rows),

@@ -1,4 +1,4 @@
-"""Weights that are too small for a criterion.
+"""Rescale, or warn of, weights that are too small for a criterion.
 
 Least squares estimates its variance, so the scale of the weights cancels. A likelihood has no such
 estimate: weights of 1/n leave it the evidence of one row, and then no column is worth its penalty.
@@ -13,6 +13,7 @@ from ..runtime.status import warn
 from .table import Table
 
 _ROUNDING = 1e-4  # of a sum or a mean that was made 1, perhaps in single precision
+_WHOLE = 1e-9  # a rate times its exposure is a count if it is this near one, relatively
 SMALL_MEAN = 0.5  # a mean weight below this throws away most of the evidence
 
 
@@ -21,7 +22,7 @@ def _are_exposures(data: Table, family: Family) -> bool:
     if not family.has_rate or data.weights is None:
         return False
     counts = data.weights * data.y
-    return np.allclose(counts, counts.round(), rtol=1e-9, atol=0)
+    return np.allclose(counts, counts.round(), rtol=_WHOLE, atol=0)
 
 
 def mean_weight(data: Table, family: Family) -> float:

@@ -1,1 +1,1 @@
-"""One scaled and reduced `Problem`, and the way back from its models."""
+"""Reduce and scale the data to one `Problem`, and take its models back to the user's units."""

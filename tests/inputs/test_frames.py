@@ -1,3 +1,5 @@
+"""A data frame is coded by name and by type, and text that looks like a slip is refused."""
+
 import io
 
 import naive
@@ -27,22 +29,19 @@ def frame(request):
 @pytest.mark.parametrize("intercept", [True, False])
 def test_text_enters_whole_and_counts_once(frame, intercept):
     result = solve(frame(COLUMNS), y, 2, fit_intercept=intercept)
-    assert result.names == (*["city_Lima"] * (not intercept), "city_Oslo", "city_Pune", "dose")
+    baseline = () if intercept else ("city_Lima",)
+    assert result.names == (*baseline, "city_Oslo", "city_Pune", "dose")
     dummies = pd.get_dummies(pd.DataFrame(COLUMNS)[["city", "dose"]]).to_numpy(float)
     assert result.rss == pytest.approx(naive.fit(dummies, y, range(4))[0])
 
 
 def test_names_go_in(frame):
     X = frame(COLUMNS)
-    assert solve(X, y, 2, include="âge", exclude=["city"], fit_intercept=True).names == (
-        "âge",
-        "dose",
-    )
+    forced = solve(X, y, 2, include="âge", exclude=["city"], fit_intercept=True)
+    assert forced.names == ("âge", "dose")
     assert solve(X, y, 1, include=[2]).names == ("smoker",)
-    assert solve(X, y, 1, groups=["a", "b", "a", "b"], fit_intercept=True).names[-2:] == (
-        "city_Pune",
-        "dose",
-    )
+    grouped = solve(X, y, 1, groups=["a", "b", "a", "b"], fit_intercept=True)
+    assert grouped.names[-2:] == ("city_Pune", "dose")
     with pytest.raises(ValueError, match=r"'age'.*'âge', 'city'"):
         solve(X, y, 2, include=["age"])
 
@@ -63,9 +62,8 @@ def test_pandas_types():
     for dtype in "Int64", "Float32", object:
         named = pd.DataFrame(X.round(), columns=[10, 20, 30, 40, 50]).astype(dtype)
         result = solve(named, pd.Series(response), 3)
-        assert result.names == tuple(10 * (expected.support + 1)) and result.rss == pytest.approx(
-            expected.rss
-        )
+        assert result.names == tuple(10 * (expected.support + 1))
+        assert result.rss == pytest.approx(expected.rss)
     coded = pd.DataFrame({"grade": pd.Categorical([3, 1, 2] * 10, categories=[3, 2, 1, 0])})
     assert solve(coded, response, 1, fit_intercept=True).names == ("grade_2", "grade_1")
 

@@ -12,7 +12,7 @@ from tables import FITTED, RIGHT, F, X, y
 import fastsubset
 from fastsubset import solve
 
-ONE = {"fit_intercept": True}
+INTERCEPT = {"fit_intercept": True}
 MATRICES = {
     "formulaic": formulaic.model_matrix,
     "formulaic, NumPy": lambda *a: formulaic.model_matrix(*a, output="numpy"),
@@ -25,8 +25,8 @@ MATRICES = {
 @pytest.mark.parametrize("kind", [pd.Series, dict])
 def test_masks_and_groups_in_another_order(kind):
     mask = kind({name: name in "ae" for name in "baedc"})
-    assert solve(X, y, 2, exclude=mask, **ONE).names == RIGHT
-    assert solve(X, y, 2, include=mask, **ONE).names == ("a", "e")
+    assert solve(X, y, 2, exclude=mask, **INTERCEPT).names == RIGHT
+    assert solve(X, y, 2, include=mask, **INTERCEPT).names == ("a", "e")
     assert solve(X, y, 1, groups=kind(dict(zip("bdace", "xxyzz", strict=True)))).names == RIGHT
     assert solve(X, y, 1, groups=kind({"d": 0, "b": 0})).names == RIGHT
     assert solve(X, y, 2, exclude=kind(dict(mask) | {"y": True})).names == RIGHT
@@ -56,28 +56,28 @@ def test_wavelengths_as_names():
 def test_a_warm_start_and_a_gram_matrix_go_by_name():
     start = solve(X, y, 2)
     with pytest.warns(fastsubset.NotProvenWarning):
-        assert (
-            solve(X[list("bdace")], y, 2, warm_start=start, n_best=9, node_limit=0).names == RIGHT
-        )
-    G, b = X.T @ X, X.T @ y
+        result = solve(X[list("bdace")], y, 2, warm_start=start, n_best=9, node_limit=0)
+    assert result.names == RIGHT
+    G = X.T @ X
+    b = X.T @ y
     assert fastsubset.solve_gram(G.loc[list("bdace")], b.sort_values(), y @ y, 2).names == RIGHT
-    assert (
-        fastsubset.solve_gram(pa.table(G.to_dict("list")), dict(b[::-1]), y @ y, 2).names == RIGHT
-    )
+    in_arrow = pa.table(G.to_dict("list"))
+    assert fastsubset.solve_gram(in_arrow, dict(b[::-1]), y @ y, 2).names == RIGHT
 
 
 @pytest.mark.parametrize("kind", MATRICES)
 def test_model_matrices(kind):
-    make, frame = MATRICES[kind], F.astype({"site": object})
+    make = MATRICES[kind]
+    frame = F.astype({"site": object})
     matrix = make("site + a + b + c + d + e", frame)
-    result = solve(matrix, y, 2, **ONE)
+    result = solve(matrix, y, 2, **INTERCEPT)
     assert result.names == result.features == RIGHT
     assert np.allclose(result.predict(make("e + d + c + b + a", frame)), FITTED)
     with pytest.raises(ValueError, match="lacks the column 'd'"):
         result.predict(make("a + b + c", frame))
     for whole in (
-        solve(matrix, y + 9 * (F.site == "west"), 2, **ONE),
-        solve(matrix, y, 2, include=["site"], **ONE),
+        solve(matrix, y + 9 * (F.site == "west"), 2, **INTERCEPT),
+        solve(matrix, y, 2, include=["site"], **INTERCEPT),
     ):
         assert whole.names == ("site[T.south]", "site[T.west]", "b")
         assert whole.features == ("site", "b")
@@ -85,7 +85,7 @@ def test_model_matrices(kind):
 
 def test_both_sides_of_a_formula():
     sides = formulaic.model_matrix("y ~ site + a * b + d", F.assign(y=y))
-    assert solve(sides.rhs, sides.lhs, 2, **ONE).names == RIGHT
+    assert solve(sides.rhs, sides.lhs, 2, **INTERCEPT).names == RIGHT
     with pytest.raises(TypeError, match=r"\.rhs as X"):
         solve(sides, y, 2)
 
@@ -96,7 +96,7 @@ def test_both_sides_of_a_formula():
 @pytest.mark.parametrize("kind", [str, "category"])
 def test_other_frames(convert, kind):
     frame = F.astype({"site": kind})
-    result = solve(convert(frame), pa.array(y), 3, include="site", **ONE)
+    result = solve(convert(frame), pa.array(y), 3, include="site", **INTERCEPT)
     assert result.features == ("site", *RIGHT)
     assert result.names == ("site_south", "site_west", *RIGHT)
     assert np.allclose(result.predict(convert(frame.iloc[:, ::-1])), result.predict(F))
@@ -106,18 +106,18 @@ def test_other_frames(convert, kind):
 @pytest.mark.parametrize("convert", [lambda frame: frame, pa.Table.from_pandas])
 def test_integers_past_the_precision_of_floats(convert):
     huge = X.assign(b=(X.b * 2**59).astype("int64").astype("int64[pyarrow]"))
-    assert np.allclose(solve(convert(huge), y, 2, **ONE).predict(convert(huge)), FITTED)
+    assert np.allclose(solve(convert(huge), y, 2, **INTERCEPT).predict(convert(huge)), FITTED)
     huge.loc[0, "b"] = None
     assert solve(convert(huge), y, 2, missing="drop").n_rows == 119
 
 
 def test_one_row():
-    result = solve(F, y, 2, **ONE)
+    result = solve(F, y, 2, **INTERCEPT)
     for row in F.iloc[3], F.iloc[3][::-1], dict(F.iloc[3]):
         assert result.predict(row) == pytest.approx([FITTED[3]])
     with_site = solve(F, y, 3, include="site")
     assert with_site.predict(F.iloc[3]) == pytest.approx(with_site.predict(F)[3:4])
-    assert solve(X.to_numpy(), y, 2, **ONE).predict(X.iloc[3]) == pytest.approx([FITTED[3]])
+    assert solve(X.to_numpy(), y, 2, **INTERCEPT).predict(X.iloc[3]) == pytest.approx([FITTED[3]])
 
 
 def test_seasons_need_a_categorical_type():

@@ -115,7 +115,8 @@ def test_the_dummies_of_two_classes_bring_a_warning():
 
 @pytest.mark.parametrize("kind", [None, "freq_weights", "var_weights"])
 def test_successes_and_failures_have_statsmodels_criteria(kind):
-    weights = 1 + np.arange(120) % 3 * (1 if kind == "freq_weights" else 0.3)
+    step = 1 if kind == "freq_weights" else 0.3
+    weights = 1 + np.arange(120) % 3 * step
     theirs = {kind: weights} if kind else {}
     fits = {}
     for size in range(5):

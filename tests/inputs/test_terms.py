@@ -1,5 +1,7 @@
 """Some rows of a model matrix have the terms of the whole."""
 
+import warnings
+
 import formulaic
 import numpy as np
 import pandas as pd
@@ -27,9 +29,14 @@ FRAMES = {
     "patsy": lambda *a: patsy.dmatrix(*a, return_type="dataframe"),
 }
 FORMULAS = [
-    "a * site + b + a:b", "0 + site + a", "0 + a:site", "hour + site:hour",
-    "0 + band * hour + flag", "band * site", "C(site):a + bs(b, df=4) * flag",
-]  # fmt: skip
+    "a * site + b + a:b",
+    "0 + site + a",
+    "0 + a:site",
+    "hour + site:hour",
+    "0 + band * hour + flag",
+    "band * site",
+    "C(site):a + bs(b, df=4) * flag",
+]
 CONTRASTS = {
     "formulaic": "C(site, contr.sum) * a + C(hour, contr.poly) + poly(b, 3)",
     "patsy": "C(site, Sum) * a + C(hour, Poly) * b + C(band, Helmert)",
@@ -102,3 +109,29 @@ def test_rows_of_a_patsy_array():
     for part in X[MASK], X[:90].copy(), patsy.dmatrix("a + C(site, Sum)", DATA)[MASK]:
         with pytest.warns(UserWarning, match=r"columns \[1, 2, 3\].*dataframe"):
             solve(part, np.asarray(part)[:, -1], 1)
+
+
+LOST = {
+    "beside text": lambda: formulaic.model_matrix("0 + site + a", DATA).assign(hour=DATA.band),
+    "patsy array": lambda: patsy.dmatrix("a + site", DATA).copy(),
+}
+
+
+@pytest.mark.parametrize("kind", LOST)
+def test_lost_terms_warn_only_a_fit_without_groups(kind):
+    X = LOST[kind]()
+    with pytest.warns(UserWarning, match="taken by (itself|themselves)"):
+        result = solve(X, Y, 2)
+    with pytest.warns(UserWarning, match="taken by (itself|themselves)"):
+        BestSubsetRegressor(2).fit(X, Y)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result.predict(X)
+        solve(X, Y, 2, groups=range(X.shape[1]))
+    assert caught == []
+
+
+def test_an_estimator_warns_of_dummies_beside_text_in_the_same_way():
+    X = LOST["beside text"]()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        BestSubsetRegressor(2, groups=range(X.shape[1])).fit(X, Y).predict(X)
+    assert caught == []

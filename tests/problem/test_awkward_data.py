@@ -1,3 +1,5 @@
+"""Copies, constants, extreme scales and odd shapes give the same answers as plain data."""
+
 import naive
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ import fastsubset
 from fastsubset import solve
 from fastsubset.least_squares.tree import loop
 from fastsubset.linalg import standardise
-from fastsubset.problem import reduce
+from fastsubset.problem import triangular
 
 
 @pytest.mark.parametrize("first", range(0, 1200, 200))
@@ -45,7 +47,8 @@ def test_a_full_set_of_dummies_and_a_total():
 
 def test_constant_columns():
     X, y = naive.problem(1, p=6)
-    X[:, 0], X[:, 1] = 0, 0.1
+    X[:, 0] = 0
+    X[:, 1] = 0.1
     assert solve(X, y + 50, 6, fit_intercept=True).support.tolist() == [2, 3, 4, 5]
     assert solve(X, y + 50, 1).support.tolist() == [1]
 
@@ -53,7 +56,8 @@ def test_constant_columns():
 @pytest.mark.parametrize("y_scale", [1e-100, 1e100])
 def test_extreme_scales(y_scale):
     X, y = naive.problem(2)
-    plain, scales = solve(X, y, 4, fit_intercept=True), np.logspace(-150, 150, 12)
+    plain = solve(X, y, 4, fit_intercept=True)
+    scales = np.logspace(-150, 150, 12)
     result = solve(X * scales, y * y_scale, 4, fit_intercept=True)
     assert np.allclose(result.coef * scales / y_scale, plain.coef)
     assert result.rss == pytest.approx(plain.rss * y_scale**2, rel=1e-9, abs=0)
@@ -84,23 +88,29 @@ def test_perfect_fits_have_no_padding(n):
         (np.full(n, 0.3), []),
     ):
         result = solve(X, y, 9, fit_intercept=True)
-        assert result.support.tolist() == support and result.nodes == 0
-        assert result.status == "optimal" and result.gap == 0 and 0 <= result.rss < 1e-20
+        assert result.support.tolist() == support
+        assert result.nodes == 0
+        assert result.status == "optimal"
+        assert result.gap == 0
+        assert 0 <= result.rss < 1e-20
         chosen = fastsubset.select(X, y, k_max=4, fit_intercept=True)
-        assert chosen.support.tolist() == support and np.isfinite(chosen.criterion)
+        assert chosen.support.tolist() == support
+        assert np.isfinite(chosen.criterion)
 
 
 def test_a_nearly_perfect_fit_is_still_searched_quickly():
     X, noise = naive.problem(6, 200, 40, mixing=0)
     result = solve(X, X[:, :3].sum(axis=1) + 1e-9 * noise, 7, node_limit=20_000)
     expected = solve(X, noise, 7, include=[0, 1, 2])
-    assert result.status == "optimal" and np.array_equal(result.support, expected.support)
+    assert result.status == "optimal"
+    assert np.array_equal(result.support, expected.support)
 
 
 @pytest.mark.parametrize(("n", "p"), [(1, 1), (1, 5), (6, 1), (4, 9), (12, 5), (5, 0)])
 def test_any_k_and_any_shape(n, p):
     X, y = naive.problem(7, n, p)
-    X, y = np.vstack([X, X]), np.append(y, y + 1)
+    X = np.vstack([X, X])
+    y = np.append(y, y + 1)
     for intercept in False, True:
         found = [solve(X, y, k, fit_intercept=intercept) for k in (*range(p + 2), 10**12)]
         assert all(result.status == "optimal" for result in found)
@@ -112,23 +122,36 @@ def test_any_k_and_any_shape(n, p):
 def test_ties_are_not_enumerated(dominant):
     X = np.linalg.qr(np.random.default_rng(0).standard_normal((120, 80)))[0]
     result = solve(X, X.sum(axis=1) + dominant * X[:, 50], 20, node_limit=200_000)
-    assert result.status == "optimal" and result.rss == pytest.approx(60)
+    assert result.status == "optimal"
+    assert result.rss == pytest.approx(60)
 
 
 def test_every_kind_of_array(tmp_path):
     rng = np.random.default_rng(8)
-    X, y = rng.integers(0, 2, (40, 14)).astype(float), rng.integers(0, 50, 40).astype(float)
-    expected, frozen = solve(X, y, 4, fit_intercept=True), X.copy()
+    X = rng.integers(0, 2, (40, 14)).astype(float)
+    y = rng.integers(0, 50, 40).astype(float)
+    expected = solve(X, y, 4, fit_intercept=True)
+    frozen = X.copy()
     frozen.flags.writeable = False
     np.save(tmp_path / "X.npy", X)
     with pytest.warns(PendingDeprecationWarning):
         matrix = np.matrix(X)
     kinds = [
-        X.tolist(), X.astype(int), X.astype(bool), X.astype(np.float32), X.astype(object),
-        X.astype(">f8"), np.asfortranarray(X), np.repeat(X, 2, axis=1)[:, ::2], frozen, matrix,
-        np.load(tmp_path / "X.npy", mmap_mode="r"), np.ma.array(X), scipy.sparse.csc_matrix(X),
+        X.tolist(),
+        X.astype(int),
+        X.astype(bool),
+        X.astype(np.float32),
+        X.astype(object),
+        X.astype(">f8"),
+        np.asfortranarray(X),
+        np.repeat(X, 2, axis=1)[:, ::2],
+        frozen,
+        matrix,
+        np.load(tmp_path / "X.npy", mmap_mode="r"),
+        np.ma.array(X),
+        scipy.sparse.csc_matrix(X),
         scipy.sparse.coo_array(X),
-    ]  # fmt: skip
+    ]
     for kind in kinds:
         for response in y[:, None], y.astype(np.uint8), y.tolist():
             result = solve(kind, response, np.int8(4), fit_intercept=np.True_)
@@ -140,9 +163,11 @@ def test_every_kind_of_array(tmp_path):
 
 @pytest.mark.parametrize("sparse", [False, True])
 def test_tall_data_is_read_in_blocks(monkeypatch, sparse):
-    monkeypatch.setattr(reduce, "_CACHED", 500)
+    monkeypatch.setattr(triangular, "_CACHED", 500)
     X, y = naive.problem(9, 3000, 8)
-    X[:, 0], X[:, 1], X[:, 2] = X[:, 0] + 1e6, 0.1, X[:, 3]
+    X[:, 0] = X[:, 0] + 1e6
+    X[:, 1] = 0.1
+    X[:, 2] = X[:, 3]
     options = {"fit_intercept": True, "sample_weight": np.arange(3000) % 3}
     result = solve(scipy.sparse.csr_array(X) if sparse else X, y, 4, **options)
     assert result.rss == pytest.approx(naive.optimum(X, y, 4, **options), rel=1e-9)
@@ -150,12 +175,19 @@ def test_tall_data_is_read_in_blocks(monkeypatch, sparse):
 
 
 def test_threads_that_read_tall_data_do_not_change_the_rounding(monkeypatch):
-    monkeypatch.setattr(reduce, "_CACHED", 500)
-    parts, factor = [], reduce._factor_blocks
-    monkeypatch.setattr(reduce, "_factor_blocks", lambda *call: parts.append(1) or factor(*call))
+    monkeypatch.setattr(triangular, "_CACHED", 500)
+    parts = []
+    factor = triangular._factor_blocks
+
+    def count_and_factor(*call):
+        parts.append(1)
+        return factor(*call)
+
+    monkeypatch.setattr(triangular, "_factor_blocks", count_and_factor)
     X, y = naive.problem(9, 3000, 8)
     one, three = (solve(X, y, 4, n_jobs=n_jobs) for n_jobs in (1, 3))
-    assert len(parts) > 6 and (one.coef == three.coef).all()
+    assert len(parts) > 6
+    assert (one.coef == three.coef).all()
 
 
 def test_integer_weights_repeat_rows():
@@ -169,9 +201,12 @@ def test_integer_weights_repeat_rows():
 
 def test_dependent_included_columns_are_all_honoured():
     X, y = naive.problem(11)
-    X[:, 2], X[:, 3], X[:, 4] = X[:, 0] + X[:, 1], X[:, 0], 0
+    X[:, 2] = X[:, 0] + X[:, 1]
+    X[:, 3] = X[:, 0]
+    X[:, 4] = 0
     result = solve(X, y, 7, include=range(5))
-    assert result.support[:5].tolist() == [0, 1, 2, 3, 4] and len(result.support) == 7
+    assert result.support[:5].tolist() == [0, 1, 2, 3, 4]
+    assert len(result.support) == 7
     assert result.rss == pytest.approx(naive.optimum(X, y, 7, include=range(5)))
 
 

@@ -30,9 +30,8 @@ HIGH = [0.5, 0, np.inf, 1]
 def test_the_forms_agree_with_scipy(bounds):
     expected = pytest.approx(lsq_linear(X, Y, (LOW, HIGH), method="bvls").x, abs=1e-9)
     assert solve(X, Y, 4, coef_bounds=bounds).coef == expected
-    assert (
-        BestSubsetRegressor(4, coef_bounds=bounds, fit_intercept=False).fit(X, Y).coef_ == expected
-    )
+    regressor = BestSubsetRegressor(4, coef_bounds=bounds, fit_intercept=False)
+    assert regressor.fit(X, Y).coef_ == expected
 
 
 def test_one_number_and_one_column():

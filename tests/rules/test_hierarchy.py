@@ -31,7 +31,7 @@ MAKERS = {
 
 
 def needs(X):
-    """For each feature that requires others, those."""
+    """Map each feature that requires others to those others."""
     schema = table.read(X, np.zeros(len(X)), Model()).schema
     features = [source.feature for source in schema.sources]
     found = {}
@@ -40,20 +40,44 @@ def needs(X):
     return {name: others - {name} for name, others in found.items() if others - {name}}
 
 
+def with_sorted_factors(needs):
+    """Libraries write the factors of a term in different orders."""
+    return {":".join(sorted(name.split(":"))): others for name, others in needs.items()}
+
+
 def named(*names):
     return pd.DataFrame(RNG.standard_normal((20, len(names))), columns=names)
 
 
 SQUARES = [
-    "np.power(a, 2)", "np.square(a)", "I(a**2)", "I(a * a)", "pow(a, 2)", "np.multiply(a, a)",
-    "I((a - 2)**2)", "I((a - a.mean())**2)", "I(center(a)**2)", "scale(a**2)", "I(a**2.0 / 2)",
-    "a.pow(2)", "np.float_power(a, 3)", "I(a + a**2)", "I(Q('a')**2)",
+    "np.power(a, 2)",
+    "np.square(a)",
+    "I(a**2)",
+    "I(a * a)",
+    "pow(a, 2)",
+    "np.multiply(a, a)",
+    "I((a - 2)**2)",
+    "I((a - a.mean())**2)",
+    "I(center(a)**2)",
+    "scale(a**2)",
+    "I(a**2.0 / 2)",
+    "a.pow(2)",
+    "np.float_power(a, 3)",
+    "I(a + a**2)",
+    "I(Q('a')**2)",
     "I(a.values**2)",
-]  # fmt: skip
+]
 PRODUCTS = [
-    "I(a*b)", "np.multiply(a, b)", "center(a):scale(b)", "I(2 * a * b)", "a:np.square(b)",
-    "I((a - 1) * (b - np.mean(b)))", "np.prod([a, b], axis=0)", "a.mul(b)", "np.square(a * b)",
-]  # fmt: skip
+    "I(a*b)",
+    "np.multiply(a, b)",
+    "center(a):scale(b)",
+    "I(2 * a * b)",
+    "a:np.square(b)",
+    "I((a - 1) * (b - np.mean(b)))",
+    "np.prod([a, b], axis=0)",
+    "a.mul(b)",
+    "np.square(a * b)",
+]
 
 
 @pytest.mark.parametrize("kind", MAKERS)
@@ -80,9 +104,7 @@ def test_expressions_in_a_formula(kind):
 )
 def test_forms_of_a_variable(kind, formula, expected):
     found = needs(MAKERS[kind](formula, DATA))
-    assert {":".join(sorted(name.split(":"))): others for name, others in found.items()} == {
-        ":".join(sorted(name.split(":"))): others for name, others in expected.items()
-    }
+    assert with_sorted_factors(found) == with_sorted_factors(expected)
 
 
 @pytest.mark.parametrize("kind", ["formulaic", "formulaic, rows"])
@@ -118,11 +140,30 @@ def test_plain_names():
 
 def test_ordinary_names_need_nothing():
     ordinary = [
-        "Body Mass (g)", "power (W)", "area (m^2)", "BMI (kg/m²)", "length[cm]", "length[in]",
-        "x1", "x12", "a level", "pos_x_max", "t-1", "temp__mean", "rain__mean", "log(a)", "5",
-        "age (years", "owner's share (%)", "max(a)", "a (scaled)", "a: total", "a__top",
-        "kg/m^2", "(a+b)/2",
-    ]  # fmt: skip
+        "Body Mass (g)",
+        "power (W)",
+        "area (m^2)",
+        "BMI (kg/m²)",
+        "length[cm]",
+        "length[in]",
+        "x1",
+        "x12",
+        "a level",
+        "pos_x_max",
+        "t-1",
+        "temp__mean",
+        "rain__mean",
+        "log(a)",
+        "5",
+        "age (years",
+        "owner's share (%)",
+        "max(a)",
+        "a (scaled)",
+        "a: total",
+        "a__top",
+        "kg/m^2",
+        "(a+b)/2",
+    ]
     with pytest.warns(UserWarning, match=r"unsure of 'a \(b\)'"):
         assert needs(named("a", "b", "a:b", "a (b)")) == {"a:b": {"a", "b"}}
     assert needs(named("a", "b", "a:b", *ordinary)) == {"a:b": {"a", "b"}}

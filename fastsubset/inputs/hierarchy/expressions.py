@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from .monomials import HIGHEST_POWER, Monomial, Unreadable, degrees, in_form, power
 
+# Functions are known by their own name, whatever module or object they are called on.
 _IDENTITIES = {"I", "asarray", "array", "to_numpy", "float", "float32", "float64", "numeric"}
 _FORMS = {"C", "factor", "ordered", "center", "scale", "standardize", "zscore", "astype"}
 _POWERS = {"pow", "power", "float_power"}
@@ -21,7 +22,7 @@ _PRODUCTS = {"multiply", "mul", "prod", "product", "interaction"}
 _SUMMARIES = {"mean", "median", "std", "sd", "var", "min", "max"}
 _DOTTED_NAME = re.compile(r"[\w.]+")
 _BACKTICKS = re.compile(r"`([^`]*)`")
-_R_CONVERSION = re.compile(r"\bas\.(?=\w+\()")
+_R_CONVERSION = re.compile(r"\bas\.(?=\w+\()")  # the "as." of R's as.factor(a)
 
 
 class Scope(NamedTuple):
@@ -44,7 +45,8 @@ def read_expression(text: str, scope: Scope) -> Monomial | None:
     node = _without_identity(node, scope)
     if _is_linear_sum(node, scope):
         return scope.variable(ast.unparse(node))
-    return _read(node, scope) or None
+    monomial = _read(node, scope)
+    return monomial if monomial else None
 
 
 def _function_and_arguments(call: ast.Call, scope: Scope) -> tuple[str, list[ast.expr]]:
@@ -52,8 +54,8 @@ def _function_and_arguments(call: ast.Call, scope: Scope) -> tuple[str, list[ast
     if not isinstance(call.func, ast.Attribute):
         return ast.unparse(call.func), call.args
     owner = call.func.value
-    may_be_module = _DOTTED_NAME.fullmatch(ast.unparse(owner)) and call.args
-    if may_be_module and not any(_columns_in(owner, scope)):
+    may_be_module = _DOTTED_NAME.fullmatch(ast.unparse(owner)) is not None
+    if may_be_module and call.args and not any(_columns_in(owner, scope)):
         return call.func.attr, call.args
     return call.func.attr, [owner, *call.args]
 
@@ -73,6 +75,7 @@ def _without_identity(node: ast.expr, scope: Scope) -> ast.expr:
 
 
 def _quoted_name(node: ast.AST) -> str | None:
+    """The name in ``Q("name")``; `None` for any other node."""
     match node:
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
             return name
@@ -80,6 +83,7 @@ def _quoted_name(node: ast.AST) -> str | None:
 
 
 def _columns_in(node: ast.AST, scope: Scope) -> Iterator[str]:
+    """The columns that an expression mentions. The name of a called function is not one."""
     name = _quoted_name(node)
     if name is None and isinstance(node, ast.Name | ast.Attribute):
         name = ast.unparse(node)
@@ -93,6 +97,7 @@ def _columns_in(node: ast.AST, scope: Scope) -> Iterator[str]:
 
 
 def _summands(node: ast.expr) -> list[ast.expr]:
+    """The parts of a sum or a difference, without their signs."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
         return _summands(node.left) + _summands(node.right)
     return [node]
@@ -108,7 +113,8 @@ def _is_linear_sum(node: ast.expr, scope: Scope) -> bool:
     summands = _summands(node)
     if len(summands) == 1:
         return False
-    parts = [part for summand in summands if (part := _read(summand, scope))]
+    monomials = [_read(summand, scope) for summand in summands]
+    parts = [monomial for monomial in monomials if monomial]  # without the constants
     several = len({degrees(part) for part in parts}) > 1
     return several and all(part.total() == 1 for part in parts)
 
@@ -116,7 +122,8 @@ def _is_linear_sum(node: ast.expr, scope: Scope) -> bool:
 def _read(node: ast.expr, scope: Scope) -> Monomial:
     """The monomial of a node, which is empty for a constant."""
     node = _without_identity(node, scope)
-    if (name := _quoted_name(node)) is not None:
+    name = _quoted_name(node)
+    if name is not None:
         return scope.quoted(name)
     match node:
         case ast.Constant() | ast.Attribute(attr="pi"):
@@ -137,6 +144,7 @@ def _read(node: ast.expr, scope: Scope) -> Monomial:
 
 
 def _new_variable(node: ast.expr, scope: Scope) -> Monomial:
+    """Take an expression for a variable of its own, unless it combines several columns."""
     columns = sorted(set(_columns_in(node, scope)))
     if len(columns) > 1:
         raise Unreadable(f"it combines {columns} in a way that is not known to be a product")
@@ -144,6 +152,7 @@ def _new_variable(node: ast.expr, scope: Scope) -> Monomial:
 
 
 def _read_power(node: ast.expr, base: ast.expr, exponent: ast.expr, scope: Scope) -> Monomial:
+    """Read a power. Unless its exponent is a positive whole number, it is a new variable."""
     inner = _read(base, scope)
     match _without_identity(exponent, scope):
         case ast.Constant(value=int(times) | float(times)):
@@ -159,6 +168,7 @@ def _read_power(node: ast.expr, base: ast.expr, exponent: ast.expr, scope: Scope
 
 
 def _read_quotient(node: ast.BinOp, scope: Scope) -> Monomial:
+    """Read a quotient. Dividing by a constant changes nothing."""
     numerator = _read(node.left, scope)
     if not _read(node.right, scope):
         return numerator
@@ -170,13 +180,15 @@ def _read_quotient(node: ast.BinOp, scope: Scope) -> Monomial:
 
 
 def _read_sum(node: ast.BinOp, scope: Scope) -> Monomial:
-    """A sum counts as its highest summand, if all the others divide that."""
+    """Read a sum. It counts as its highest summand, if all the others divide that."""
     text = ast.unparse(node)
     if scope.is_column(text):
         return scope.variable(text)
     summands = _summands(node)
     # Beside a column, a name that is no column is taken for a number, as in ``a - a_mean``.
-    summands = [summand for summand in summands if any(_columns_in(summand, scope))] or summands
+    with_columns = [summand for summand in summands if any(_columns_in(summand, scope))]
+    if with_columns:
+        summands = with_columns
     parts = [in_form(_read(summand, scope), text) for summand in summands]
     highest = max(parts, key=Monomial.total)
     if all(part <= highest for part in parts):
@@ -185,6 +197,7 @@ def _read_sum(node: ast.BinOp, scope: Scope) -> Monomial:
 
 
 def _read_call(call: ast.Call, scope: Scope) -> Monomial:
+    """Read a call, going by the name of its function."""
     function, arguments = _function_and_arguments(call, scope)
     if not arguments:
         return _new_variable(call, scope)

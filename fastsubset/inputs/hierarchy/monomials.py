@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-HIGHEST_POWER = 99
+HIGHEST_POWER = 99  # every divisor of a monomial is listed, so its powers must stay small
 
 
 class Factor(NamedTuple):
@@ -16,6 +16,7 @@ class Factor(NamedTuple):
 
 
 Monomial = Counter[Factor]
+"""The power of each factor. So ``+`` multiplies two monomials, and `total` is the degree."""
 Degrees = frozenset[tuple[str, int]]
 """The power of each variable, whatever its form."""
 
@@ -25,18 +26,22 @@ class Unreadable(Exception):
 
 
 def single(variable: str) -> Monomial:
+    """The monomial of one variable, as it is."""
     return Counter([Factor(variable)])
 
 
 def power(monomial: Monomial, exponent: int) -> Monomial:
+    """A monomial raised to a power."""
     return Counter({factor: times * exponent for factor, times in monomial.items()})
 
 
 def in_form(monomial: Monomial, form: str) -> Monomial:
+    """The same monomial, with every variable in this form."""
     return Counter(Factor(factor.variable, form) for factor in monomial.elements())
 
 
 def degrees(monomial: Monomial) -> Degrees:
+    """The power of each variable of a monomial, summed over its forms."""
     return frozenset(Counter(factor.variable for factor in monomial.elements()).items())
 
 

@@ -22,10 +22,13 @@ _WAY_OUT = (
 _WORD = re.compile(r"[^\W_]+")
 _NUMBERED = re.compile(r"(.*[^\W\d_])([_.]?)[23]")
 _MOST_WORDS = 4  # in the name of a column that is looked for within another name
-_SHOWN = 5
+_SHOWN = 5  # how many names a warning lists
+_SHOWN_IN_ERROR = 20
 
 
 class _Column(NamedTuple):
+    """A source, or one dummy of it, and the monomial that its name was read as."""
+
     position: int  # of its source
     name: str
     monomial: Monomial
@@ -42,7 +45,7 @@ def _factors(source: Source, names: Collection[str]) -> list[str]:
             factors.append(f"{factor}[{degree}]")
         elif not factor.replace(".", "").isdigit():  # a formula may scale a term by a number
             factors.append(factor)
-    return factors or [str(source.name)]
+    return factors if factors else [str(source.name)]
 
 
 def _dummy_names(source: Source) -> list[str]:
@@ -54,6 +57,7 @@ def _dummy_names(source: Source) -> list[str]:
 
 
 def _read(reader: Reader, name: str, factors: Sequence[str]) -> Monomial:
+    """Read a term, or raise an error that names its column and the way out."""
     try:
         return reader.read(factors)
     except Unreadable as cause:
@@ -85,7 +89,7 @@ def _looks_derived(name: str, reader: Reader) -> bool:
 
 
 def _is_numbered_power(text: str, prefix: str, reader: Reader) -> bool:
-    """As ``a2`` is beside ``a``, unless there is an ``a1`` too."""
+    """Whether a name is like ``a2`` beside ``a``, with no ``a1`` to make it one of a series."""
     numbered = _NUMBERED.fullmatch(text)
     if numbered is None or reader.find(f"{numbered[1]}{numbered[2]}1", prefix):
         return False
@@ -93,13 +97,13 @@ def _is_numbered_power(text: str, prefix: str, reader: Reader) -> bool:
 
 
 def _runs_names_together(text: str, prefix: str, reader: Reader) -> bool:
-    """As ``x1x2`` does."""
+    """Whether a name is two others with nothing between them, as ``x1x2`` is."""
     cuts = (cut for cut in range(1, len(text)) if text[cut].isalpha())
     return any(reader.find(text[:cut], prefix) and reader.find(text[cut:], prefix) for cut in cuts)
 
 
 def _holds_two_names(text: str, prefix: str, reader: Reader) -> bool:
-    """As ``interaction_a_b`` does."""
+    """Whether the words of a name hold two other names, as those of ``interaction_a_b`` do."""
     words = list(_WORD.finditer(text))
     held = 0
     taken_to = 0
@@ -114,6 +118,7 @@ def _holds_two_names(text: str, prefix: str, reader: Reader) -> bool:
 
 
 def _warn_of(names: Sequence[str], doubt: str) -> None:
+    """Warn that the reading of these names is in doubt, if there are any."""
     if names:
         shown = ", ".join(map(repr, names[:_SHOWN]))
         if len(names) > _SHOWN:
@@ -122,6 +127,7 @@ def _warn_of(names: Sequence[str], doubt: str) -> None:
 
 
 def _read_columns(sources: Sequence[Source]) -> list[_Column]:
+    """Read the name of every source, and warn of those that are guessed or doubtful."""
     names = [str(source.name) for source in sources]
     terms = [_factors(source, names) for source in sources]
     known = _known_names(sources, terms)
@@ -138,24 +144,33 @@ def _read_columns(sources: Sequence[Source]) -> list[_Column]:
                 guessed.append(name)
             elif _looks_derived(factors[0], reader):
                 doubtful.append(name)
-        columns.append(_Column(position, name, monomial))
+        columns.append(_Column(position=position, name=name, monomial=monomial))
         for dummy in _dummy_names(source):
             if dummy != factors[0]:
-                columns.append(_Column(position, dummy, single(dummy)))
+                columns.append(_Column(position=position, name=dummy, monomial=single(dummy)))
     _warn_of(guessed, "a name that joins those of other columns is taken for their product")
     _warn_of(doubtful, "the name suggests a product or a power, but is taken for a plain column")
     return columns
+
+
+def _without_prefixes(name: str) -> str:
+    return name.rpartition("__")[2]
+
+
+def _stem(name: str) -> str:
+    """The category that a name would be a dummy of: ``site`` for ``onehot__site_x``."""
+    return _without_prefixes(name).rpartition("_")[0]
 
 
 def _require_factors_in_sight(columns: Sequence[_Column]) -> None:
     """Refuse ``a:site[T.x]`` beside ``site_x``, where the dummies go by other names."""
     alone = [column for column in columns if column.monomial.total() == 1]
     present = {factor.variable for column in alone for factor in column.monomial}
-    stems = {column.name.rpartition("__")[2].rpartition("_")[0]: column.name for column in alone}
+    stems = {_stem(column.name): column.name for column in alone}
     doubtful = []
     for column in columns:
         for variable in {factor.variable for factor in column.monomial} - present:
-            stem = variable.rpartition("__")[2]
+            stem = _without_prefixes(variable)
             if stem in stems and f"{stem}[" in column.name:
                 raise ValueError(
                     f"requires='hierarchy' cannot read {column.name!r}: there is no column "
@@ -172,11 +187,14 @@ def _required(column: _Column, having: dict[Degrees, list[_Column]]) -> Iterator
     for divisor in proper_divisors(column.monomial):
         candidates = having.get(divisor, [])
         alike = [other for other in candidates if forms.issuperset(other.monomial)]
-        yield from (other.position for other in alike or candidates)
+        if alike:
+            candidates = alike
+        for other in candidates:
+            yield other.position
 
 
 def hierarchy(schema: Schema) -> dict[int, list[int]]:
-    """For each source that requires others, those."""
+    """Map each source that is a product or a power to the sources that it requires."""
     columns = _read_columns(schema.sources or ())
     _require_factors_in_sight(columns)
     having = defaultdict(list)
@@ -187,7 +205,7 @@ def hierarchy(schema: Schema) -> dict[int, list[int]]:
         for position in _required(column, having):
             found[column.position].append(position)
     if not found:
-        shown = ", ".join(map(repr, schema.source_names[: 4 * _SHOWN]))
+        shown = ", ".join(map(repr, schema.source_names[:_SHOWN_IN_ERROR]))
         raise ValueError(
             "requires='hierarchy' found no column that is a product or a power of others among "
             f"{shown}. It needs a formulaic or patsy matrix, or a frame; the rows of a NumPy "
