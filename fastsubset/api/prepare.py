@@ -12,7 +12,8 @@ from ..inputs.model import Model
 from ..inputs.weights import mean_weight
 from ..linalg.factor import factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
-from ..problem.problem import Problem, build
+from ..problem.build import build
+from ..problem.problem import Problem
 from ..problem.reduce import reduce
 from ..results.criteria import Criteria
 from ..runtime.clock import Clock

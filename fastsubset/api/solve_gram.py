@@ -8,9 +8,10 @@ from ..containers.kinds import column_names
 from ..containers.lazy import computing_on
 from ..containers.schema import Schema, Source
 from ..inputs.constraints import resolve
+from ..inputs.symmetric import as_symmetric, precision
 from ..inputs.table import Table, require_aligned
-from ..problem.problem import build
-from ..problem.symmetric import as_symmetric, from_gram, precision
+from ..problem.build import build
+from ..problem.from_gram import from_gram
 from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock

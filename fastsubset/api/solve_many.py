@@ -20,7 +20,8 @@ from ..inputs.model import Model
 from ..inputs.table import Table
 from ..least_squares.many import OUTCOME, Targets, solve_all
 from ..linalg.fit import PERFECT
-from ..problem.problem import Problem, build, require_measurable
+from ..problem.build import build
+from ..problem.problem import Problem, require_measurable
 from ..problem.reduce import Reduced, reduce
 from ..results.batch import Batch
 from ..results.result import Result

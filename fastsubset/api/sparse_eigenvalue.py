@@ -10,7 +10,7 @@ from ..eigenvalues.greedy import Greedy
 from ..eigenvalues.relaxation import EigenRelaxation, simple_bound
 from ..eigenvalues.tree import EigenSearch
 from ..heuristics import sampling
-from ..problem.symmetric import as_symmetric
+from ..inputs.symmetric import as_symmetric
 from ..results.eigenvalue import SparseEigenvalue
 from ..runtime import checks
 from ..runtime.clock import Clock

@@ -1,8 +1,7 @@
-"""Limits on the coefficients: their bounds and their sum, from the user's units to the search's.
+"""Read the limits on the coefficients: their bounds, and their sum.
 
-For a sum, the data gains a row that is a long multiple of ones, with as many times the sum as its
-response. It costs a model that meets the sum nothing, and any other much. So every bound on a free
-fit of that data is nearly as strong as if it knew of the sum.
+The limits are ``low[j] <= coef[j] <= high[j]`` for each column, and perhaps ``sum(coef) == total``.
+A column that is left out has the coefficient 0, so each pair of bounds must allow that.
 """
 
 import math
@@ -14,19 +13,14 @@ import numpy as np
 from ..compiler.jit import Floats
 from ..containers.arrays import as_real
 from ..containers.naming import Finder
-from ..linalg.columns import Columns
-from ..linalg.standardise import RANK_TOLERANCE
 from .model import Model
 
-# The sum's row is so many times the length of the median column, which leaves a bound a thousandth
-# of what the sum adds. It also adds to the noise, so it is kept within reach of the shortest one.
-_SUM_WEIGHT = 30.0
-_MOST_SPREAD = 1e3
-_SNAP = 1e-15  # a coefficient this near a bound was at it, before the scaling was undone
+# A coefficient within this relative distance of a bound was at it, before the scaling was undone.
+_SNAP = 1e-15
 
 
 class Limits(NamedTuple):
-    """For each of the user's columns."""
+    """The bounds of each column's coefficient, and the sum of all, in the user's units."""
 
     low: Floats
     high: Floats
@@ -34,26 +28,36 @@ class Limits(NamedTuple):
 
     @property
     def is_cone(self) -> bool:
-        """Whether they speak only of signs."""
-        bounds = np.abs([self.low, self.high])
-        return self.total is None and bool(((bounds == 0) | (bounds == math.inf)).all())
+        """Whether the limits speak only of signs."""
+        if self.total is not None:
+            return False
+        sizes = np.abs([self.low, self.high])
+        return bool(((sizes == 0) | (sizes == math.inf)).all())
 
     @property
     def may_be_nonzero(self) -> np.ndarray:
-        """A mask of the columns. Coefficients of one sign that sum to zero are all zero."""
+        """A mask of the columns whose coefficient the limits do not hold at zero."""
+        # Coefficients of one sign that sum to zero are all zero.
         if self.total == 0 and not (self.low.any() and self.high.any()):
             return np.zeros(len(self.low), bool)
         return self.low < self.high
 
     def snap(self, coef: Floats) -> Floats:
+        """Put back on its bound each coefficient that rounding has moved off it."""
         for bound in self.low, self.high:
-            coef = np.where(np.abs(coef - bound) <= _SNAP * np.abs(coef), bound, coef)
-        return np.clip(coef, self.low, self.high) + 0.0
+            is_near = np.abs(coef - bound) <= _SNAP * np.abs(coef)
+            coef = np.where(is_near, bound, coef)
+        return np.clip(coef, self.low, self.high) + 0.0  # adding 0 turns -0.0 into 0.0
 
 
 def _read_side(values: Any, default: float, finder: Finder) -> Floats:
+    """Read the lows or the highs as one number for each column. `None` stands for ``default``.
+
+    The user may give one number for all, one for each source, one for each column, or some by name.
+    """
     schema = finder.schema
-    if (named := finder.by_name("coef_bounds", values)) is not None:
+    named = finder.by_name("coef_bounds", values)
+    if named is not None:
         values = [named.get(j) for j in range(finder.count)]
     if isinstance(values, np.ndarray) and values.dtype == object:
         values = values.tolist()
@@ -61,14 +65,15 @@ def _read_side(values: Any, default: float, finder: Finder) -> Floats:
         values = default
     elif isinstance(values, list | tuple):
         values = [default if value is None else value for value in values]
+
     side = np.asarray(as_real("coef_bounds", values), np.float64)
-    if side.shape not in ((), (finder.count,), (schema.width,)):
-        raise ValueError(
-            f"each side of coef_bounds must be a number or have one for each of the "
-            f"{finder.count} columns, but one has shape {side.shape}"
-        )
-    return (
-        side[schema.source_of] if side.shape == (finder.count,) else side + np.zeros(schema.width)
+    if side.shape == (finder.count,):
+        return side[schema.source_of]
+    if side.shape in ((), (schema.width,)):
+        return side + np.zeros(schema.width)
+    raise ValueError(
+        f"each side of coef_bounds must be a number or have one for each of the "
+        f"{finder.count} columns, but one has shape {side.shape}"
     )
 
 
@@ -112,6 +117,7 @@ def _sides(bounds: Any, finder: Finder) -> tuple[Any, Any]:
 
 
 def _require_zero_within(low: Floats, high: Floats, bounds: Any, finder: Finder) -> None:
+    """Refuse bounds that do not allow 0. ``bounds`` is the option as the user gave it."""
     wrong = np.flatnonzero(~((low <= 0) & (high >= 0)))
     if len(wrong) == 0:
         return
@@ -132,32 +138,15 @@ def _require_zero_within(low: Floats, high: Floats, bounds: Any, finder: Finder)
 
 
 def read_limits(model: Model, finder: Finder) -> Limits | None:
+    """Read the limits of a call; `None` if they leave every coefficient free."""
     if model.coef_bounds is None and model.coef_sum is None and not model.nonnegative:
         return None
     lows, highs = _sides(model.coef_bounds, finder)
     low = _read_side(lows, -math.inf, finder)
     high = _read_side(highs, math.inf, finder)
     _require_zero_within(low, high, model.coef_bounds, finder)
-    low = np.zeros(len(low)) if model.nonnegative else low
-    unlimited = model.coef_sum is None and np.isinf([low, high]).all()
-    return None if unlimited else Limits(low, high, model.coef_sum)
-
-
-def impose(data: Columns, lengths: Floats, limits: Limits) -> tuple[Columns, Floats]:
-    """The data under limits that are given for its own columns, and its new lengths."""
-    sums = np.zeros(len(lengths))
-    if limits.total is not None:
-        varying = lengths[:-1][data.A[:-1].any(axis=1) | (data.penalty[:-1] > 0)]
-        usual = min(np.median(varying), _MOST_SPREAD * varying.min()) if len(varying) else 1.0
-        row = _SUM_WEIGHT * usual * np.append(np.ones(len(limits.low)), limits.total)
-        before = lengths * (data.A.any(axis=1) | (data.penalty > 0))
-        lengths = np.hypot(before, row)
-        shrink, sums = np.array([before, row]) / np.where(lengths > 0, lengths, 1.0)
-        data = data._replace(
-            A=np.column_stack([data.A * shrink[:, None], sums]), penalty=data.penalty * shrink**2,
-            noise=np.maximum(data.noise * shrink, RANK_TOLERANCE * np.abs(sums)),
-        )  # fmt: skip
-    with np.errstate(over="ignore"):
-        bounds = np.array([limits.low, limits.high]) * lengths[:-1] / (lengths[-1] or 1.0)
-    scaled = np.vstack([np.pad(bounds, ((0, 0), (0, 1))), sums])
-    return data._replace(nonnegative=not limits.low.any(), ruled=True, limits=scaled), lengths
+    if model.nonnegative:
+        low = np.zeros(len(low))
+    if model.coef_sum is None and np.isinf([low, high]).all():
+        return None
+    return Limits(low=low, high=high, total=model.coef_sum)

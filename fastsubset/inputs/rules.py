@@ -1,162 +1,184 @@
-"""Rules on the support as the user gives them, and what they settle before any search."""
+"""Read the rules on the support, and find what they settle before any search.
+
+There are two kinds of rule, both about the user's groups. A *requirement* lets a group into a model
+only together with some others. A *cap* allows at most so many groups of a set.
+"""
 
 import numbers
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..compiler.jit import Floats, Ints
+from ..compiler.jit import Ints
 from ..containers.naming import Finder
 from ..rules.support import pack
 from ..runtime import checks
-from ..runtime.machine import require_memory
 from .hierarchy.requirements import hierarchy
 from .model import Model
 
-_ROUNDING = 1e-12  # a correlation may pass its limit by this
-_PAIR_BYTES = 400.0  # as Python objects, until they are packed
-
-Namer = Callable[[Iterable[int]], list[Any]]
+Namer = Callable[[Iterable[int]], list[Any]]  # gives what a message should call some groups
 
 
 class Cap(NamedTuple):
+    """A model may hold at most ``capacity`` of these groups."""
+
     capacity: int
     groups: tuple[int, ...]
-    option: str
+    option: str  # the option that it came from, for messages
 
 
 @dataclass(frozen=True)
 class Rules:
-    """Over the user's groups. Chains of requirements have been followed."""
+    """The requirements and the caps of a call."""
 
+    # For a group, all that it requires: directly, or through a chain of others.
     requires: Mapping[int, frozenset[int]] = field(default_factory=dict)
     caps: tuple[Cap, ...] = ()
 
     @property
     def required(self) -> list[int]:
+        """The groups that some other group requires."""
         return sorted(set().union(*self.requires.values()))
 
     @property
     def involved(self) -> list[int]:
-        return [*self.requires, *self.required, *{g for cap in self.caps for g in cap.groups}]
+        """The groups that some rule speaks of. A group may be listed more than once."""
+        capped = {group for cap in self.caps for group in cap.groups}
+        return [*self.requires, *self.required, *capped]
 
     def settle(
         self, included: Collection[int], excluded: Collection[int], name: Namer
     ) -> tuple[list[int], list[int]]:
-        """All the groups that must be in, and all that must be out."""
-        inside, outside = set(included), set(excluded)
+        """All the groups that must be in, and all that must be out, given that these are."""
+        inside = set(included)
+        outside = set(excluded)
         for group in included:
-            inside |= (required := self.requires.get(group, frozenset()))
-            if clash := required & outside:
+            required = self.requires.get(group, frozenset())
+            clash = required & outside
+            if clash:
                 raise ValueError(
                     f"include has {name([group])}, which by requires needs {name(clash)}, but "
                     "that is in exclude"
                 )
+            inside |= required
+
         for cap in self.caps:
-            if len(held := inside.intersection(cap.groups)) > cap.capacity:
+            held = inside.intersection(cap.groups)
+            if len(held) > cap.capacity:
+                cause = "include calls" if held.issubset(included) else "include and requires call"
                 raise ValueError(
-                    f"{cap.option} allows only {cap.capacity} of {name(held)}, but include"
-                    + " and requires call" * (not held <= set(included))
-                    + " calls" * (held <= set(included))
-                    + " for all of them"
+                    f"{cap.option} allows only {cap.capacity} of {name(held)}, but {cause} for "
+                    "all of them"
                 )
             if len(held) == cap.capacity:
                 outside |= set(cap.groups) - held
+
+        # One pass is enough, because chains of requirements have been followed.
         outside |= {group for group, required in self.requires.items() if required & outside}
         return sorted(inside), sorted(outside)
 
     def packed(self, searched: Ints, included: Collection[int], fixed: int) -> Ints:
-        """For the search, which numbers only its own groups. ``fixed`` others are in each model."""
-        place, inside = {group: i for i, group in enumerate(searched.tolist())}, set(included)
+        """Pack the rules for the search, which numbers only the ``searched`` groups.
+
+        The ``included`` groups are in every model, and ``fixed`` of them have columns in the data.
+        """
+        place_of = {group: place for place, group in enumerate(searched.tolist())}
+        inside = set(included)
 
         def renumber(groups: Iterable[int]) -> list[int]:
-            return [place[group] for group in groups if group in place]
+            return [place_of[group] for group in groups if group in place_of]
 
-        requires = {place[g]: renumber(others) for g, others in self.requires.items() if g in place}
-        caps = (
-            (c.capacity - len(inside.intersection(c.groups)), renumber(c.groups)) for c in self.caps
-        )
-        sets = (cap for cap in caps if cap[0] < len(cap[1]))
-        return pack(len(place), fixed * bool(self.requires), requires, sets)
-
-    def without_correlated(self, unit: Floats, group_of: Ints, most: float) -> "Rules":
-        """With sets that keep apart the groups of these centred columns of unit length."""
-        require_memory(18.0 * len(unit) ** 2, "max_correlation", "Pass fewer columns")
-        apart = np.zeros((group_of.max(initial=0) + 1,) * 2, bool)
-        pairs = np.nonzero(np.abs(unit @ unit.T) > most + _ROUNDING)
-        require_memory(_PAIR_BYTES * len(pairs[0]) / 2, "max_correlation", "Raise it")
-        apart[group_of[pairs[0]], group_of[pairs[1]]] = True
-        caps = (Cap(1, clique, f"max_correlation={most:g}") for clique in _cliques(apart))
-        return replace(self, caps=(*self.caps, *caps))
-
-
-def _cliques(joined: np.ndarray) -> Iterator[tuple[int, ...]]:
-    """Cliques that hold every edge: disjoint large ones, which limit the size, and then pairs."""
-    joined = joined | joined.T
-    np.fill_diagonal(joined, False)
-    unused = joined.any(axis=1)
-    while unused.any():
-        clique, candidates = [], unused.copy()
-        while candidates.any():
-            clique.append(member := int(candidates.argmax()))
-            candidates &= joined[member]
-        unused[clique] = joined[np.ix_(clique, clique)] = False
-        if len(clique) > 1:
-            yield tuple(clique)
-    yield from map(tuple, np.argwhere(np.triu(joined)).tolist())
+        requires = {
+            place_of[group]: renumber(required)
+            for group, required in self.requires.items()
+            if group in place_of
+        }
+        caps = []
+        for cap in self.caps:
+            room = cap.capacity - len(inside.intersection(cap.groups))
+            members = renumber(cap.groups)
+            if room < len(members):  # or else no model can break the cap
+                caps.append((room, members))
+        return pack(len(place_of), fixed if self.requires else 0, requires, caps)
 
 
 def _follow_chains(direct: Mapping[int, set[int]]) -> dict[int, frozenset[int]]:
-    closed = {}
+    """For each group, all the others that it requires directly or through a chain."""
+    closure = {}
     for group, required in direct.items():
-        found, latest = set(required), required
-        while latest := set().union(*(direct.get(other, ()) for other in latest)) - found:
-            found |= latest
-        closed[group] = frozenset(found - {group})
-    return closed
+        found: set[int] = set()
+        newest = required
+        while newest:
+            found |= newest
+            next_links = set().union(*(direct.get(other, ()) for other in newest))
+            newest = next_links - found
+        closure[group] = frozenset(found - {group})
+    return closure
 
 
-def _read_requires(requires: Any, finder: Finder, group: Ints) -> dict[int, frozenset[int]]:
-    pairs: Iterable[tuple[int, list[int]]] = ()
+def _required_sources(requires: Any, finder: Finder) -> list[tuple[int, list[int]]]:
+    """Pairs of a source and the sources that it requires, from any form of ``requires``."""
+    if requires is None:
+        return []
     if isinstance(requires, Mapping):
-        pairs = [
+        return [
             (j, finder.locate("requires", others))
             for key, others in requires.items()
             for j in finder.find("requires", key)
         ]
-    elif isinstance(requires, str) and requires == "hierarchy":
-        pairs = hierarchy(finder.schema).items()
-    elif requires is not None:
-        raise (ValueError if isinstance(requires, str) else TypeError)(
-            "requires must be 'hierarchy' or a dictionary such as {'a:b': ['a', 'b']}, "
-            f"not {requires!r}"
-        )
+    if isinstance(requires, str) and requires == "hierarchy":
+        return list(hierarchy(finder.schema).items())
+    error = ValueError if isinstance(requires, str) else TypeError
+    raise error(
+        "requires must be 'hierarchy' or a dictionary such as {'a:b': ['a', 'b']}, "
+        f"not {requires!r}"
+    )
+
+
+def _read_requires(
+    requires: Any, finder: Finder, group_of_source: Ints
+) -> dict[int, frozenset[int]]:
+    """For each group that requires others, all of those."""
     direct: dict[int, set[int]] = {}
-    for j, others in pairs:
-        direct.setdefault(int(group[j]), set()).update(group[others].tolist())
-    return {g: others for g, others in _follow_chains(direct).items() if others}
+    for j, others in _required_sources(requires, finder):
+        group = int(group_of_source[j])
+        direct.setdefault(group, set()).update(group_of_source[others].tolist())
+    return {group: others for group, others in _follow_chains(direct).items() if others}
 
 
-def _read_caps(at_most: Any, finder: Finder, group: Ints) -> Iterator[Cap]:
-    listed = isinstance(at_most, list | tuple)
-    if listed and len(at_most) == 2 and isinstance(at_most[0], numbers.Integral):
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) == 2
+
+
+def _read_caps(at_most: Any, finder: Finder, group_of_source: Ints) -> tuple[Cap, ...]:
+    """Read ``at_most``, which is one pair of a count and some columns, or a list of such pairs."""
+    if at_most is None:
+        return ()
+    if _is_pair(at_most) and isinstance(at_most[0], numbers.Integral):
         at_most = [at_most]
-    for pair in at_most if listed else [] if at_most is None else [None]:
-        if not isinstance(pair, list | tuple) or len(pair) != 2:
-            raise TypeError(
-                f"at_most must be a list of pairs such as (1, ['b', 'd']), not {at_most!r}"
-            )
-        capacity = checks.integer("the count in at_most", pair[0])
-        yield Cap(
-            capacity, tuple(sorted({*group[finder.locate("at_most", pair[1])].tolist()})), "at_most"
-        )
+    if not isinstance(at_most, list | tuple):
+        raise _wrong_form(at_most)
+    caps = []
+    for pair in at_most:
+        if not _is_pair(pair):
+            raise _wrong_form(at_most)
+        count, columns = pair
+        capacity = checks.integer("the count in at_most", count)
+        groups = set(group_of_source[finder.locate("at_most", columns)].tolist())
+        caps.append(Cap(capacity=capacity, groups=tuple(sorted(groups)), option="at_most"))
+    return tuple(caps)
 
 
-def read_rules(model: Model, finder: Finder, group: Ints) -> Rules | None:
-    """``group`` is that of each source. The correlations have to wait for the data."""
-    caps = tuple(_read_caps(model.at_most, finder, group))
+def _wrong_form(at_most: Any) -> TypeError:
+    return TypeError(f"at_most must be a list of pairs such as (1, ['b', 'd']), not {at_most!r}")
+
+
+def read_rules(model: Model, finder: Finder, group_of_source: Ints) -> Rules | None:
+    """Read the rules of a call; `None` if it has none.
+
+    The caps of ``max_correlation`` depend on the data, so they are added when the problem is built.
+    """
+    caps = _read_caps(model.at_most, finder, group_of_source)
     if model.requires is None and model.max_correlation is None and not caps:
         return None
-    return Rules(_read_requires(model.requires, finder, group), caps)
+    return Rules(requires=_read_requires(model.requires, finder, group_of_source), caps=caps)
