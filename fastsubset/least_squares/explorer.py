@@ -1,4 +1,7 @@
-"""The compiled tree as an `Explorer`. It looks after the subproblems that the kernel needs."""
+"""The compiled tree as an `Explorer`. It looks after the subproblems and cursors of the kernel.
+
+The hint of a subtree is its cover: a pair of some groups, and the bound that holds without them.
+"""
 
 import math
 from typing import Any
@@ -20,136 +23,166 @@ from .tree.subproblem import Subproblem
 _MOST_SUBPROBLEMS = 12  # the search is depth first, so older ones are seldom of use again
 # A step of this many times a subproblem's set-up can afford a new subproblem, for the sake of ties.
 _LONG_STEP = 4.0
-_PASS_FLOPS = 200  # a pass over the Gram matrix takes as long as so many for each entry
-_PIECES_PER_SCAN = 4  # times fewer than of other subtrees, since each fills the scan_matrix anew
+_PASS_FLOPS = 200  # a pass over the Gram matrix takes as long as so many flops for each entry
+# A scan is split into this many times fewer pieces than other subtrees are, since each piece fills
+# the scan matrix anew.
+_FEWER_SCAN_PIECES = 4
 
 
 class TreeExplorer(LeastSquaresExplorer):
+    """The default search for least squares. Each step is one call of the kernel."""
+
     def __init__(self, data: Columns, seed: Any = 0) -> None:
         super().__init__(data, seed)
-        self._subproblems: list[Subproblem] = []
+        self._subproblems: list[Subproblem] = []  # the whole problem first, and the latest last
 
     def _add_subproblem(self, top: Subtree, incumbents: Incumbents, pause: Pause) -> float:
-        """Return the work that it took. The caller holds the lock."""
+        """Set up a subproblem, and return the work that it took. The caller holds the lock."""
         cutoff = incumbents.cutoff(incumbents.k, incumbents.k)
         subproblem = Subproblem(self.data, top, incumbents.k, cutoff, pause)
-        self._subproblems = [
-            *self._subproblems[:1],
-            *self._subproblems[1:][-_MOST_SUBPROBLEMS:],
-            subproblem,
-        ]
+        whole = self._subproblems[:1]
+        recent = self._subproblems[1:][-_MOST_SUBPROBLEMS:]
+        self._subproblems = [*whole, *recent, subproblem]
         pause()
         return subproblem.setup_work
 
     def _subproblem(self, subtree: Subtree, incumbents: Incumbents, pause: Pause) -> Subproblem:
-        """The latest subproblem that covers a subtree, prepared if the work warrants that."""
+        """Return the latest subproblem that contains a subtree, prepared if that is now due."""
         with self._lock:
             if not self._subproblems:
-                whole = Subtree(subtree.state * 0, 0, 0, incumbents.k, 0.0)
+                whole = Subtree(
+                    state=np.full(len(subtree.state), FREE, np.int8),
+                    size=0,
+                    low=0,
+                    high=incumbents.k,
+                    bound=0.0,
+                )
                 self._add_subproblem(whole, incumbents, pause)
-            subproblem = next(
-                subproblem
-                for subproblem in reversed(self._subproblems)
-                if subproblem.covers(subtree)
-            )
+            latest_first = reversed(self._subproblems)
+            subproblem = next(each for each in latest_first if each.contains(subtree))
             if not subproblem.prepared and subproblem.work > subproblem.patience:
                 subproblem.prepare(pause)
         return subproblem
 
+    def _idle_cursor(self, subproblem: Subproblem, incumbents: LeastSquaresIncumbents) -> Cursor:
+        """Return a cursor that holds no subtree."""
+        with self._lock:
+            if subproblem.idle_cursors:
+                return subproblem.idle_cursors.pop()
+            return Cursor(subproblem, incumbents.fitter)
+
     def step(self, worklist: Worklist, incumbents: Incumbents, allowance: Allowance) -> Step:
+        """Run the kernel at the end of the worklist, and add any subproblem that it calls for."""
+        assert isinstance(incumbents, LeastSquaresIncumbents)
         last = worklist.subtrees[-1]
         subproblem = self._subproblem(last, incumbents, allowance.pause)
         allowance.pause(_PASS_FLOPS * subproblem.root.G.size)
-        step, top = self._advance(subproblem, worklist, incumbents, allowance)
+
+        cursor = _cursor_holding(last, worklist)
+        if cursor is None or cursor.subproblem is not subproblem:
+            if _should_expand(last):
+                return Step(worklist.with_last(_expand(last)))
+            cursor = self._idle_cursor(subproblem, incumbents)
+
+        budget = allowance.work
+        if not subproblem.prepared:  # come back as soon as the listed bounds are due
+            budget = min(budget, subproblem.patience + 1)
+        step = cursor.advance(worklist, incumbents.fitter, max(budget, 1.0), allowance.nodes)
+        subproblem.work += step.work
+
+        top = _top_of_new_subproblem(cursor, step)
+        if step.remaining.bookmark is None:
+            subproblem.idle_cursors.append(cursor)
         if top is None:
             return step
         with self._lock:
-            return step._replace(
-                work=step.work + self._add_subproblem(top, incumbents, allowance.pause)
-            )
-
-    def _idle_cursor(self, subproblem: Subproblem, incumbents: LeastSquaresIncumbents) -> Cursor:
-        with self._lock:
-            return (
-                subproblem.idle.pop() if subproblem.idle else Cursor(subproblem, incumbents.fitter)
-            )
+            setup_work = self._add_subproblem(top, incumbents, allowance.pause)
+        return step._replace(work=step.work + setup_work)
 
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
         assert isinstance(incumbents, LeastSquaresIncumbents)
-        if subtree.hint and not _is_one_scan(subtree):
+        if _should_expand(subtree):
             return Step(Worklist(_expand(subtree)))
         subproblem = self._subproblem(subtree, incumbents, allowance.pause)
         cursor = self._idle_cursor(subproblem, incumbents)
         step = cursor.sample(subtree, incumbents.fitter, allowance.work)
-        subproblem.idle.append(cursor)
+        subproblem.idle_cursors.append(cursor)
         return step
 
-    def _advance(
-        self,
-        subproblem: Subproblem,
-        worklist: Worklist,
-        incumbents: Incumbents,
-        allowance: Allowance,
-    ) -> tuple[Step, Subtree | None]:
-        """Run the kernel. Also return a subtree that should have a subproblem of its own."""
-        assert isinstance(incumbents, LeastSquaresIncumbents)
-        last, cursor = worklist.subtrees[-1], worklist.bookmark
-        if not (
-            isinstance(cursor, Cursor) and cursor.subproblem is subproblem and cursor.holds(last)
-        ):
-            if last.hint and not _is_one_scan(last):
-                return Step(worklist.with_last(_expand(last))), None
-            cursor = self._idle_cursor(subproblem, incumbents)
-        budget = (
-            allowance.work if subproblem.prepared else min(allowance.work, subproblem.patience + 1)
-        )
-        step = cursor.advance(worklist, incumbents.fitter, max(budget, 1.0), allowance.nodes)
-        subproblem.work += step.work
-        top = step.remaining.subtrees[-1] if cursor.lost else None
-        if step.remaining.bookmark is None:
-            subproblem.idle.append(cursor)
-        elif top is None and step.work > _LONG_STEP * subproblem.setup_work:
-            top = cursor.dominant(step.remaining.subtrees[-1].size)
-        return step, top
-
     def spread(self, worklist: Worklist, count: int) -> Worklist:
-        (first, *rest), cursor = worklist
-        held = isinstance(cursor, Cursor) and cursor.holds(first)
-        if _is_one_scan(first) and (first.hint or held):
-            pivots, bound = first.hint or (cursor.next_groups(first), math.inf)
-            pieces = _share_scan(first, pivots, bound, count // _PIECES_PER_SCAN)
-            return Worklist(pieces + rest, cursor)
-        if first.hint:
-            return Worklist(_expand(first) + rest, cursor)
-        if held and first.high - first.size > SCAN_LEVELS:
-            return Worklist(first.peel(cursor.next_groups(first)[:count]) + rest, cursor)
-        return worklist
+        """Split the first subtree, if its cover or its cursor tells which groups to branch on."""
+        first, *rest = worklist.subtrees
+        cursor = _cursor_holding(first, worklist)
+        scan_count = count // _FEWER_SCAN_PIECES
+        if _should_expand(first):
+            pieces = _expand(first)
+        elif first.hint:
+            pivots, bound = first.hint
+            pieces = _split_scan(first, pivots, bound, scan_count)
+        elif cursor is not None and _is_one_scan(first):
+            pieces = _split_scan(first, cursor.next_groups(first), math.inf, scan_count)
+        elif cursor is not None and first.high - first.size > SCAN_LEVELS:
+            pieces = first.peel(cursor.next_groups(first)[:count])
+        else:
+            return worklist
+        return Worklist(pieces + rest, worklist.bookmark)
+
+
+def _cursor_holding(subtree: Subtree, worklist: Worklist) -> Cursor | None:
+    """Return the worklist's bookmark, if that is a cursor which holds the subtree."""
+    cursor = worklist.bookmark
+    if isinstance(cursor, Cursor) and cursor.holds(subtree):
+        return cursor
+    return None
+
+
+def _top_of_new_subproblem(cursor: Cursor, step: Step) -> Subtree | None:
+    """Return a subtree that should have a subproblem of its own after this step, if one should."""
+    if cursor.needs_subproblem:
+        return step.remaining.subtrees[-1]
+    holds_subtrees = step.remaining.bookmark is not None
+    if holds_subtrees and step.work > _LONG_STEP * cursor.subproblem.setup_work:
+        return cursor.dominant(step.remaining.subtrees[-1].size)
+    return None
 
 
 def _is_one_scan(subtree: Subtree) -> bool:
+    """Whether a subtree is a root with so few open slots that it is searched as one node."""
     return subtree.size == 0 and 1 < subtree.high <= SCAN_LEVELS
 
 
-def _share_scan(subtree: Subtree, pivots: Ints, bound: float, count: int) -> list[Subtree]:
-    """Pieces of about equal work. Each has some pivots as its cover, and leaves the rest.
-
-    Should a piece lose its hint, as in a checkpoint, it only repeats the work of those after it.
-    """
-    free = len(subtree.groups(FREE))
-    done = np.linspace(0, 1 - (1 - len(pivots) / max(free, 1)) ** subtree.high, count + 1)[1:-1]
-    pieces, state = [], subtree.state.copy()
-    for part in np.split(
-        pivots, np.unique(free * (1 - (1 - done) ** (1 / subtree.high))).astype(int)
-    ):
-        if len(part):
-            pieces.append(subtree._replace(state=state.copy(), hint=(part, math.inf)))
-            state[part] = OUT
-    return [
-        subtree._replace(state=state, bound=max(subtree.bound, bound), hint=None),
-        *pieces[::-1],
-    ]
+def _should_expand(subtree: Subtree) -> bool:
+    """Whether a subtree has a cover that is best turned into children before the kernel runs."""
+    return subtree.hint is not None and not _is_one_scan(subtree)
 
 
 def _expand(subtree: Subtree) -> list[Subtree]:
-    """A child for each group of its cover, which spares making that again."""
-    return subtree._replace(hint=None).peel(*subtree.hint)
+    """Make a child for each group of a subtree's cover, which spares finding that cover again."""
+    groups, bound = subtree.hint
+    return subtree._replace(hint=None).peel(groups, bound)
+
+
+def _split_scan(subtree: Subtree, pivots: Ints, bound: float, count: int) -> list[Subtree]:
+    """Split a scan into about ``count`` pieces of equal work, and what is left without the pivots.
+
+    ``bound`` holds for what is left. Each piece has some pivots as its cover, with an infinite
+    bound, since the later pieces search the rest of it. Should a piece lose its hint, as in a
+    checkpoint, it only repeats their work.
+
+    Of all subsets of ``k`` among ``m`` columns, a fraction of about ``1 - (1 - t / m)**k`` holds
+    one of the first ``t``. The pivots are cut at equal steps of that fraction.
+    """
+    m = len(subtree.groups(FREE))
+    k = subtree.high
+    total = 1 - (1 - len(pivots) / max(m, 1)) ** k
+    fractions = np.linspace(0, total, count + 1)[1:-1]
+    cuts = np.unique(m * (1 - (1 - fractions) ** (1 / k))).astype(int)
+
+    pieces = []
+    state = subtree.state.copy()
+    for cover in np.split(pivots, cuts):
+        if len(cover) > 0:
+            pieces.append(subtree._replace(state=state.copy(), hint=(cover, math.inf)))
+            state[cover] = OUT
+    rest = subtree._replace(state=state, bound=max(subtree.bound, bound), hint=None)
+    return [rest, *reversed(pieces)]

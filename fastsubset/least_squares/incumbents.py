@@ -16,21 +16,42 @@ from ..linalg.fit import Fit
 from ..rules.support import Usage
 from .node.fits import Fitter, offer
 
+_NO_ADDRESSES = np.empty(0, np.int64)
+
 
 class LeastSquaresIncumbents(Incumbents):
+    """The best models so far. Kernels reach them, and the data, through ``fitter``."""
+
     def __init__(self, data: Columns, pool: Pool) -> None:
         super().__init__(pool)
-        work = Fit.allocate(data, data.group_count if data.limits.size else self.k)
+        # Under limits, a bound fits all the groups that are not excluded.
+        most_groups = data.group_count if data.limits.size > 0 else self.k
         groups, used = np.empty((2, data.group_count + 2), np.int64)
-        self.fitter = Fitter(data, work, pool, groups, used, used[:0])
-        single_columns = data.group_count == len(data.A) - 1
+        self.fitter = Fitter(
+            data=data,
+            work=Fit.allocate(data, most_groups),
+            pool=pool,
+            groups=groups,
+            used=used,
+            ruled=_NO_ADDRESSES,
+        )
+        has_wide_or_fixed = data.group_count != len(data.A) - 1
         has_runners_up = pool.entries.shape[1] > 1
-        if data.ruled or (has_runners_up and not single_columns):
-            from .node.ruled import Ruled, settle
+        if data.ruled or (has_runners_up and has_wide_or_fixed):
+            self._bind_ruled()
 
-            own = Ruled(Usage.allocate(data.rules), np.empty(len(data.A)), np.empty_like(used))
-            self._ruled = Binding(settle, self.fitter, own)
-            self.fitter = self.fitter._replace(ruled=np.array(self._ruled.addresses))
+    def _bind_ruled(self) -> None:
+        """Have `ruled.settle` fit the models, in the place of the plain `fits.settle`."""
+        from .node.ruled import Ruled, settle
+
+        data = self.fitter.data
+        own = Ruled(
+            usage=Usage.allocate(data.rules),
+            held=np.empty(len(data.A)),
+            fewer=np.empty_like(self.fitter.used),
+        )
+        self._ruled = Binding(settle, self.fitter, own)
+        self.fitter = self.fitter._replace(ruled=np.array(self._ruled.addresses))
 
     @classmethod
     def empty(cls, data: Columns, goal: Goal) -> Self:
@@ -40,26 +61,44 @@ class LeastSquaresIncumbents(Incumbents):
         return type(self)(self.fitter.data, self.pool.for_task())
 
     def score_additions(self, groups: list[int]) -> Additions:
-        """Of the limits it knows only the signs. The rest can only raise an objective."""
+        """Score every group as an addition to these, from one fit of them without limits.
+
+        Of the limits it heeds only the signs. The others can only raise an objective.
+        """
         data = self.fitter.data
         rows = data.A.shape[1]
-        columns = np.append(np.arange(data.starts[0]), columns_of(data, np.array(groups, np.int64)))
+        fixed = np.arange(data.starts[0])
+        columns = np.append(fixed, columns_of(data, np.array(groups, np.int64)))
         matrix = with_ridge_rows(data, columns)
         y = np.pad(data.A[-1], (0, len(matrix) - rows))
         coef = np.linalg.lstsq(matrix, y)[0]
         residual = y - matrix @ coef
         objective = float(residual @ residual)
-        at = Expansion(data.A, data.penalty, columns, objective, residual[:rows], np.ones(rows))
-        estimates, bounds = score_additions(at, data.starts)
+
+        expansion = Expansion(
+            X=data.A,
+            penalty=data.penalty,
+            fitted=columns,
+            objective=objective,
+            residual=residual[:rows],
+            variance=np.ones(rows),
+        )
+        estimates, bounds = score_additions(expansion, data.starts)
         if data.nonnegative and (coef >= 0).all():
-            gradient = np.append(data.A[:-1] @ at.residual, 0.0)
-            wrong_sign = np.maximum.reduceat(gradient, data.starts)[:-1] < 0
-            estimates[wrong_sign] = bounds[wrong_sign] = objective
+            # A group gains nothing if each of its columns would enter with a negative coefficient.
+            # The appended zero gives `reduceat` an entry at the last of the starts.
+            correlations = np.append(data.A[:-1] @ expansion.residual, 0.0)
+            wrong_sign = np.maximum.reduceat(correlations, data.starts)[:-1] < 0
+            estimates[wrong_sign] = objective
+            bounds[wrong_sign] = objective
         return Additions(estimates, bounds)
 
     def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
-        fitter, size = self.fitter, len(chosen := np.array(groups, np.int64))
-        if size > self.k:
+        """Fit these groups, offer the model to the pool, and return its objective."""
+        chosen = np.array(groups, np.int64)
+        size = len(chosen)
+        fitter = self.fitter
+        if size > self.k:  # the fitter may have no room for so many
             fitter = fitter._replace(work=Fit.allocate(fitter.data, size))
         fitter.groups[:size] = chosen
         return offer(fitter, size)

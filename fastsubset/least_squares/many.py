@@ -1,4 +1,9 @@
-"""One search after another on the same columns, each for a different response."""
+"""One search after another on the same columns, each for a different response, or *target*.
+
+The Gram matrix ``G`` and its inverse ``H`` do not depend on the response, so one subproblem serves
+all targets. For each, a kernel works out ``b = X'y`` and the full model's coefficients ``H b``, and
+runs the tree search without a return to Python.
+"""
 
 import math
 import sys
@@ -10,12 +15,12 @@ import numpy as np
 from ..compiler.jit import Floats, Ints, inline, kernel, record, step
 from ..compiler.reference import refer
 from ..driver.incumbents import Goal
-from ..driver.subtree import Subtree
+from ..driver.subtree import FREE, Subtree
 from ..driver.workers import in_threads
 from ..linalg.columns import Columns
 from ..linalg.dense import ROUNDOFF, copy_scaled, dot
 from ..linalg.fit import PERFECT
-from ..linalg.inverse import ABSENT
+from ..linalg.inverse import ABSENT, FullFit
 from ..runtime.clock import SLICE, Clock
 from .bounds.search import Search
 from .incumbents import LeastSquaresIncumbents
@@ -29,97 +34,165 @@ from .tree.subproblem import Subproblem
 OUTCOME = record(objective=float, nodes=int, size=int, proven=int)
 _PATIENCE = SLICE  # a target that needs more work than this is left to a search of its own
 _LARGEST_MARGIN = 1e-4  # past this margin the full-model bound is not worth having
-_CHUNKS = 8  # for each thread, so that all finish at about the same time
+_CHUNKS = 8  # of targets for each thread, so that all finish at about the same time
 
 
 class Targets(NamedTuple):
-    """One row for each response: what goes in, and then what comes out."""
+    """The arrays have a row for each target. The first two go in, and the others come out."""
 
     Y: Floats
     noise: Floats
-    outcomes: np.ndarray
-    groups: Ints
+    outcomes: np.ndarray  # records of `OUTCOME`
+    groups: Ints  # those of the best model
     coef: Floats
-
-
-@step
-def _start(search: Search, root: np.ndarray, shift: float, margin: float) -> None:
-    """Set up the root for the response in place. ``margin`` covers the rounding of ``H b``."""
-    data, stack, gram, full = search.fitter.data, search.stack, search.gram, search.full
-    y, b, p = data.A[-1], gram.b[0], len(data.A) - 1
-    stack.nodes[0] = root[0]
-    node, yy = stack.nodes[0], dot(y, y) * (1 - shift)
-    for j in range(p):
-        b[j] = dot(data.A[j], y)
-        stack.free[0, j] = stack.width[j] > 0
-    stack.counters[0].serial += 1
-    node.rss, node.bound, node.serial = yy if yy > 0 else UNKNOWN, PERFECT, stack.counters[0].serial
-    level = full.levels[0]
-    level.drops, level.pending, level.resting = 0, NONE, False
-    if len(full.H):
-        for j in range(p):
-            full.beta[0, j], full.diagonal[0, j] = dot(full.H[j], b), full.H[j, j]
-        level.rss = yy * (1 - margin) - dot(b[:p], full.beta[0])
 
 
 @inline
 def _start_work(data: Columns) -> float:
+    """The work of one call to `_start`."""
     return 2000 + 0.5 * data.A.size
+
+
+@step
+def _start(search: Search, root_node: np.ndarray, shift: float, margin: float) -> None:
+    """Set up the first level of the stack for the response that the data now has.
+
+    ``shift`` is that of the Gram matrix, and ``margin`` covers the rounding of ``H b``.
+    """
+    data = search.fitter.data
+    stack = search.stack
+    counters = stack.counters[0]
+    p = len(data.A) - 1
+    y = data.A[-1]
+    yy = dot(y, y) * (1 - shift)
+    b = search.gram.b[0]
+    for j in range(p):
+        b[j] = dot(data.A[j], y)
+        stack.free[0, j] = stack.width[j] > 0
+
+    stack.nodes[0] = root_node[0]
+    node = stack.nodes[0]
+    node.rss = yy if yy > 0 else UNKNOWN
+    node.bound = PERFECT
+    counters.serial += 1
+    node.serial = counters.serial
+
+    full = search.full
+    level = full.levels[0]
+    level.drops = 0
+    level.pending = NONE
+    level.resting = False
+    has_inverse = len(full.H) > 0
+    if has_inverse:
+        for j in range(p):
+            full.beta[0, j] = dot(full.H[j], b)
+            full.diagonal[0, j] = full.H[j, j]
+        level.rss = yy * (1 - margin) - dot(b[:p], full.beta[0])
 
 
 @kernel
 def solve_each(
-    whole: Search, queue: Queue, root: np.ndarray, targets: Targets, first: int, stop: int,
-    shift: float, margin: float, patience: float,
-) -> int:  # fmt: skip
-    """Take targets in turn for one slice of work; return the next one."""
-    search = refer(whole)
-    fitter, counters = search.fitter, search.stack.counters[0]
-    data, pool, nothing = fitter.data, fitter.pool, fitter.used[:0]
-    best, deadline = pool.entries[0, 0], counters.work + SLICE
-    while first < stop and counters.work < deadline:
-        copy_scaled(targets.Y[first], 1.0, data.A[-1])
-        data.noise[-1] = targets.noise[first]
-        best.score = best.objective = math.inf
+    plain_search: Search,
+    queue: Queue,
+    root_node: np.ndarray,
+    targets: Targets,
+    first: int,
+    stop: int,
+    shift: float,
+    margin: float,
+    patience: float,
+) -> int:
+    """Solve the targets from ``first`` to ``stop`` for one slice of work, and return the next one.
+
+    A target that takes more work than ``patience`` is left unproven.
+    """
+    search = refer(plain_search)
+    fitter = search.fitter
+    data = fitter.data
+    pool = fitter.pool
+    best = pool.entries[0, 0]
+    counters = search.stack.counters[0]
+    no_columns = fitter.used[:0]
+
+    deadline = counters.work + SLICE
+    target = first
+    while target < stop and counters.work < deadline:
+        # Put the response in place, clear the pool, and make the empty model the incumbent.
+        copy_scaled(targets.Y[target], 1.0, data.A[-1])
+        data.noise[-1] = targets.noise[target]
+        best.score = math.inf
+        best.objective = math.inf
         best.size = -1
         settle(fitter, 0, False)
-        _start(search, root, shift, margin)
-        depth, _ = explore(whole, queue, 0, 0, nothing, nothing, patience, sys.maxsize)
+
+        _start(search, root_node, shift, margin)
+        depth, _ = explore(plain_search, queue, 0, 0, no_columns, no_columns, patience, sys.maxsize)
         spend(search.stack, _start_work(data))
 
-        outcome = targets.outcomes[first]
-        outcome.objective, outcome.size = best.objective, best.size
-        outcome.nodes, outcome.proven = counters.nodes, depth < 0
+        outcome = targets.outcomes[target]
+        outcome.objective = best.objective
+        outcome.size = best.size
+        outcome.nodes = counters.nodes
+        outcome.proven = depth < 0
         for place in range(best.size):
-            targets.groups[first, place] = pool.members[0, 0, place]
+            targets.groups[target, place] = pool.members[0, 0, place]
         for place in range(best.rank):
-            targets.coef[first, pool.columns[0, 0, place]] = pool.coef[0, 0, place]
-        first += 1
-    return first
+            targets.coef[target, pool.columns[0, 0, place]] = pool.coef[0, 0, place]
+        target += 1
+    return target
+
+
+def _full_model_margin(full: FullFit) -> float:
+    """The rounding error of the full model's RSS when it comes from ``H b``, relative to y'y."""
+    return full.inflation + 16 * len(full.H) ** 2 * ROUNDOFF * float(full.H.trace())
 
 
 def solve_all(data: Columns, targets: Targets, goal: Goal, threads: int, clock: Clock) -> None:
-    """Fill in the outcomes. ``data`` may have no fixed columns, and ``goal`` no runners-up."""
-    root = Subtree(np.zeros(data.group_count, np.int8), 0, 0, goal.k, PERFECT)
-    subproblem = Subproblem(data, root, goal.k, math.inf, clock.check)
+    """Fill in the outcome, the groups and the coefficients of every target.
+
+    ``data`` must have no fixed columns, and ``goal`` no runners-up.
+    """
+    whole = Subtree(
+        state=np.full(data.group_count, FREE, np.int8),
+        size=0,
+        low=0,
+        high=goal.k,
+        bound=PERFECT,
+    )
+    subproblem = Subproblem(data, whole, goal.k, math.inf, clock.check)
     if not subproblem.prepared:
         subproblem.prepare(clock.check)
-    full, shift, count = subproblem.root.full, subproblem.root.shift, len(targets.Y)
-    margin = full.inflation + 16 * len(full.H) ** 2 * ROUNDOFF * float(full.H.trace())
-    if margin > _LARGEST_MARGIN or len(full.null):
-        subproblem.root.full = ABSENT
-    size, margins = -(-count // (_CHUNKS * threads)), (shift, margin, _PATIENCE)
-    chunks, halted = iter(range(0, count, size)), threading.Event()
+    root = subproblem.root
+    margin = _full_model_margin(root.full)
+    if margin > _LARGEST_MARGIN or root.has_relations:  # `_start` does not restore relations
+        root.full = ABSENT
 
-    def work() -> None:
-        own = data._replace(A=data.A.copy(), noise=data.noise.copy())
-        incumbents = LeastSquaresIncumbents.empty(own, goal)
-        (cursor := Cursor(subproblem, incumbents.fitter)).load(root)
+    count = len(targets.Y)
+    chunk_size = math.ceil(count / (_CHUNKS * threads))
+    chunk_starts = iter(range(0, count, chunk_size))  # all threads draw on this one iterator
+    halted = threading.Event()
+
+    def solve_chunks() -> None:
+        # The kernel writes each response into the data, so each thread has a copy.
+        own_data = data._replace(A=data.A.copy(), noise=data.noise.copy())
+        incumbents = LeastSquaresIncumbents.empty(own_data, goal)
+        cursor = Cursor(subproblem, incumbents.fitter)
+        cursor.load(whole)
         search = cursor.search(incumbents.fitter)
-        node = search.stack.nodes[:1].copy()
-        for first in chunks:
-            stop = min(first + size, count)
+        root_node = search.stack.nodes[:1].copy()
+        for first in chunk_starts:
+            stop = min(first + chunk_size, count)
             while first < stop and not halted.is_set():
-                first = solve_each(search, cursor.queue, node, targets, first, stop, *margins)
+                first = solve_each(
+                    search,
+                    cursor.queue,
+                    root_node,
+                    targets,
+                    first,
+                    stop,
+                    root.shift,
+                    margin,
+                    _PATIENCE,
+                )
 
-    in_threads([work] * min(threads, count), threads, clock, halted)
+    in_threads([solve_chunks] * min(threads, count), threads, clock, halted)

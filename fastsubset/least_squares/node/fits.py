@@ -1,4 +1,8 @@
-"""Where the search asks the data itself: every question that rounding could decide wrongly."""
+"""Fits on the data itself, for every question that rounding could decide wrongly.
+
+The Gram matrix only gives lower bounds. A model that these do not rule out is fitted here by an
+orthogonal factorisation, and only such a fit puts a model in the pool.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,66 +16,78 @@ from ...linalg.fit import PERFECT, Fit, find_spare, fit, load
 from .stack import NONE, Stack, spend
 
 Trio = tuple[int, int, int]  # columns to add to the included groups, padded with `NONE`
-NO_MORE = NONE, NONE, NONE
+NO_MORE = (NONE, NONE, NONE)
 
 
 class Fitter(NamedTuple):
+    """All that it takes to fit a model and offer it to the pool."""
+
     data: Columns
-    work: Fit
+    work: Fit  # holds the latest fit
     pool: Pool
-    groups: Ints
-    used: Ints  # two lists of groups, as scratch
-    ruled: Ints  # the addresses of `ruled.settle`, where that is needed
+    groups: Ints  # scratch: the groups to be fitted
+    used: Ints  # scratch: those of them that the fit makes use of
+    ruled: Ints  # the addresses of `ruled.settle`; empty where that is not needed
 
 
 @inline
 def node_cutoff(fitter: Fitter, node: Record, depth: int, size: int) -> float:
     """The cutoff for the models of one size below a node."""
-    return cutoff(fitter.pool, size, node.df + size - depth)
+    least_df = node.df + size - depth
+    return cutoff(fitter.pool, size, least_df)
 
 
 @inline
 def fit_work(fitter: Fitter, columns: int) -> float:
+    """The work of one fit of so many columns."""
     rows = fitter.work.W.shape[1]
     return 300 + columns * min(columns, rows) * (0.4 * rows + 40)
 
 
 @step
 def list_groups(stack: Stack, depth: int, columns: Trio, groups: Ints) -> int:
-    """Write out the included groups and those of ``columns``; return how many."""
+    """Write the included groups and those of ``columns`` into ``groups``; return how many."""
     for i in range(depth):
         groups[i] = stack.chosen[i]
+    count = depth
     for j in columns:
         if j != NONE:
-            groups[depth] = stack.group[j]
-            depth += 1
-    return depth
+            groups[count] = stack.group[j]
+            count += 1
+    return count
 
 
 @step
 def list_used(fitter: Fitter, groups: Ints, rank: int) -> int:
-    """Write out those of the groups that the latest fit makes use of; return how many."""
-    starts, size = fitter.data.starts, 0
+    """Write into ``fitter.used`` the groups that the latest fit makes use of; return how many."""
+    starts = fitter.data.starts
+    size = 0
     for group in groups:
         in_use = False
         for j in fitter.work.columns[:rank]:
             in_use |= starts[group] <= j < starts[group + 1]
-        fitter.used[size] = group
-        size += in_use
+        if in_use:
+            fitter.used[size] = group
+            size += 1
     return size
 
 
 @step
 def count_independent(fitter: Fitter, size: int, rank: int, count: int) -> int:
-    """A column that comes with the used groups counts even if its coefficient is exactly zero."""
-    data, df = fitter.data, rank
+    """Return the number of independent columns in the model ``fitter.used[:size]``.
+
+    The latest fit was given ``count`` columns, and made use of ``rank``. One of the others counts
+    too if it is fixed or in a used group, and is not spare: its coefficient is just exactly zero.
+    """
+    data = fitter.data
+    df = rank
     for i in range(rank, count):
         j = fitter.work.columns[i]
-        belongs = j < data.starts[0]
+        in_model = j < data.starts[0]
         for group in fitter.used[:size]:
-            belongs |= data.starts[group] <= j < data.starts[group + 1]
-        if belongs:
-            df += find_spare(data, fitter.work, rank, i, 0.0) < 0
+            in_model |= data.starts[group] <= j < data.starts[group + 1]
+        if in_model and find_spare(data, fitter.work, rank, i, 0.0) < 0:
+            df += 1
     return df
 
 
@@ -82,24 +98,29 @@ def settle(fitter: Fitter, size: int, anyway: bool) -> tuple[float, int]:
     The model is the groups that the fit makes use of. Groups that break a rule on the support get
     an infinite objective, unless they are to be fitted ``anyway``.
     """
-    data, work, groups = fitter.data, fitter.work, fitter.groups[:size]
-    if len(fitter.ruled):
+    data = fitter.data
+    work = fitter.work
+    if len(fitter.ruled) > 0:
         rank = call_at(fitter.ruled[0], fitter, fitter.ruled[1], size, int(anyway), 0.0)
-        return work.trial[0], rank
+        return work.trial[0], rank  # a late kernel returns one integer, and leaves the rest there
+
+    groups = fitter.groups[:size]
+    response = len(data.A) - 1
     count = list_columns(data.starts, groups, work.columns)
-    load(data, work, count, len(data.A) - 1)
+    load(data, work, count, response)
     objective, rank = fit(data, work, count, None)
-    size = list_used(fitter, groups, rank)
-    if size < len(fitter.pool.lists):
-        df = count_independent(fitter, size, rank, count)
-        insert(fitter.pool, fitter.used[:size], objective, df, work.columns[:rank], work.coef)
+    used = list_used(fitter, groups, rank)
+    if used < len(fitter.pool.lists):
+        df = count_independent(fitter, used, rank, count)
+        insert(fitter.pool, fitter.used[:used], objective, df, work.columns[:rank], work.coef)
     return objective, rank
 
 
 @kernel
 def offer(fitter: Fitter, size: int) -> float:
-    """`settle`, for Python."""
-    return settle(refer(fitter), size, False)[0]
+    """Call `settle` from Python, and return the objective."""
+    objective, _ = settle(refer(fitter), size, False)
+    return objective
 
 
 @step
@@ -109,8 +130,9 @@ def fit_model(fitter: Fitter, stack: Stack, depth: int, columns: Trio) -> bool:
     Return whether more columns could improve on that model.
     """
     size = list_groups(stack, depth, columns, fitter.groups)
-    objective = settle(fitter, size, False)[0]
-    work = fit_work(fitter, size * (objective < math.inf))
+    objective, _ = settle(fitter, size, False)
+    fitted = size if objective < math.inf else 0  # a model that breaks a rule is not fitted
+    work = fit_work(fitter, fitted)
     spend(stack, work)
     stack.counters[0].fitting += work
     return objective > PERFECT
@@ -120,25 +142,33 @@ def fit_model(fitter: Fitter, stack: Stack, depth: int, columns: Trio) -> bool:
 def fit_remaining(fitter: Fitter, stack: Stack, depth: int) -> int:
     """Bound a node by the fit of all groups not excluded, within any limits.
 
-    Return the free column that the fit leans on most, which is the one to branch on. If it uses
-    none, no model below the node improves on the included groups, and the node is closed.
+    Return the free group with the largest coefficient, which is the one to branch on. If the fit
+    uses none, no model below the node improves on the included groups, and the node is closed.
     """
-    data, work, groups = fitter.data, fitter.work, fitter.groups
-    node, free = stack.nodes[depth], stack.free[depth]
-    count = list_groups(stack, depth, NO_MORE, groups)
+    starts = fitter.data.starts
+    work = fitter.work
+    node = stack.nodes[depth]
+    free = stack.free[depth]
+
+    count = list_groups(stack, depth, NO_MORE, fitter.groups)
     for j in range(len(stack.group)):
         if free[j]:
-            groups[count] = stack.group[j]
+            fitter.groups[count] = stack.group[j]
             count += 1
     objective, rank = settle(fitter, count, True)
     node.bound = max(node.bound, objective)
-    best, most = NONE, 0.0
+
+    # The fit numbers columns as the problem does, and the stack as the subproblem does.
+    best = NONE
+    largest = 0.0
     for i in range(rank):
-        if abs(work.coef[i]) > most:
+        magnitude = abs(work.coef[i])
+        if magnitude > largest:
             for j in range(len(stack.group)):
                 group = stack.group[j]
-                if free[j] and data.starts[group] <= work.columns[i] < data.starts[group + 1]:
-                    best, most = j, abs(work.coef[i])
+                if free[j] and starts[group] <= work.columns[i] < starts[group + 1]:
+                    best = j
+                    largest = magnitude
     if best == NONE:
         node.high = depth
     return best

@@ -1,11 +1,13 @@
 """The matrix of the paper's Proposition 1 at one node, in single precision.
 
-Let ``T`` be the node's RSS less the cutoff, and ``A = G - b b' / T`` over the free columns.
-A subset beats the cutoff exactly when its principal submatrix of ``A`` is not positive
+Let ``T`` be the node's *surplus*, its RSS less the cutoff, and ``A = G - b b' / T`` over the free
+columns. A subset beats the cutoff exactly when its principal submatrix of ``A`` is not positive
 semidefinite. ``A`` is worked out in double precision, scaled to a unit diagonal, and only then
 rounded, so every stored entry is good to about 1e-7 however correlated the columns are.
 
-It is stored as scan_matrix of `WIDTH` columns: ``A[j // WIDTH, i, j % WIDTH]`` is entry ``(i, j)``.
+It is stored in blocks of `WIDTH` columns, so that a pass down a block reads memory in order:
+``A[j // WIDTH, i, j % WIDTH]`` is entry ``(i, j)``. Here ``i`` and ``j`` are positions in the list
+``order``, not the numbers of columns.
 """
 
 import math
@@ -30,30 +32,49 @@ from ...compiler.lanes import (
 from .gram import Gram
 
 TERM_ERROR = 2e-7  # the rounding error of one single-precision term of a sum near 1
+_LEAST_DIAGONAL = 1e-30  # keeps the scale finite where rounding leaves nothing of a diagonal entry
 
 
 class ScanMatrix(NamedTuple):
+    """The matrix ``A``, and the scratch for making and using it."""
+
     A: Singles
     order: Ints  # the column at each position
-    U: Floats  # the rows of `Gram.U` and then `b / lanes.sqrt(T)`, by position
-    scale: Floats
-    u: Singles
-    d: Singles  # two rows of scratch
-    flat: Singles  # `A` again
+    U: Floats  # the rows of `Gram.U` and then `b / sqrt(T)`, by position
+    scale: Floats  # by position, the factor that gives `A` its unit diagonal
+    u: Singles  # a row of scratch
+    d: Singles  # another
+    flat: Singles  # the memory of `A`, as one row
 
     @classmethod
     def allocate(cls, columns: int, pivots: int) -> "ScanMatrix":
+        """Make room for so many free columns, at nodes with up to ``pivots`` included ones."""
         size = lanes.padded(columns + 1)
-        rows, scratch = lanes.aligned(pivots + 2, size), lanes.aligned(2, size, dtype=np.float32)
+        doubles = lanes.aligned(pivots + 2, size)
+        singles = lanes.aligned(2, size, dtype=np.float32)
         A = lanes.aligned(size // WIDTH, size, WIDTH, dtype=np.float32)
-        order = np.zeros(size, np.int64)
-        return cls(A, order, rows[1:], rows[0], scratch[0], scratch[1], A.reshape(-1))
+        return cls(
+            A=A,
+            order=np.zeros(size, np.int64),
+            U=doubles[1:],
+            scale=doubles[0],
+            u=singles[0],
+            d=singles[1],
+            flat=A.reshape(-1),
+        )
 
 
 @inline
-def _put(A: Singles, scale: Floats, i: int, j: int, entries: Lanes) -> None:
-    # An entry past 1 fails every test just as 1 does, and cannot overflow.
+def fill_work(m: int, pivots: int) -> float:
+    """The work of filling the lower triangle for ``m`` columns."""
+    return m * (m + WIDTH) * (0.25 + 0.016 * pivots) + 300
+
+
+@inline
+def _store_scaled(A: Singles, scale: Floats, i: int, j: int, entries: Lanes) -> None:
+    """Scale, round and store the entries of row ``i`` from position ``j`` on."""
     scaled = lanes.narrow(entries * (splat(scale, i) * load(scale, j)))
+    # An entry past 1 fails every test just as 1 does. Once it is clipped, it cannot overflow.
     store(A, (j // WIDTH, i, 0), minimum(maximum(scaled, -1.0), 1.0))
 
 
@@ -67,60 +88,78 @@ def fill(
     m: int,
     square: bool,
 ) -> float:
-    """Fill ``A`` for ``order[:m]``, below the diagonal or all of it; return the work done.
+    """Fill ``A`` for the columns ``order[:m]``, and return the work done.
 
-    No column of ``order`` may be a contender on its own, so that the diagonal is positive.
+    Unless ``square`` is set, only the lower triangle is filled. None of the columns may beat the
+    cutoff on its own, so that the diagonal is positive.
     """
-    A, order, U, scale = scan_matrix.A, scan_matrix.order, scan_matrix.U, scan_matrix.scale
-    rank, factor = node.pivots + 1, 1 / math.sqrt(surplus)
+    A = scan_matrix.A
+    order = scan_matrix.order
+    U = scan_matrix.U
+    scale = scan_matrix.scale
+
+    # With `b / sqrt(T)` as one more row of U, the matrix to be scaled is G - U'U.
+    factor = 1 / math.sqrt(surplus)
     for j in range(0, m, WIDTH):
         for t in range(node.pivots):
             store(U, (t, j), gather(gram.U, t, order, j))
         along = gather(gram.b, depth, order, j) * factor
         store(U, (node.pivots, j), along)
         diagonal = gather(gram.diagonal, depth, order, j) - along * along
-        store(scale, j, 1 / lanes.sqrt(maximum(diagonal, 1e-30)))
-    for j in range(m, m + -m % WIDTH):
+        store(scale, j, 1 / lanes.sqrt(maximum(diagonal, _LEAST_DIAGONAL)))
+    padding = -m % WIDTH
+    for j in range(m, m + padding):
         scale[j] = 0.0
-    for i in range(0, m, 4):  # four rows share each load; those past m have a scale of 0
-        for j in range(0, m if square else i + 1, WIDTH):
-            a, b = gather(gram.G, order[i], order, j), gather(gram.G, order[i + 1], order, j)
-            c, d = gather(gram.G, order[i + 2], order, j), gather(gram.G, order[i + 3], order, j)
+
+    # Four rows share each load of U. Those past `m` have a scale of 0, and so come out as zeros.
+    rank = node.pivots + 1
+    for i in range(0, m, 4):
+        stop = m if square else i + 1
+        for j in range(0, stop, WIDTH):
+            row0 = gather(gram.G, order[i], order, j)
+            row1 = gather(gram.G, order[i + 1], order, j)
+            row2 = gather(gram.G, order[i + 2], order, j)
+            row3 = gather(gram.G, order[i + 3], order, j)
             for t in range(rank):
                 u = load(U, (t, j))
-                a, b = a - splat(U, (t, i)) * u, b - splat(U, (t, i + 1)) * u
-                c, d = c - splat(U, (t, i + 2)) * u, d - splat(U, (t, i + 3)) * u
-            _put(A, scale, i, j, a)
-            _put(A, scale, i + 1, j, b)
-            _put(A, scale, i + 2, j, c)
-            _put(A, scale, i + 3, j, d)
-    return fill_work(m, node.pivots) * (2 if square else 1)
-
-
-@inline
-def fill_work(m: int, pivots: int) -> float:
-    return m * (m + WIDTH) * (0.25 + 0.016 * pivots) + 300
+                row0 = row0 - splat(U, (t, i)) * u
+                row1 = row1 - splat(U, (t, i + 1)) * u
+                row2 = row2 - splat(U, (t, i + 2)) * u
+                row3 = row3 - splat(U, (t, i + 3)) * u
+            _store_scaled(A, scale, i, j, row0)
+            _store_scaled(A, scale, i + 1, j, row1)
+            _store_scaled(A, scale, i + 2, j, row2)
+            _store_scaled(A, scale, i + 3, j, row3)
+    triangles = 2 if square else 1
+    return fill_work(m, node.pivots) * triangles
 
 
 @step
 def sum_largest(scan_matrix: ScanMatrix, size: int, terms: int, top: Singles) -> None:
-    """Clear the diagonal, and put in ``u`` the sum of each row's ``terms`` largest magnitudes."""
-    A, sums = scan_matrix.A, scan_matrix.u
+    """Clear the diagonal, and put in ``u`` the sum of each row's ``terms`` largest magnitudes.
+
+    ``A`` must be filled as a square. It is symmetric, so each lane goes down a column in the
+    place of a row. ``top`` is scratch: it holds each lane's largest entries so far, in falling
+    order.
+    """
+    A = scan_matrix.A
     for i in range(size):
         A[i // WIDTH, i, i % WIDTH] = 0
     for j in range(0, size, WIDTH):
         for place in range(terms):
             store(top, (place, 0), 0)
-        least = spread(np.float32(0))
+        least_kept = spread(np.float32(0))
         for i in range(size):
             entry = load(A, (j // WIDTH, i, 0))
             entry = maximum(entry, 0 - entry)
-            if bits(entry > least):
+            if bits(entry > least_kept):
+                # An insertion sort in all lanes at once: the larger stays, the smaller moves on.
                 for place in range(terms):
                     held = load(top, (place, 0))
-                    least, entry = maximum(held, entry), minimum(held, entry)
-                    store(top, (place, 0), least)
-        result = spread(np.float32(0))
+                    least_kept = maximum(held, entry)
+                    entry = minimum(held, entry)
+                    store(top, (place, 0), least_kept)
+        total = spread(np.float32(0))
         for place in range(terms):
-            result = result + load(top, (place, 0))
-        store(sums, j, result)
+            total = total + load(top, (place, 0))
+        store(scan_matrix.u, j, total)

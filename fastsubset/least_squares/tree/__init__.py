@@ -1,1 +1,1 @@
-"""The explorers for least squares: the compiled tree, and the paper's search."""
+"""The compiled branch-and-bound search for least squares. Start reading at `loop`."""

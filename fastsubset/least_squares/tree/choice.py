@@ -1,7 +1,20 @@
 """Bound a node, and choose the column to branch on.
 
-Each bound raises ``node.bound``, which holds for every size up to ``node.high``. The sizes whose
-cutoff that reaches are given up, and the bounds are tried again for the largest that is left.
+Each bound raises ``node.bound``, which holds for every size up to ``node.high``. Once it reaches
+the cutoff of the largest size, that size is given up. The bounds are then tried again, since they
+are stronger with one open slot fewer. A node that survives them is branched on.
+
+The column to branch on is the first there is of these:
+
+1. one that the rules on the support call for;
+2. one that the included columns span;
+3. the next of the node's cover;
+4. one that a bound suggests;
+5. one that takes part in a relation among the columns;
+6. the one with the highest score. That is mainly its *drop cost*: by how much its exclusion
+   raises the RSS of all the columns not yet excluded.
+
+The rules may then put in its place a group that others require.
 """
 
 from ...compiler.jit import Record, inline, step
@@ -14,43 +27,47 @@ from ..node.fits import Fitter, fit_model, fit_remaining, fit_work, node_cutoff
 from ..node.gram import add_gains, next_contender
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack, next_in_cover, spend, wide_first
 
-# Among collinear columns the most useful one may be cheap to drop, yet is best decided early.
-_GAIN_SHARE = 0.1
-# Drop costs grow as columns go, so a node takes about this share of the steps that they foretell.
-_STEPS_SHARE = 0.3
+# The weight of a column's gain in its score. Among collinear columns the most useful one may be
+# cheap to drop, yet is best decided early.
+_GAIN_WEIGHT = 0.1
+# Drop costs grow as columns go, so a node takes about this fraction of the steps they foretell.
+_STEPS_FRACTION = 0.3
 _LEAST_SCORE = 1e-30  # so that a group which may be chosen beats one that may not
-_ANY_GAIN = 1e30  # only a column that the included ones span may seem to gain this
+_IMPOSSIBLE_GAIN = 1e30  # only a column that the included ones span may seem to gain this
 
 
 @inline
 def choose_column(search: Search, depth: int) -> int:
-    """`NONE` if the node is finished."""
-    node, column, tried = search.stack.nodes[depth], NONE, NONE
+    """Bound the node, and return the column to branch on, or `NONE` if the node is finished."""
+    node = search.stack.nodes[depth]
+    column = NONE
+    bounded_size = NONE  # the size on which the bounds were last tried
     while _has_open_size(search.fitter, node, depth):
         if node.high == depth + 1 and node.wide == 0:
-            _try_singles(search, depth)
-            break
-        if node.high == tried:
-            return _consult(
-                search, depth, column if column != NONE else _costliest_to_drop(search, depth)
-            )
-        column = _consult(search, depth, NONE)
+            _try_single_columns(search, depth)
+            return NONE
+        if node.high == bounded_size:  # the bounds have not ruled it out
+            if column == NONE:
+                column = _default_column(search, depth)
+            return _consult_rules(search, depth, column)
+        column = _consult_rules(search, depth, NONE)
         if column == NONE and node.high > depth:
-            column = _tighten(search, depth)
-        tried = node.high
+            column = _try_bounds(search, depth)
+        bounded_size = node.high
     return NONE
 
 
 @inline
-def _consult(search: Search, depth: int, column: int) -> int:
-    if len(search.rules):
+def _consult_rules(search: Search, depth: int, column: int) -> int:
+    """Call `rules.consult` if there are rules on the support. Otherwise ``column`` stands."""
+    if len(search.rules) > 0:
         return call_at(search.rules[0], search, search.rules[1], depth, column, 0.0)
     return column
 
 
 @inline
 def _has_open_size(fitter: Fitter, node: Record, depth: int) -> bool:
-    """Give up the largest sizes while they cannot win; return whether any is left."""
+    """Give up the largest sizes while they cannot win, and return whether any size is left."""
     node.high = min(node.high, depth + node.free)
     while node.high > depth and node.high >= node.low:
         if node.bound < node_cutoff(fitter, node, depth, node.high):
@@ -60,69 +77,120 @@ def _has_open_size(fitter: Fitter, node: Record, depth: int) -> bool:
 
 
 @inline
-def _tighten(search: Search, depth: int) -> int:
-    """Try the bounds on the node's largest size; return a column that they suggest."""
-    fitter, stack, bounds = search.fitter, search.stack, search.bounds
-    node, column = stack.nodes[depth], NONE
-    slots, cutoff = node.high - depth, node_cutoff(fitter, node, depth, node.high)
+def _try_bounds(search: Search, depth: int) -> int:
+    """Try the bounds on the node's largest size. Return a column that they suggest, or `NONE`."""
+    fitter = search.fitter
+    stack = search.stack
+    node = stack.nodes[depth]
+    size = node.high
+    slots = size - depth
+    cutoff = node_cutoff(fitter, node, depth, size)
+
     full_model.tighten(search.full, stack, depth, cutoff)
     if node.bound >= cutoff:
         return NONE
-    if node.free == slots > SCAN_LEVELS:
-        spend(stack, fit_work(fitter, node.high))
-        return fit_remaining(fitter, stack, depth)
-    if node.wide == 0 and node.rss != UNKNOWN and slots > SCAN_LEVELS:
-        spanned = next_contender(search.gram, stack.free[depth], depth, _ANY_GAIN, 0)
-        if spanned != NONE:
-            return spanned  # it is best dealt with early
+
+    if slots > SCAN_LEVELS:
+        if node.free == slots:  # there is room for every free group, so one fit decides
+            spend(stack, fit_work(fitter, size))
+            return fit_remaining(fitter, stack, depth)
+        if node.wide == 0 and node.rss != UNKNOWN:
+            spanned = next_contender(search.gram, stack.free[depth], depth, _IMPOSSIBLE_GAIN, 0)
+            if spanned != NONE:
+                return spanned  # it is best dealt with early
+
+    bounds = search.bounds
+    column = NONE
     for number in range(len(bounds)):
-        if node.bound < cutoff and node.high - depth == slots:
-            hint = call_at(bounds[number, 0], search, bounds[number, 1], number, depth, cutoff)
-            column = hint if hint != NONE or not stack.free[depth, column] else column
+        if node.bound < cutoff and node.high == size:
+            suggested = call_at(bounds[number, 0], search, bounds[number, 1], number, depth, cutoff)
+            if suggested != NONE:
+                column = suggested
+            elif column != NONE and not stack.free[depth, column]:
+                column = NONE  # this bound has excluded what an earlier one suggested
     covering = next_in_cover(stack, depth)
     return covering if covering != NONE else column
 
 
 @inline
 def _pass_work(stack: Stack) -> float:
+    """The work of one vectorised pass over the columns."""
     return 40 + 0.5 * len(stack.group)
 
 
 @step
-def _try_singles(search: Search, depth: int) -> None:
-    """Finish a node that has room for one more column."""
-    fitter, stack, j = search.fitter, search.stack, NONE
+def _try_single_columns(search: Search, depth: int) -> None:
+    """Finish a node that has one open slot, by a fit for each column that may beat the cutoff."""
+    fitter = search.fitter
+    stack = search.stack
     node = stack.nodes[depth]
     spend(stack, _pass_work(stack))
+    start = 0
     while True:
+        # Each fit may lower the cutoff.
         surplus = node.rss - node_cutoff(fitter, node, depth, depth + 1)
-        j = next_contender(search.gram, stack.free[depth], depth, surplus, j + 1)
+        j = next_contender(search.gram, stack.free[depth], depth, surplus, start)
         if j == NONE:
             return
         fit_model(fitter, stack, depth, (j, NONE, NONE))
+        start = j + 1
 
 
 @inline
-def _costliest_to_drop(search: Search, depth: int) -> int:
-    """The group with the highest cost to drop, plus some share of its gain on entering."""
-    stack, full = search.stack, search.full
-    node, free, score = stack.nodes[depth], stack.free[depth], stack.score[depth]
+def _score_groups(search: Search, depth: int) -> None:
+    """Score each free group by its drop cost, plus a fraction of its gain on entering."""
+    stack = search.stack
+    full = search.full
+    node = stack.nodes[depth]
+    free = stack.free[depth]
+    score = stack.score[depth]
+    has_inverse = len(full.H) > 0
+
     score_drop_costs(full, free, depth, score)
-    if len(full.H) == 0 or node.high - depth > SCAN_LEVELS + 1:
-        add_gains(search.gram, free, depth, _GAIN_SHARE, score)
+    children_are_branched = node.high - depth > SCAN_LEVELS + 1
+    if children_are_branched or not has_inverse:
+        add_gains(search.gram, free, depth, _GAIN_WEIGHT, score)
     spend(stack, _pass_work(stack))
-    if node.wide:
-        only_wide = wide_first(node, depth)
-        for j in range(len(stack.width)):
-            score[j] = free[j] * (stack.width[j] > 1 or not only_wide) * (score[j] + _LEAST_SCORE)
-            if score[j] > 0 and len(full.H):
-                for column in range(j + 1, j + stack.width[j]):
-                    score[j] += drop_cost(full, depth, column)
+    if node.wide == 0:
+        return
+
+    # So far a group has only the score of its first column.
+    only_wide = wide_first(node, depth)
+    for j in range(len(stack.width)):
+        must_wait = only_wide and stack.width[j] == 1
+        if free[j] and not must_wait:
+            score[j] += _LEAST_SCORE
+        else:
+            score[j] = 0
+        if score[j] > 0 and has_inverse:
+            for column in range(j + 1, j + stack.width[j]):
+                score[j] += drop_cost(full, depth, column)
+
+
+@inline
+def _default_column(search: Search, depth: int) -> int:
+    """Choose the column to branch on where no rule and no bound has suggested one.
+
+    This also estimates ``node.steps`` from that column's drop cost.
+    """
+    stack = search.stack
+    full = search.full
+    node = stack.nodes[depth]
+    free = stack.free[depth]
+    _score_groups(search, depth)
+
     best = NONE
-    if node.high - depth > SCAN_LEVELS and len(search.bounds) and is_on(full, depth):
+    # Deciding dependent columns leads to full rank, which the listed bounds profit from.
+    full_rank_would_help = node.high - depth > SCAN_LEVELS and len(search.bounds) > 0
+    if full_rank_would_help and is_on(full, depth):
         best = dependent_column(full, free, depth)
-    best = best if best != NONE else argmax(score)
-    if best != NONE and len(full.H):
+    if best == NONE:
+        best = argmax(stack.score[depth])
+    if best == NONE:  # no score is positive, so the first free column will do
+        return argmax(free)
+
+    has_inverse = len(full.H) > 0
+    if has_inverse:
         gap = node_cutoff(search.fitter, node, depth, node.high) - full.levels[depth].rss
-        node.steps = _STEPS_SHARE * gap / drop_cost(full, depth, best)
-    return best if best != NONE else argmax(free)
+        node.steps = _STEPS_FRACTION * gap / drop_cost(full, depth, best)
+    return best

@@ -1,6 +1,14 @@
-"""A stack of the tree kernel, and the way between its levels and plain subtrees."""
+"""A stack for the tree kernel, and the translation between its levels and plain subtrees.
 
-import itertools
+To begin a subtree, a cursor puts the top of its subproblem on the stack, and the kernel replays the
+subtree's decisions. When the kernel returns, the cursor hands out each open level as a `Subtree`.
+If those very subtrees come back, the stack still holds them, and the kernel carries on with no
+replay.
+
+A subtree numbers groups as the whole problem does. The stack knows a group by its first column in
+the subproblem, and ``subproblem.group`` leads back from that.
+"""
+
 import math
 import sys
 
@@ -23,159 +31,270 @@ from . import dependence
 from .loop import explore
 from .rules import Decisions, consult
 from .scan import Queue
-from .subproblem import SMALL_PIVOT, Subproblem
+from .subproblem import Subproblem
 
 MOST_FITS = 300.0  # up to this many subsets, fitting each is cheaper than a new subproblem
-_SMALL_RSS = (
-    1e-7  # a residual has lost its digits once it is less than this share of the subproblem's
-)
-_TIE = 1e-10  # ties are pruned only while the shift is a smaller share of the RSS than this
+_SMALL_PIVOT = 20.0  # a pivot of fewer times the shift than this has lost its digits
+_SMALL_RSS = 1e-7  # so has an RSS of less than this fraction of the subproblem's
+_TIE = 1e-10  # ties are pruned only while the shift is a smaller fraction of the RSS than this
 _DOMINANT = 0.01  # columns that leave more of the RSS than this are not worth a subproblem
-_NO_COLUMNS = np.empty(0, np.int64)
+
+_EMPTY = np.empty(0, np.int64)
+_NO_BOUNDS = np.empty((0, 2), np.int64)
+
+
+def _allocate_gram(subproblem: Subproblem) -> Gram:
+    """Make the Gram matrix for a new stack, with the level of the subproblem's top filled in."""
+    root = subproblem.root
+    gram = Gram.allocate(
+        root.G,
+        origin=subproblem.projection.origin,
+        levels=root.levels,
+        pivots=root.pivots,
+        least_pivot=_SMALL_PIVOT * root.shift,
+        least_rss=_SMALL_RSS * root.yy,
+    )
+    base = subproblem.top.size
+    gram.diagonal[base, : root.columns] = root.diagonal
+    gram.b[base, : root.columns] = root.b
+    return gram
 
 
 class Cursor:
-    """It is the bookmark of the worklist that ends with its open levels."""
+    """One stack on a subproblem. It is the bookmark of the worklist that ends with its open levels.
+
+    After `advance`, ``needs_subproblem`` says whether the last subtree that it handed out needs a
+    subproblem of its own.
+    """
 
     def __init__(self, subproblem: Subproblem, fitter: Fitter) -> None:
-        root, base = subproblem.root, subproblem.top.size
-        least = SMALL_PIVOT * root.shift, _SMALL_RSS * root.yy
-        gram = Gram.allocate(root.G, subproblem.projection.origin, root.levels, root.pivots, *least)
-        gram.diagonal[base, : root.columns], gram.b[base, : root.columns] = root.diagonal, root.b
+        self.subproblem = subproblem
+        self.queue = Queue.allocate()
+        self.needs_subproblem = False
+        self._held: dict[int, np.ndarray] = {}  # by level, the states that it last handed out
+        self._bindings: list[Binding] = []  # they keep the addresses of the listed bounds valid
+
+        root = subproblem.root
         stack = Stack.allocate(root.levels, subproblem.group, subproblem.width)
-        stack.chosen[:base] = subproblem.top.groups(IN)
+        stack.chosen[: subproblem.top.size] = subproblem.top.groups(IN)
         payoffs = Payoffs.allocate(stack, len(LISTED))
-        if subproblem.payoffs:
+        if subproblem.payoffs is not None:
             payoffs.take_over(subproblem.payoffs)
-        self.subproblem, subproblem.payoffs, self.queue = subproblem, payoffs, Queue.allocate()
+        subproblem.payoffs = payoffs
+
         self._search = Search(
-            fitter, dependence.allocate(), stack, gram, FullModel.allocate(root),
-            self._scan_matrix(),
-            payoffs, np.empty((0, 2), np.int64), _NO_COLUMNS, subproblem.counts_columns,
-            MOST_FITS if root.rss != UNKNOWN else math.inf,
-        )  # fmt: skip
-        if len(rules := fitter.data.rules):
+            fitter=fitter,
+            circuits=dependence.allocate(),
+            stack=stack,
+            gram=_allocate_gram(subproblem),
+            full=FullModel.allocate(root),
+            scan_matrix=self._scan_matrix(),
+            payoffs=payoffs,
+            bounds=_NO_BOUNDS,
+            rules=_EMPTY,
+            counts_columns=subproblem.counts_columns,
+            # If even the top has no digits, a new subproblem would have none either.
+            most_fits=math.inf if root.rss == UNKNOWN else MOST_FITS,
+        )
+        rules = fitter.data.rules
+        if len(rules) > 0:
             self._rules = Binding(consult, self._search, Decisions.allocate(rules, stack))
             self._search = self._search._replace(rules=np.array(self._rules.addresses))
-        self._bindings: list[Binding] = []
-        self._open: dict[int, np.ndarray] = {}  # by level, the states that it last handed out
-        self.lost = False  # whether the last of those needs a subproblem of its own
 
     def _scan_matrix(self) -> ScanMatrix:
-        """They are large, and hold nothing between calls, so each thread has one set."""
-        scratch, root = self.subproblem.scratch, self.subproblem.root
+        """Return this thread's scan matrix.
+
+        It is large, and holds nothing between calls, so all cursors in a thread share one.
+        """
+        scratch = self.subproblem.scratch
         if not hasattr(scratch, "scan_matrix"):
+            root = self.subproblem.root
             columns = root.columns if root.pivots >= SCAN_LEVELS else 0
             scratch.scan_matrix = ScanMatrix.allocate(columns, root.pivots)
         return scratch.scan_matrix
 
     def search(self, fitter: Fitter) -> Search:
-        """The arrays for this thread and task, with the bounds that the subproblem has by now."""
-        if len(self._bindings) < len(bounds := self.subproblem.bounds):
-            self._bindings = [Binding(b.tighten, self._search, make()) for b, make in bounds]
+        """Return the arrays for this thread and task, with the bounds that are set up by now."""
+        bounds = self.subproblem.bounds
+        if len(self._bindings) < len(bounds):
+            self._bindings = [
+                Binding(bound.tighten, self._search, make_state()) for bound, make_state in bounds
+            ]
             addresses = np.array([binding.addresses for binding in self._bindings])
             self._search = self._search._replace(bounds=addresses)
         return self._search._replace(fitter=fitter, scan_matrix=self._scan_matrix())
 
     def load(self, subtree: Subtree) -> None:
         """Put the subproblem's top on the stack, with the sizes and the bound of a subtree."""
-        subproblem, stack, base = self.subproblem, self._search.stack, self.subproblem.top.size
+        subproblem = self.subproblem
+        stack = self._search.stack
+        base = subproblem.top.size
+
         stack.counters["serial"] += 1
-        stack.nodes[base], node = subproblem.node, stack.nodes[base]
-        node["low"], node["high"] = subtree.low, subtree.high
+        stack.nodes[base] = subproblem.node
+        node = stack.nodes[base]
         node["serial"] = stack.counters[0]["serial"]
+        node["low"] = subtree.low
+        node["high"] = subtree.high
         node["bound"] = max(subtree.bound, subproblem.root.full.exact, PERFECT)
         stack.free[base, : len(subproblem.width)] = subproblem.width > 0
         self._search.full.load(subproblem.root.full, base)
+
         if subtree.hint and subtree.size == base:
-            groups, node["cover_bound"] = subtree.hint
-            cover = np.flatnonzero(subproblem.width)[np.isin(subproblem.projection.groups, groups)]
-            stack.covers[base, : len(cover)], node["cover"] = cover, len(cover)
+            groups, cover_bound = subtree.hint
+            first_columns = np.flatnonzero(subproblem.width)
+            cover = first_columns[np.isin(subproblem.projection.groups, groups)]
+            stack.covers[base, : len(cover)] = cover
+            node["cover"] = len(cover)
+            node["cover_bound"] = cover_bound
 
     def holds(self, subtree: Subtree) -> bool:
-        return self._open.get(subtree.size) is subtree.state
+        """Whether a subtree is one of the open levels of the stack."""
+        return self._held.get(subtree.size) is subtree.state
+
+    def _count_held(self, subtrees: list[Subtree]) -> int:
+        """Count the subtrees at the end of a list that the stack holds."""
+        count = 0
+        for subtree in reversed(subtrees):
+            if not self.holds(subtree):
+                break
+            count += 1
+        return count
 
     def _decisions(self, subtree: Subtree) -> tuple[Ints, Ints]:
-        """The columns to exclude and to include, the most telling first."""
-        root, decisions = (
-            self.subproblem.root,
-            subtree.state[self.subproblem.group] * (self.subproblem.width > 0),
-        )
-        included, excluded = (decisions == IN).nonzero()[0], (decisions == OUT).nonzero()[0]
-        if len(root.full.H) and len(excluded) > MOST_DROPS:
-            costs = root.full.beta[excluded] ** 2 / root.full.H.diagonal()[excluded]
-            excluded = excluded[np.argsort(-costs)]
-        return excluded, included[np.argsort(-np.abs(root.b[included]))]
+        """Return the columns to exclude and to include on the way to a subtree.
+
+        Those that matter most come first.
+        """
+        root = self.subproblem.root
+        decisions = subtree.state[self.subproblem.group]
+        decisions[self.subproblem.width == 0] = FREE  # only its first column stands for a group
+        excluded = (decisions == OUT).nonzero()[0]
+        included = (decisions == IN).nonzero()[0]
+        if root.has_inverse and len(excluded) > MOST_DROPS:
+            # The full-model bound will drop only the first of them.
+            drop_costs = root.full.beta[excluded] ** 2 / root.full.H.diagonal()[excluded]
+            excluded = excluded[np.argsort(-drop_costs)]
+        included = included[np.argsort(-np.abs(root.b[included]))]
+        return excluded, included
 
     def advance(self, worklist: Worklist, fitter: Fitter, budget: float, node_limit: int) -> Step:
         """Carry on with the subtrees that it holds at the end of the list, or begin the last."""
-        self.lost = False
-        last, held = (
-            worklist.subtrees[-1],
-            len([*itertools.takewhile(self.holds, worklist.subtrees[::-1])]),
-        )
-        depth, decisions = last.size, (_NO_COLUMNS, _NO_COLUMNS)
-        if not held:
-            depth, decisions, held = self.subproblem.top.size, self._decisions(last), 1
-            if depth + len(decisions[1]) < last.size:
-                return Step(
-                    Worklist(worklist.subtrees[:-1])
-                )  # it includes a group that adds nothing
+        self.needs_subproblem = False
+        last = worklist.subtrees[-1]
+        taken = self._count_held(worklist.subtrees)
+        if taken > 0:
+            depth = last.size
+            excluded = included = _EMPTY
+        else:
+            taken = 1
+            depth = self.subproblem.top.size
+            excluded, included = self._decisions(last)
+            if depth + len(included) < last.size:
+                # The subproblem lacks one of its included groups, since that group adds nothing.
+                return Step(Worklist(worklist.subtrees[:-1]))
             self.load(last)
-        top, counters, self._open = last.size - held + 1, self._search.stack.counters[0], {}
-        before = counters["work"]
-        limits, search = (budget, node_limit), self.search(fitter)
-        depth, self.lost = explore(search, self.queue, top, depth, *decisions, *limits)
-        left = [self._export(level) for level in range(top, depth + 1)]
-        _, level, column = self.queue.state[0].item()
-        if level == NONE:
-            self._open = {subtree.size: subtree.state for subtree in left}
-        else:  # the bounds have moved on from the node that was reopened
-            left[level - top : level - top + 1] = left[level - top].split(
-                self.subproblem.group[column]
-            )
-            self.queue = Queue.allocate()
-        remaining = Worklist(worklist.subtrees[:-held] + left, self if self._open else None)
-        return Step(remaining, int(counters["nodes"]), float(counters["work"] - before))
 
-    def sample(self, subtree: Subtree, fitter: Fitter, budget: float) -> Step:
-        """Search a node and its siblings, and return their children. The way there is free."""
-        stack, counters = self._search.stack, self._search.stack.counters[0]
-        counters["listing"], counters["listed"], counters["deadline"] = (
-            True,
-            0,
-            counters["work"] + budget,
+        top = last.size - taken + 1
+        counters = self._search.stack.counters[0]
+        work_before = counters["work"]
+        self._held = {}
+        depth, self.needs_subproblem = explore(
+            self.search(fitter), self.queue, top, depth, excluded, included, budget, node_limit
         )
-        step = self.advance(Worklist([subtree]), fitter, budget, sys.maxsize)
-        counters["listing"], self._open = False, {}
-        listed = stack.covers[min(subtree.size + 1, len(stack.covers) - 1), : counters["listed"]]
-        children = subtree.peel(self.subproblem.group[listed])[1:]
-        work = round(counters["work"] - counters["deadline"] + budget)
-        return Step(Worklist(step.remaining.subtrees + children), step.nodes, work)
+        subtrees = worklist.subtrees[:-taken] + self._hand_out(top, depth)
+        return Step(
+            remaining=Worklist(subtrees, bookmark=self if self._held else None),
+            nodes=int(counters["nodes"]),
+            work=float(counters["work"] - work_before),
+        )
+
+    def _hand_out(self, top: int, depth: int) -> list[Subtree]:
+        """Return the open levels as subtrees, and hold them if the kernel can carry on there."""
+        subtrees = [self._export(level) for level in range(top, depth + 1)]
+        _, abandoned, pivot = self.queue.state[0].item()
+        if abandoned == NONE:
+            self._held = {subtree.size: subtree.state for subtree in subtrees}
+            return subtrees
+
+        # A scan was given up and its node reopened, but the bounds have moved on from that node.
+        # So the stack is of no more use. Splitting on the pivot keeps the scan from coming back.
+        self.queue = Queue.allocate()
+        place = abandoned - top
+        children = subtrees[place].split(self.subproblem.group[pivot])
+        return subtrees[:place] + children + subtrees[place + 1 :]
 
     def _export(self, depth: int) -> Subtree:
-        """Its hint is the node's cover, if it has one, as `Subtree.peel` takes it."""
-        stack, group = self._search.stack, self.subproblem.group
-        node, free = stack.nodes[depth], stack.free[depth, : len(group)] > 0
+        """Return one level as a subtree.
+
+        If the node has a cover, the hint is its groups and its bound, as `Subtree.peel` takes them.
+        """
+        stack = self._search.stack
+        group = self.subproblem.group
+        node = stack.nodes[depth]
+        free = stack.free[depth, : len(group)] > 0
+
         state = np.full(len(self.subproblem.top.state), OUT, np.int8)
-        state[group[free]], state[stack.chosen[:depth]] = FREE, IN
+        state[group[free]] = FREE
+        state[stack.chosen[:depth]] = IN
         hint = None
         if node["cover"] != NONE and node["high"] > depth:
             cover = stack.covers[depth, : node["cover"]][::-1]
-            hint = group[cover[free[cover]]], float(node["cover_bound"])
-        return Subtree(state, depth, int(node["low"]), int(node["high"]), node["bound"], hint)
+            still_free = cover[free[cover]]
+            hint = (group[still_free], float(node["cover_bound"]))
+        return Subtree(
+            state=state,
+            size=depth,
+            low=int(node["low"]),
+            high=int(node["high"]),
+            bound=node["bound"],
+            hint=hint,
+        )
+
+    def sample(self, subtree: Subtree, fitter: Fitter, budget: float) -> Step:
+        """Search a node and its siblings, and return their children unsearched.
+
+        The work of replaying the way to the node is not counted.
+        """
+        stack = self._search.stack
+        counters = stack.counters[0]
+        counters["listing"] = True
+        counters["listed"] = 0
+        # If the kernel runs, it sets the deadline anew after the replay.
+        counters["deadline"] = counters["work"] + budget
+        step = self.advance(Worklist([subtree]), fitter, budget, sys.maxsize)
+        counters["listing"] = False
+        self._held = {}
+
+        below = min(subtree.size + 1, len(stack.covers) - 1)
+        listed = stack.covers[below, : counters["listed"]]
+        children = subtree.peel(self.subproblem.group[listed])[1:]
+        return Step(
+            remaining=Worklist(step.remaining.subtrees + children),
+            nodes=step.nodes,
+            work=round(counters["work"] - counters["deadline"] + budget),
+        )
 
     def next_groups(self, subtree: Subtree) -> Ints:
-        """The free groups of a subtree that it holds, those best to branch on first."""
-        stack, p = self._search.stack, len(self.subproblem.group)
-        free = stack.free[subtree.size, :p].nonzero()[0]
-        return self.subproblem.group[free[np.argsort(-stack.score[subtree.size, free])]]
+        """Return the free groups of a subtree that it holds, those best to branch on first."""
+        stack = self._search.stack
+        group = self.subproblem.group
+        free = stack.free[subtree.size, : len(group)].nonzero()[0]
+        best_first = np.argsort(-stack.score[subtree.size, free])
+        return group[free[best_first]]
 
     def dominant(self, depth: int) -> Subtree | None:
-        """The first included groups, if they leave so little that the shift hides ties below."""
-        top, root, stack = self.subproblem.top, self.subproblem.root, self._search.stack
-        for level in range(top.size, depth):
-            top = top.decide(stack.chosen[level], IN)
-            if 0 < stack.nodes[level + 1]["rss"] < min(root.shift / _TIE, _DOMINANT) * root.yy:
-                return top
+        """Return the subtree of the first few included groups, if they explain nearly everything.
+
+        They then leave so small an RSS that the shift hides the ties below them. A subproblem of
+        their own would have a shift in proportion to that RSS.
+        """
+        root = self.subproblem.root
+        stack = self._search.stack
+        small_rss = min(root.shift / _TIE, _DOMINANT) * root.yy
+        subtree = self.subproblem.top
+        for level in range(self.subproblem.top.size, depth):
+            subtree = subtree.decide(stack.chosen[level], IN)
+            if 0 < stack.nodes[level + 1]["rss"] < small_rss:
+                return subtree
         return None

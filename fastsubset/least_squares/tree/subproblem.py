@@ -2,7 +2,11 @@
 
 One subproblem serves a whole search unless the data is nearly degenerate. Then a subtree gets a
 subproblem of its own, made afresh from the orthogonal factor with its included columns projected
-out, which restores the digits that elimination on a Gram matrix loses.
+out. That restores the digits which elimination on a Gram matrix loses.
+
+The set-up has two stages. The Gram matrix and the full-model bound come at once. The listed bounds
+only pay in a search of some length, so they wait until the search has done about as much work as
+they cost to `prepare`.
 """
 
 import threading
@@ -11,62 +15,130 @@ from typing import Any
 
 import numpy as np
 
+from ...compiler.jit import Record
 from ...driver.subtree import FREE, IN, Subtree
 from ...linalg.columns import Columns
 from ...problem.projection import project
 from ...runtime.clock import Pause
 from ..bounds.listing import LISTED
-from ..node import gram
 from ..node.gram import Root
 from ..node.payoffs import Payoffs
 from ..node.stack import NODE, NONE
 
 PATIENCE = 3e5  # the least work before the listed bounds are set up
-SMALL_PIVOT = 20.0  # a pivot of fewer times the shift than this has lost its digits
 
 
 class Subproblem:
-    def __init__(self, data: Columns, top: Subtree, k: int, cutoff: float, pause: Pause) -> None:
-        self.top, self._decided = top, top.state.nonzero()[0]
-        self.projection = project(data, top.groups(IN), top.groups(FREE))
-        self.root = root = Root(self.projection.data, k - top.size, k + 1, cutoff, pause)
-        starts = root.data.starts
-        self.group = self.projection.groups.repeat(widths := starts[1:] - starts[:-1])
-        self.width = np.zeros(root.columns, np.int64)
-        self.width[starts[:-1]] = widths
+    """The free columns of the subtree ``top``, with its included groups projected out.
 
-        self.node = np.zeros(1, NODE)[0]
-        self.node["rss"], self.node["cover"] = root.rss, NONE
-        # Under rules a group may add nothing, and then counts only once, however wide it is.
-        independent = len(root.full.H) > len(root.full.null) == 0 <= self.projection.rank - top.size
-        self.counts_columns = not data.ruled or (independent and not data.limits.size)
-        self.node["df"] = max(self.projection.rank * self.counts_columns, top.size)
-        self.node["free"], self.node["wide"] = len(widths), np.count_nonzero(widths > 1)
-        self.work, self.prepared = 0.0, False
+    Attributes
+    ----------
+    projection, root
+        Those columns, and their matrices.
+    group, width
+        As in `Stack`.
+    counts_columns
+        As in `Search`.
+    node
+        The record of ``top`` on a stack, but for its sizes and its bound.
+    work
+        The work that cursors have done on it.
+    prepared, bounds
+        Whether the listed bounds are set up. Then ``bounds`` has the module of each one that
+        applies, with the function that makes its state for one stack.
+    idle_cursors
+        The cursors that hold no subtree.
+    scratch
+        Arrays that all cursors of one thread share.
+    payoffs
+        Those of the latest cursor, for the next to start from.
+    """
+
+    def __init__(self, data: Columns, top: Subtree, k: int, cutoff: float, pause: Pause) -> None:
+        self.top = top
+        self._decided = top.state.nonzero()[0]  # the groups that are not free
+        self.projection = project(data, top.groups(IN), top.groups(FREE))
+        self.root = Root(
+            self.projection.data,
+            slots=k - top.size,
+            levels=k + 1,
+            cutoff=cutoff,
+            pause=pause,
+        )
+
+        starts = self.root.data.starts
+        widths = starts[1:] - starts[:-1]
+        self.group = self.projection.groups.repeat(widths)
+        self.width = np.zeros(self.root.columns, np.int64)
+        self.width[starts[:-1]] = widths
+        self.counts_columns = self._counts_columns(data)
+        self.node = self._top_node(groups=len(widths), wide=int(np.count_nonzero(widths > 1)))
+
+        self.work = 0.0
+        self.prepared = False
         self.bounds: list[tuple[Any, Callable[[], Any]]] = []
-        self.idle: list[Any] = []  # cursors that hold no subtree
+        self.idle_cursors: list[Any] = []
         self.scratch = threading.local()
-        self.payoffs: Payoffs | None = None  # those of the latest cursor
-        if root.columns > gram.TINY and (not len(root.full.H) or data.limits.size):
-            self.prepare(pause)  # the full-model bound alone would do nothing
+        self.payoffs: Payoffs | None = None
+
+        # The full-model bound alone would do nothing without an inverse, or under limits.
+        needs_listed_bounds = not self.root.has_inverse or data.limits.size > 0
+        if needs_listed_bounds and not self.root.is_tiny:
+            self.prepare(pause)
+
+    def _counts_columns(self, data: Columns) -> bool:
+        """Whether each independent column of an included group surely adds to a model's ``df``.
+
+        Under limits or rules, a model may hold a group that adds nothing. Such a group counts
+        only once, however wide it is. It takes limits or dependent columns for that to happen.
+        """
+        if not data.ruled:
+            return True
+        if data.limits.size > 0:
+            return False
+        included_are_independent = self.projection.rank >= self.top.size
+        return included_are_independent and self.root.has_full_rank
+
+    def _top_node(self, groups: int, wide: int) -> Record:
+        """Make the record of ``top``, which has so many free groups, and so many wide ones."""
+        node = np.zeros(1, NODE)[0]
+        node["rss"] = self.root.rss
+        node["cover"] = NONE
+        node["free"] = groups
+        node["wide"] = wide
+        if self.counts_columns:
+            node["df"] = max(self.projection.rank, self.top.size)
+        else:
+            node["df"] = self.top.size
+        return node
 
     @property
     def setup_work(self) -> float:
-        p, rows = self.root.columns, self.root.data.A.shape[1]
+        """The work of making this subproblem, without the listed bounds."""
+        p = self.root.columns
+        rows = self.root.data.A.shape[1]
         return 3e5 + 0.03 * p * p * (rows + 2 * p)
 
     @property
     def patience(self) -> float:
-        """The work after which to `prepare`: about what that costs."""
+        """The work after which to `prepare`, which is about what that costs."""
         return PATIENCE * (1 + self.root.columns**3 / 2e7)
 
-    def covers(self, subtree: Subtree) -> bool:
+    def contains(self, subtree: Subtree) -> bool:
+        """Whether a subtree lies within ``top``, and so can be searched here."""
         decided = self._decided
-        return not len(decided) or bool((subtree.state[decided] == self.top.state[decided]).all())
+        if len(decided) == 0:
+            return True
+        return bool((subtree.state[decided] == self.top.state[decided]).all())
 
     def prepare(self, pause: Pause) -> None:
-        """Set up the listed bounds, which only pay in a search of some length."""
-        pause(len(self.root.full.H) ** 3 / 2)
-        prepared = ((bound, bound.prepare(self.root)) for bound in LISTED)
-        self.bounds = [(bound, state) for bound, state in prepared if state]
+        """Set up those of the listed bounds that apply."""
+        flops = self.root.columns**3 / 2 if self.root.has_inverse else 0.0
+        pause(flops)
+        bounds = []
+        for bound in LISTED:
+            make_state = bound.prepare(self.root)
+            if make_state is not None:
+                bounds.append((bound, make_state))
+        self.bounds = bounds  # all at once, since other threads may be reading the list
         self.prepared = True
