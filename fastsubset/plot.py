@@ -1,10 +1,13 @@
-"""Plots of results. Each takes ``ax=None`` and returns the axes."""
+"""Plots of results. They need the ``plot`` extra, which is Matplotlib."""
 
-from typing import Any
+from typing import Literal, Protocol
 
 import numpy as np
 
-from . import Path, Result
+from . import Path, Result, Status
+from .api.docstrings import copy_parameters
+from .compiler.jit import Floats, Ints
+from .results.aliases import Criterion
 from .results.criteria import best_place, mean_and_error
 from .results.result import loss_name
 from .runtime.checks import needs_extra
@@ -14,90 +17,225 @@ with needs_extra("plot"):
     from matplotlib.axes import Axes
     from matplotlib.ticker import MaxNLocator
 
-_LABELS = {"aicc": "AICc", "cp": "Cp", "adjr2": "adjusted R²"}
+_LABELS = {"aicc": "AICc", "cp": "Cp", "adjr2": "adjusted R²"}  # the others are in capitals
+# The size of a new figure, in inches. That of `subsets` grows with the columns that it names.
+_WIDTH = 6.4
+_HEIGHT = 4.0
+_LEAST_HEIGHT = 2.5
+_HEIGHT_PER_NAME = 0.2
 
 
-def _axes(ax: Axes | None, height: float = 4.0) -> Axes:
-    return ax if ax is not None else plt.subplots(figsize=(6.4, height), layout="constrained")[1]
+class _CrossValidated(Protocol):
+    """A fitted estimator that chose its size by cross-validation."""
+
+    k_: int
+    sizes_: Ints
+    deviance_path_: Floats
 
 
-def _require(name: str, value: object, kind: type, source: str) -> None:
+def path(
+    path: Path, criterion: Criterion | Literal["rss", "deviance"] = "rss", *, ax: Axes | None = None
+) -> Axes:
+    """Plot the loss, or a criterion, against size. The sizes that are not proven are hollow.
+
+    Parameters
+    ----------
+    path : fastsubset.Path
+        What `fastsubset.path` returned.
+    criterion : str or float, default "rss"
+        ``"rss"`` or ``"deviance"``; or a criterion of `fastsubset.select`, whose best size is then
+        marked.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default they are those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fastsubset
+    >>> from fastsubset import datasets, plot
+    >>> models = fastsubset.path(*datasets.make_gaussian(100, 12, 3), 6)
+    >>> plot.path(models, "bic").get_ylabel()
+    'BIC'
+    """
+    _require_type("path", path, Path, "fastsubset.path")
+    best_size = None
+    if criterion == "rss" or criterion == "deviance":
+        values = path.deviance
+        label = loss_name(path[-1])
+    else:
+        values = path.criterion(criterion)
+        label = _criterion_label(criterion)
+        best_size = path.sizes[best_place(criterion, values)]
+
+    ax = _axes(ax)
+    sizes = np.array(path.sizes)
+    (line,) = ax.plot(sizes, values, marker="o")
+    unproven = np.array([result.status != Status.OPTIMAL for result in path])
+    if unproven.any():
+        ax.plot(
+            sizes[unproven],
+            values[unproven],
+            "o",
+            label="not proven",
+            color=line.get_color(),
+            markerfacecolor="white",
+        )
+    if best_size is not None:
+        ax.axvline(best_size, color="0.5", linestyle=":", label=f"best at size {best_size}")
+    if unproven.any() or best_size is not None:
+        ax.legend()
+    ax.set_ylabel(label)
+    _label_sizes(ax)
+    return ax
+
+
+@copy_parameters(path)
+def subsets(path: Path, *, ax: Axes | None = None) -> Axes:
+    """Plot which columns are in the model at each size.
+
+    Parameters
+    ----------
+    path : fastsubset.Path
+        What `fastsubset.path` returned. Its columns are shown in the order in which they enter.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fastsubset
+    >>> from fastsubset import datasets, plot
+    >>> ax = plot.subsets(fastsubset.path(*datasets.make_gaussian(100, 12, 3), 3))
+    >>> sorted(label.get_text() for label in ax.get_yticklabels())
+    ['x0', 'x4', 'x8']
+    """
+    _require_type("path", path, Path, "fastsubset.path")
+    columns = list(dict.fromkeys(j for result in path for j in result.support.tolist()))
+    ax = _axes(ax, height=max(_LEAST_HEIGHT, 1 + _HEIGHT_PER_NAME * len(columns)))
+    if columns:
+        chosen = np.array([np.isin(columns, result.support) for result in path]).T
+        size_edges = np.arange(path.sizes[0], path.sizes[-1] + 2) - 0.5
+        column_edges = np.arange(len(columns) + 1) - 0.5
+        # The range of the colours is wider than 0 to 1, which avoids pure white and darkest blue.
+        ax.pcolormesh(
+            size_edges, column_edges, chosen, cmap="Blues", vmin=-0.05, vmax=1.3, edgecolors="white"
+        )
+    names = path[-1].feature_names
+    # Escaped, a dollar sign stays plain text on every tick that Matplotlib makes later too.
+    labels = [str(names[j]).replace("$", r"\$") for j in columns]
+    ax.set_yticks(range(len(columns)), labels)
+    ax.set_ylim(max(len(columns), 1) - 0.5, -0.5)
+    _label_sizes(ax)
+    return ax
+
+
+@copy_parameters(path)
+def bounds(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Plot the best objective and the lower bound against time.
+
+    Parameters
+    ----------
+    result : fastsubset.Result
+        What `fastsubset.solve` or `fastsubset.select` returned.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fastsubset
+    >>> from fastsubset import datasets, plot
+    >>> ax = plot.bounds(fastsubset.solve(*datasets.make_gaussian(100, 12, 3), 3))
+    >>> [line.get_label() for line in ax.lines]
+    ['best model', 'lower bound']
+    """
+    _require_type("result", result, Result, "solve or select")
+    ax = _axes(ax)
+    last_row = result.time, result.objective, result.lower_bound
+    time, objective, lower = np.vstack([result.history, last_row]).T
+    ax.step(time, objective, where="post", label="best model")
+    ax.step(time, lower, where="post", label="lower bound")
+    ax.fill_between(time, lower, objective, step="post", color="0.9")
+    ax.set(xlabel="seconds", ylabel="objective")
+    if lower[-1] > 0:
+        # A bound of zero at the start would flatten the rest, so the axis leaves it out.
+        bottom = lower[lower > 0][0]
+        top = objective[0]
+        if bottom < top:
+            margin = 0.1 * (top - bottom)
+            ax.set_ylim(bottom - margin, top + margin)
+    ax.legend()
+    return ax
+
+
+@copy_parameters(path)
+def cross_validation(estimator: _CrossValidated, *, ax: Axes | None = None) -> Axes:
+    """Plot the mean held-out loss against size, with its standard error and the size chosen.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted estimator that chose its size by cross-validation, such as a
+        `fastsubset.estimators.BestSubsetRegressorCV`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from fastsubset import datasets, plot
+    >>> from fastsubset.estimators import BestSubsetRegressorCV
+    >>> estimator = BestSubsetRegressorCV(k_max=5).fit(*datasets.make_gaussian(100, 12, 3))
+    >>> plot.cross_validation(estimator).get_ylabel()
+    'held-out mean squared error'
+    """
+    if hasattr(estimator, "mse_path_"):  # an estimator of the first release has only this
+        losses = estimator.mse_path_
+        label = "held-out mean squared error"
+    elif hasattr(estimator, "deviance_path_"):
+        losses = estimator.deviance_path_
+        label = "held-out mean deviance"
+    else:
+        raise TypeError("estimator must be fitted, and have chosen its size by cross-validation")
+    ax = _axes(ax)
+    mean, error = mean_and_error(losses)
+    ax.errorbar(estimator.sizes_, mean, error, marker="o", capsize=3, label="± one standard error")
+    ax.axvline(estimator.k_, color="0.5", linestyle=":", label=f"chosen: size {estimator.k_}")
+    ax.set_ylabel(label)
+    ax.legend()
+    _label_sizes(ax)
+    return ax
+
+
+def _axes(ax: Axes | None, height: float = _HEIGHT) -> Axes:
+    """Return the user's axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    _, new_axes = plt.subplots(figsize=(_WIDTH, height), layout="constrained")
+    return new_axes
+
+
+def _require_type(name: str, value: object, kind: type, source: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be what {source} returns, not {type(value).__name__}")
+
+
+def _criterion_label(criterion: Criterion) -> str:
+    if isinstance(criterion, str):
+        return _LABELS.get(criterion, criterion.upper())
+    return f"objective + {criterion:g} × columns"
 
 
 def _label_sizes(ax: Axes) -> None:
     ax.set_xlabel("size")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-
-
-def path(path: Path, criterion: str | float = "rss", *, ax: Axes | None = None) -> Axes:
-    """The RSS or deviance, or a criterion of `select`, against size. Unproven sizes are hollow."""
-    _require("path", path, Path, "fastsubset.path")
-    plain = criterion in ("rss", "deviance")
-    values = path.deviance if plain else path.criterion(criterion)
-    ax, sizes = _axes(ax), np.array(path.sizes)
-    (line,) = ax.plot(sizes, values, marker="o")
-    unproven = np.array([result.status != "optimal" for result in path])
-    if unproven.any():
-        style: dict[str, Any] = {"color": line.get_color(), "markerfacecolor": "white"}
-        ax.plot(sizes[unproven], values[unproven], "o", label="not proven", **style)
-    if not plain:
-        best = sizes[best_place(criterion, values)]
-        ax.axvline(best, color="0.5", linestyle=":", label=f"best at size {best}")
-    if unproven.any() or not plain:
-        ax.legend()
-    name = criterion if isinstance(criterion, str) else None
-    label = _LABELS.get(name, name.upper()) if name else f"objective + {criterion:g} × columns"
-    ax.set_ylabel(loss_name(path[-1]) if plain else label)
-    _label_sizes(ax)
-    return ax
-
-
-def cross_validation(estimator: Any, *, ax: Axes | None = None) -> Axes:
-    """The mean held-out error against size, with its standard error and the size chosen."""
-    squared = hasattr(estimator, "mse_path_")
-    if not squared and not hasattr(estimator, "deviance_path_"):
-        raise TypeError("estimator must be fitted, and have chosen its size by cross-validation")
-    losses = estimator.mse_path_ if squared else estimator.deviance_path_
-    ax, (mean, error) = _axes(ax), mean_and_error(losses)
-    ax.errorbar(estimator.sizes_, mean, error, marker="o", capsize=3, label="± one standard error")
-    ax.axvline(estimator.k_, color="0.5", linestyle=":", label=f"chosen: size {estimator.k_}")
-    ax.set_ylabel(f"held-out mean {'squared error' if squared else 'deviance'}")
-    ax.legend()
-    _label_sizes(ax)
-    return ax
-
-
-def bounds(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The best objective and the lower bound against time."""
-    _require("result", result, Result, "solve or select")
-    ax = _axes(ax)
-    last = result.time, result.objective, result.lower_bound
-    time, objective, lower = np.vstack([result.history, last]).T
-    ax.step(time, objective, where="post", label="best model")
-    ax.step(time, lower, where="post", label="lower bound")
-    ax.fill_between(time, lower, objective, step="post", color="0.9")
-    ax.set(xlabel="seconds", ylabel="objective")
-    if lower[-1] > 0 and (first := lower[lower > 0][0]) < objective[0]:
-        margin = 0.1 * (objective[0] - first)  # a bound of zero at the start would flatten the rest
-        ax.set_ylim(first - margin, objective[0] + margin)
-    ax.legend()
-    return ax
-
-
-def subsets(path: Path, *, ax: Axes | None = None) -> Axes:
-    """Which columns are in the model at each size, in the order of their first appearance."""
-    _require("path", path, Path, "fastsubset.path")
-    columns = list(dict.fromkeys(j for result in path for j in result.support.tolist()))
-    ax = _axes(ax, max(2.5, 1 + 0.2 * len(columns)))
-    chosen = np.array([np.isin(columns, result.support) for result in path]).T
-    edges = np.arange(path.sizes[0], path.sizes[-1] + 2) - 0.5, np.arange(len(columns) + 1) - 0.5
-    if columns:
-        ax.pcolormesh(*edges, chosen, cmap="Blues", vmin=-0.05, vmax=1.3, edgecolors="white")
-    names = path[-1].feature_names
-    # Escaped, a dollar sign stays plain text on every tick that Matplotlib makes later too.
-    ax.set_yticks(range(len(columns)), [str(names[j]).replace("$", r"\$") for j in columns])
-    ax.set_ylim(max(len(columns), 1) - 0.5, -0.5)
-    _label_sizes(ax)
-    return ax

@@ -201,13 +201,22 @@ def _describe(value: Any) -> dict[str, Any]:
         return {base.__name__: True for base in value.__mro__ if not _is_ours(base)}
     if value is fastsubset.Status:
         return {status.name: status.value for status in value}
-    methods = dict(inspect.getmembers(value, inspect.isfunction))
-    names = [name for name in methods if not name.startswith("_") and _is_ours(methods[name])]
-    names += ["__init__"] * hasattr(value, "fit")  # users make estimators, but not results
-    return {name: _parameters(methods[name]) for name in names}
+    methods = public_methods(value)
+    if hasattr(value, "fit"):  # users make estimators, but not results
+        methods["__init__"] = value.__init__
+    return {name: _parameters(method) for name, method in methods.items()}
 
 
-def _public_members(module: Any) -> dict[str, Any]:
+def public_methods(cls: type) -> dict[str, Any]:
+    """Return the public methods of a class, without those that scikit-learn gives it."""
+    return {
+        name: method
+        for name, method in inspect.getmembers(cls, inspect.isfunction)
+        if not name.startswith("_") and _is_ours(method)
+    }
+
+
+def public_members(module: Any) -> dict[str, Any]:
     """What ``__all__`` lists, or else what the module defines without a leading underscore."""
     if hasattr(module, "__all__"):
         return {name: getattr(module, name) for name in module.__all__}
@@ -223,7 +232,7 @@ def public_names() -> dict[str, Any]:
     return {
         f"{module}.{name}": _describe(value)
         for module in MODULES
-        for name, value in _public_members(importlib.import_module(module)).items()
+        for name, value in public_members(importlib.import_module(module)).items()
     }
 
 

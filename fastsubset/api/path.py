@@ -1,54 +1,172 @@
 """`path`: the best model of every size."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
+from numpy.typing import ArrayLike
+
+from ..driver.incumbents import Goal
+from ..inputs.constraints import Constraints
+from ..inputs.model import Model
 from ..linalg.factor import factorise
+from ..problem.problem import Problem
+from ..results.aliases import (
+    BoundName,
+    Caps,
+    Client,
+    CoefBounds,
+    ColumnSet,
+    FamilyName,
+    FilePath,
+    Groups,
+    Matrix,
+    Method,
+    Missing,
+    Requirements,
+    Response,
+    Seed,
+    WeightType,
+)
 from ..results.path import Path
-from ..runtime import checks
+from ..results.result import Result
 from ..runtime.clock import Clock
-from .prepare import make_criteria, make_problem, read, require_room, split_keywords
+from .docstrings import copy_parameters
+from .options import check_optional_integer, explain_unknown_keywords, split_arguments
+from .prepare import make_criteria, make_problem, read, require_room
 from .run import Run, make_goal
+from .solve import solve
 
-# With more columns than this, the fit of them all that Cp needs would hold up a short path.
-_CP_COLUMNS = 1000
+# With more columns than this, a fit of them all (for Cp or the rank) would hold up a short path.
+_FULL_FIT_COLUMNS = 1000
 
 
-def path(X: Any, y: Any, k_max: int | None = None, **options: Any) -> Path:
+@explain_unknown_keywords
+@copy_parameters(solve)
+def path(
+    X: Matrix,
+    y: Response,
+    k_max: int | None = None,
+    *,
+    family: FamilyName = "gaussian",
+    offset: ArrayLike | None = None,
+    exposure: ArrayLike | None = None,
+    fit_intercept: bool = False,
+    ridge: float = 0.0,
+    sample_weight: ArrayLike | None = None,
+    include: ColumnSet = (),
+    exclude: ColumnSet = (),
+    groups: Groups | None = None,
+    nonnegative: bool = False,
+    requires: Requirements | None = None,
+    at_most: Caps | None = (),
+    max_correlation: float | None = None,
+    coef_bounds: CoefBounds | None = None,
+    coef_sum: float | None = None,
+    missing: Missing = "raise",
+    weight_type: WeightType = "auto",
+    method: Method = "exact",
+    bound: BoundName = "auto",
+    n_best: int = 1,
+    warm_start: Result | ColumnSet | None = None,
+    time_limit: float | None = 60.0,
+    node_limit: int | None = None,
+    gap_tol: float = 1e-9,
+    n_jobs: int | None = None,
+    executor: Client | None = None,
+    checkpoint: FilePath | None = None,
+    seed: Seed = 0,
+    progress: bool | Literal["auto"] = "auto",
+    callback: Callable[[Result], object] | None = None,
+) -> Path:
     """Find the best model of each size up to ``k_max``, in one search.
 
-    ``k_max`` is by default the number of columns (or groups), or of rows if that is less. The
-    options are those of `solve`. Limits apply to the whole call, and the cheap sizes go first.
-    """
-    model, settings = split_keywords("path", options)
-    clock = Clock(settings.time_limit)
-    k_max = None if k_max is None else checks.integer("k_max", k_max)
-    data, constraints = read(X, y, k_max, model, settings.executor)
-    if k_max is None:
-        k_max = constraints.count - len(constraints.excluded)
-        dependent = model.ridge or set(model.rules) - {"nonnegative"}  # such columns may then help
-        k_max = k_max if dependent else max(min(k_max, len(data.y)), len(constraints.included))
-    require_room(len(data.y), constraints, k_max, model, settings, min(k_max, constraints.count))
-    problem = make_problem(
-        data, constraints, model, clock, settings.executor, settings.n_jobs
-    ).compressed(clock)
-    goal, columns = make_goal(problem, k_max, settings, clock), problem.data
-    p, grouped = len(columns.A) - 1, len(columns.A) - 1 > columns.starts[0] + columns.group_count
-    rank = p
-    if p and not model.ridge and (settings.n_best > 1 or (grouped and p <= _CP_COLUMNS)):
-        rank = factorise(columns.A[:-1].T.copy("F"), columns.noise[:-1]).rank
-    # A few dependent groups may span all that many others do. Single columns cannot.
-    extends = problem.is_conic and (not grouped or rank == p <= _CP_COLUMNS)
-    goal = replace(goal, every_size=True, extends=extends)
-    if settings.n_best > 1 and problem.is_conic:  # sizes past the rank have no models to list
-        goal = replace(goal, k=min(goal.k, rank))
-    criteria = make_criteria(data, problem, with_variance=p <= _CP_COLUMNS)
+    It takes the options of `solve`, and warns and raises as that does. Limits apply to the whole
+    call, and the cheap sizes go first.
 
-    run = Run(problem, goal, settings, clock)
+    Parameters
+    ----------
+    k_max : int, optional
+        The largest size. By default it is the number of columns (or groups), or of rows if that
+        is less.
+
+    Returns
+    -------
+    Path
+        A `Result` for each size, with its own status and gap.
+
+    See Also
+    --------
+    select : Only the model that is best under a criterion, which is faster.
+
+    Examples
+    --------
+    >>> import fastsubset
+    >>> from fastsubset.datasets import make_gaussian
+    >>> X, y = make_gaussian(100, 12, 3)
+    >>> models = fastsubset.path(X, y, 5, fit_intercept=True)
+    >>> models.sizes
+    range(0, 6)
+    >>> models[3].names
+    ('x0', 'x4', 'x8')
+    """
+    model, options = split_arguments(locals())
+    clock = Clock(options.time_limit)
+    k_max = check_optional_integer("k_max", k_max)
+    data, constraints = read(X, y, k_max, model, options.executor)
+    rows = len(data.y)
+    if k_max is None:
+        k_max = _default_k_max(rows, constraints, model)
+    require_room(rows, constraints, k_max, model, options, lists=min(k_max, constraints.count))
+    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs)
+    problem = problem.compressed(clock)
+    goal = _for_every_size(make_goal(problem, k_max, options, clock), problem)
+    column_count = len(problem.data.A) - 1
+    criteria = make_criteria(data, problem, with_variance=column_count <= _FULL_FIT_COLUMNS)
+
+    run = Run(problem, goal, options, clock)
     run.open_checkpoint(data, function="path", k=k_max)
     run.execute()
+
     results = [run.result(size) for size in goal.sizes]
-    best = (run.frontier.incumbents.ranking(size, 1)[0] for size in goal.sizes)
-    fits = tuple((incumbent.objective, incumbent.df) for incumbent in best)
-    answer = Path(range(problem.forced + goal.sizes[0], k_max + 1), tuple(results), fits, criteria)
+    incumbents = [run.frontier.incumbents.ranking(size, 1)[0] for size in goal.sizes]
+    answer = Path(
+        sizes=range(problem.forced + goal.sizes[0], k_max + 1),
+        _results=tuple(results),
+        _fits=tuple((incumbent.objective, incumbent.df) for incumbent in incumbents),
+        _criteria=criteria,
+    )
     return run.conclude(answer, results)
+
+
+def _default_k_max(rows: int, constraints: Constraints, model: Model) -> int:
+    """Return the largest size at which one more group could still help."""
+    allowed = constraints.count - len(constraints.excluded)
+    has_other_rules = any(name != "nonnegative" for name in model.rules)
+    if model.ridge or has_other_rules:  # then a column can help even if it depends on the others
+        return allowed
+    return max(min(allowed, rows), len(constraints.included))
+
+
+def _for_every_size(goal: Goal, problem: Problem) -> Goal:
+    """Turn the goal for the largest size into one for all sizes up to it."""
+    data = problem.data
+    p = len(data.A) - 1
+    has_wide_groups = p > data.starts[0] + data.group_count
+    can_fit_all = p <= _FULL_FIT_COLUMNS
+    lists_runners_up = goal.n_best > 1
+
+    rank = p
+    needs_rank = lists_runners_up or (has_wide_groups and can_fit_all)
+    if needs_rank and p > 0 and not problem.model.ridge:
+        rank = factorise(data.A[:-1].T.copy("F"), data.noise[:-1]).rank
+
+    # A few dependent groups may span all that many others do. Single columns cannot.
+    may_have_dependent_groups = has_wide_groups and (rank < p or not can_fit_all)
+    extends = problem.is_conic and not may_have_dependent_groups
+    k = goal.k
+    if lists_runners_up and problem.is_conic:  # sizes past the rank have no models to list
+        k = min(k, rank)
+    return replace(goal, k=k, every_size=True, extends=extends)

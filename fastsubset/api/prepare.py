@@ -1,6 +1,5 @@
 """From a call's arguments to a `Problem`, refusing early what is too large."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,8 @@ from ..problem.reduce import reduce
 from ..results.criteria import Criteria
 from ..runtime.clock import Clock
 from ..runtime.machine import require_memory
-from .options import ROUNDINGS, Options
+from .options import Options
 
-_MODEL, _OPTIONS = Model.__match_args__, Options.__match_args__
 SDP_BYTES = 120.0  # for each entry of a square matrix, what the semidefinite solver holds at once
 
 
@@ -28,22 +26,6 @@ def _tree_bytes(columns: int, k: int, threads: int, inverse: bool) -> float:
     """``G``, ``H`` and a copy to factor; and for each thread, panels and a stack."""
     squares = (k > 1) * (8.0 + 16 * inverse) + (k > 2) * 4 * threads
     return columns**2 * squares + 80.0 * (k + 2) * columns * threads
-
-
-def split_keywords(function: str, keywords: Mapping[str, Any]) -> tuple[Model, Options]:
-    for name in keywords.keys() - {*_MODEL, *_OPTIONS}:
-        raise TypeError(
-            f"{function}() got an unexpected keyword argument {name!r}; "
-            f"its options are {', '.join(_MODEL + _OPTIONS)}"
-        )
-    model = Model(**{name: keywords[name] for name in _MODEL if name in keywords})
-    options = Options(**{name: keywords[name] for name in _OPTIONS if name in keywords})
-    if not model.distribution.is_least_squares and (
-        options.method in ROUNDINGS or options.bound == "sdp"
-    ):
-        asked = "bound='sdp'" if options.bound == "sdp" else f"method={options.method!r}"
-        raise ValueError(f"{asked} is not offered with family={model.family!r}")
-    return model, options
 
 
 def require_room(

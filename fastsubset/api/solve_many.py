@@ -1,11 +1,14 @@
 """`solve_many`: one dictionary, many targets."""
 
+from __future__ import annotations
+
 import sys
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compiler.jit import Floats, Ints
 from ..containers.arrays import as_matrix, dense
@@ -23,15 +26,33 @@ from ..linalg.fit import PERFECT
 from ..problem.build import build
 from ..problem.problem import Problem, require_measurable
 from ..problem.reduce import Reduced, reduce
+from ..results.aliases import (
+    BoundName,
+    Caps,
+    Client,
+    CoefBounds,
+    ColumnSet,
+    FamilyName,
+    FilePath,
+    Groups,
+    Matrix,
+    Method,
+    Missing,
+    Requirements,
+    Seed,
+    WeightType,
+)
 from ..results.batch import Batch
 from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock
 from ..runtime.machine import require_memory
 from ..runtime.status import Ending, Status
-from .options import Options
-from .prepare import require_room, split_keywords
+from .docstrings import copy_parameters
+from .options import Options, explain_unknown_keywords, split_arguments
+from .prepare import require_room
 from .run import Run, make_goal
+from .solve import solve
 
 _FIGURES = "coef", "intercept", "rss", "objective", "r2", "lower_bound", "gap", "nodes"
 
@@ -197,18 +218,92 @@ def _assemble(
     }
 
 
-def solve_many(X: Any, Y: Any, k: Any, **options: Any) -> Batch:
-    """`solve` for each column of ``Y``, with the set-up shared and the loop compiled.
+@explain_unknown_keywords
+@copy_parameters(solve)
+def solve_many(
+    X: Matrix,
+    Y: Matrix,
+    k: int | Iterable[int] | Mapping[Any, int],
+    *,
+    family: FamilyName = "gaussian",
+    offset: ArrayLike | None = None,
+    exposure: ArrayLike | None = None,
+    fit_intercept: bool = False,
+    ridge: float = 0.0,
+    sample_weight: ArrayLike | None = None,
+    include: ColumnSet = (),
+    exclude: ColumnSet = (),
+    groups: Groups | None = None,
+    nonnegative: bool = False,
+    requires: Requirements | None = None,
+    at_most: Caps | None = (),
+    max_correlation: float | None = None,
+    coef_bounds: CoefBounds | None = None,
+    coef_sum: float | None = None,
+    missing: Missing = "raise",
+    weight_type: WeightType = "auto",
+    method: Method = "exact",
+    bound: BoundName = "auto",
+    n_best: int = 1,
+    warm_start: Result | ColumnSet | None = None,
+    time_limit: float | None = 60.0,
+    node_limit: int | None = None,
+    gap_tol: float = 1e-9,
+    n_jobs: int | None = None,
+    executor: Client | None = None,
+    checkpoint: FilePath | None = None,
+    seed: Seed = 0,
+    progress: bool | Literal["auto"] = "auto",
+    callback: Callable[[Result], object] | None = None,
+) -> Batch:
+    """Find the best least-squares model for each column of ``Y``.
 
-    ``k`` is one size, or one for each target. The options are those of `solve`, but for
-    ``checkpoint``. ``time_limit`` is for the whole call and ``node_limit`` for each target. A
-    target that the time does not reach gets no columns.
+    The targets share the set-up, and the loop over them is compiled. It takes the options of
+    `solve` but for those that are refused below, and warns and raises as that does.
 
-    With ``missing="drop"``, a target that has no value in any usable row gets no model: its
-    ``n_rows`` is 0, it has no columns, and its intercept, ``r2`` and predictions are NaN. Its
-    status is ``"feasible"``, since nothing was proven.
+    Parameters
+    ----------
+    Y : array_like or data frame
+        The targets, with a row for each row of ``X`` and a column for each target.
+    k : int, sequence of int or mapping
+        The most columns, or groups, that a model may have: one size for all targets, or one for
+        each, in order or by name.
+    family : {"gaussian"}, default "gaussian"
+        Any other family is refused.
+    offset : None
+        Refused. Subtract it from the targets.
+    exposure : None
+        Refused, since it is for counts.
+    missing : {"raise", "drop"}, default "raise"
+        ``"drop"`` leaves each target its own rows. A target that has none gets no model: its
+        ``n_rows`` is 0, it has no columns, and its intercept, ``r2`` and predictions are NaN. Its
+        status is ``"feasible"``, since nothing was proven.
+    time_limit : float or None, default 60.0
+        Seconds for the whole call, compilation aside. ``None`` is no limit. A target that the time
+        does not reach gets no columns.
+    node_limit : int, optional
+        The most nodes to search for each target.
+    checkpoint : None
+        Refused. Solve the targets in batches instead.
+    progress : bool or "auto", default "auto"
+        Ignored, since no bar is shown.
+
+    Returns
+    -------
+    Batch
+        Arrays with a row for each target. ``batch[j]`` is the `Result` for ``Y[:, j]``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastsubset
+    >>> from fastsubset.datasets import make_gaussian
+    >>> X, y = make_gaussian(100, 12, 3)
+    >>> Y = np.column_stack([y, X[:, 1] - X[:, 2]])
+    >>> [result.names for result in fastsubset.solve_many(X, Y, [3, 2])]
+    [('x0', 'x4', 'x8'), ('x1', 'x2')]
     """
-    model, settings = split_keywords("solve_many", options | {"progress": False})
+    model, settings = split_arguments(locals() | {"progress": False})
     model.require_least_squares("solve_many")
     if settings.checkpoint is not None:
         raise ValueError("solve_many cannot honour checkpoint; solve the targets in batches")

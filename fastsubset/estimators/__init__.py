@@ -1,4 +1,4 @@
-"""Best subset selection as scikit-learn estimators."""
+"""Best subset selection as scikit-learn estimators. They need the ``sklearn`` extra."""
 
 from ..runtime.checks import needs_extra
 

@@ -5,11 +5,13 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from .. import Result, select, solve
+from ..api.docstrings import copy_parameters
 from ..api.options import check_time_limit
 from ..compiler.jit import Floats
 from ..containers.categorical import read_categorical
@@ -22,10 +24,27 @@ from ..inputs.constraints import resolve
 from ..inputs.model import Model
 from ..inputs.table import Table
 from ..inputs.weights import with_relative_weights
+from ..results.aliases import (
+    Caps,
+    CoefBounds,
+    ColumnSet,
+    Criterion,
+    FamilyName,
+    Folds,
+    Groups,
+    Matrix,
+    Method,
+    Missing,
+    Requirements,
+    Response,
+    Seed,
+    SizeRule,
+    WeightType,
+)
 from ..runtime import checks
 from ..runtime.status import warn
 from .categories import explaining_text, require_one_coefficient_each
-from .sizes import choose, held_out_losses, least_size, size_cap, split
+from .sizes import as_arguments, choose, held_out_losses, least_size, size_cap, split
 
 _COUNTS = [name for name, family in FAMILIES.items() if family.has_rate]
 _SPARSE = "csr", "csc", "coo"
@@ -48,25 +67,25 @@ class Estimator(BaseEstimator):
     # No fit is right without these, so metadata routing sends them unless told not to.
     __metadata_request__fit: ClassVar = {"offset": True, "exposure": True}
 
-    family: str = "gaussian"
+    family: FamilyName = "gaussian"
     fit_intercept: bool = True
     ridge: float = 0.0
-    include: Any = ()
-    exclude: Any = ()
-    groups: Any = None
+    include: ColumnSet = ()
+    exclude: ColumnSet = ()
+    groups: Groups | None = None
     nonnegative: bool = False
-    requires: Any = None
-    at_most: Any = ()
+    requires: Requirements | None = None
+    at_most: Caps | None = ()
     max_correlation: float | None = None
-    coef_bounds: Any = None
+    coef_bounds: CoefBounds | None = None
     coef_sum: float | None = None
-    missing: str = "raise"
-    weight_type: str = "auto"
-    method: str = "exact"
+    missing: Missing = "raise"
+    weight_type: WeightType = "auto"
+    method: Method = "exact"
     time_limit: float | None = 60.0
     gap_tol: float = 1e-9
     n_jobs: int | None = None
-    seed: Any = 0
+    seed: Seed = 0
 
     @property
     def coef_(self) -> Floats:
@@ -208,13 +227,40 @@ class Estimator(BaseEstimator):
 class ByCriterion(Estimator):
     k: int | None = None
     _: KW_ONLY
-    criterion: str | float = "bic"
+    criterion: Criterion = "bic"
     k_max: int | None = None
 
+    @copy_parameters(solve)
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, exposure: Any = None
+        self,
+        X: Matrix,
+        y: Response,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
     ) -> Self:
-        """Choose the columns and fit them. The last three arguments are those of `solve`."""
+        """Choose the columns and fit them.
+
+        Parameters
+        ----------
+        y : array_like
+            The response, as `fastsubset.solve` takes it. A classifier takes any two labels. Rows
+            are matched by position.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_gaussian
+        >>> from fastsubset.estimators import BestSubsetRegressor
+        >>> X, y = make_gaussian(100, 12, 3)
+        >>> BestSubsetRegressor(k=3).fit(X, y).support_
+        array([0, 4, 8])
+        """
         rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
         return self._fit_once(X, y, **rows)
 
@@ -224,15 +270,15 @@ class ByCriterion(Estimator):
     def _fit_once(self, X: Any, y: Any, **rows: Any) -> Self:
         data = self._read(X, y, **rows)[2]
         if self.k is not None:
-            return self._keep(solve(data, None, self.k, **self._options()))
+            return self._keep(solve(*as_arguments(data), self.k, **self._options()))
         k_max = self._size_cap(data) if self.k_max is None else self.k_max
-        return self._keep(select(data, None, self.criterion, k_max, **self._options()))
+        return self._keep(select(*as_arguments(data), self.criterion, k_max, **self._options()))
 
 
 class CrossValidating(Estimator):
     k_max: int | None
-    cv: Any
-    rule: str
+    cv: Folds
+    rule: SizeRule
 
     def _cross_validate(self, X: Any, y: Any, groups: Any, **rows: Any) -> Self:
         checks.choice("rule", self.rule, ("min", "1se"))
@@ -246,10 +292,25 @@ class CrossValidating(Estimator):
         if self._distribution.is_least_squares:
             self.mse_path_ = self.deviance_path_
         self.k_ = int(self.sizes_[choose(self.deviance_path_, self.rule)])
-        return self._keep(solve(data, None, self.k_, **self._options()))
+        return self._keep(solve(*as_arguments(data), self.k_, **self._options()))
 
-    def get_metadata_routing(self) -> Any:
-        """Unless told otherwise, it asks for ``groups`` exactly if its splitter does."""
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Tell scikit-learn which metadata the estimator asks for.
+
+        Unless told otherwise, it asks for ``groups`` exactly if its splitter does.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRequest
+            The requests of each method.
+
+        Examples
+        --------
+        >>> from sklearn.model_selection import GroupKFold
+        >>> from fastsubset.estimators import BestSubsetRegressorCV
+        >>> BestSubsetRegressorCV(cv=GroupKFold()).get_metadata_routing().fit.requests["groups"]
+        True
+        """
         request = get_routing_for_object(super().get_metadata_routing())
         if request.fit.requests.get("groups") is None:
             splitter = get_routing_for_object(self.cv if hasattr(self.cv, "split") else None)
@@ -263,19 +324,42 @@ class CrossValidating(Estimator):
 class ByCrossValidation(CrossValidating):
     k_max: int | None = None
     _: KW_ONLY
-    cv: Any = 5
-    rule: str = "min"
+    cv: Folds = 5
+    rule: SizeRule = "min"
 
+    @copy_parameters(ByCriterion.fit)
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        groups: Any = None,
+        X: Matrix,
+        y: Response,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
         *,
-        offset: Any = None,
-        exposure: Any = None,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
     ) -> Self:
-        """Choose the columns and fit them. ``groups`` are those of the rows, for the splitter."""
+        """Choose a size by cross-validation, and fit the best columns of that size on all rows.
+
+        Parameters
+        ----------
+        groups : array_like, optional
+            A label for each row, for a splitter such as ``GroupKFold``. The groups of the columns
+            are a parameter of the estimator.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_gaussian
+        >>> from fastsubset.estimators import BestSubsetRegressorCV
+        >>> X, y = make_gaussian(100, 12, 3)
+        >>> from sklearn.model_selection import GroupKFold
+        >>> model = BestSubsetRegressorCV(k_max=3, cv=GroupKFold(4))
+        >>> model.fit(X, y, groups=[row // 5 for row in range(100)]).k_
+        3
+        """
         rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
         return self._cross_validate(X, y, groups, **rows)

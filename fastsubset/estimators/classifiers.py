@@ -1,25 +1,32 @@
 """The classifiers."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 
 from .. import Result
+from ..api.docstrings import copy_parameters
 from ..compiler.jit import Floats
 from ..containers.arrays import DROP_ADVICE
 from ..containers.categorical import Categorical
 from ..containers.responses import Classes, has_two_columns, is_gap, require_two, seen_levels
 from ..inputs.model import Model
 from ..inputs.table import Table
+from ..results.aliases import (
+    ClassWeight,
+    Matrix,
+)
 from ..runtime import checks
 from ..runtime.status import warn
 from .base import ByCriterion, ByCrossValidation, Estimator, given
 from .class_weights import with_class_weights
+from .regressors import BestSubsetRegressor, BestSubsetRegressorCV
 
 
 def _gaps(labels: np.ndarray) -> np.ndarray:
@@ -45,7 +52,7 @@ class _Classifier(ClassifierMixin, Estimator):
     __metadata_request__predict_proba: ClassVar = {"offset": True}
     __metadata_request__score: ClassVar = {"offset": True}
 
-    class_weight: Any
+    class_weight: ClassWeight
 
     def _response(self, y: Any) -> tuple[np.ndarray, Any]:
         if has_two_columns(y):
@@ -72,26 +79,141 @@ class _Classifier(ClassifierMixin, Estimator):
         data = replace(super()._table(X, coded, model), classes=classes)
         return with_class_weights(data, self.class_weight, classes)
 
-    def decision_function(self, X: Any, *, offset: Any = None) -> Floats:
-        """The log odds of ``classes_[1]``. With ``missing="drop"``, NaN for an incomplete row."""
+    @copy_parameters(Result.predict)
+    def decision_function(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
+        """Predict the log odds of ``classes_[1]``.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The columns of ``fit``, in their order. A data frame may lack some that were not chosen.
+
+        Returns
+        -------
+        numpy.ndarray
+            The log odds. With ``missing="drop"``, NaN for a row that lacks a chosen column.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_outcomes
+        >>> from fastsubset.estimators import BestSubsetClassifier
+        >>> X, y = make_outcomes(200, 8, 2, "binomial", spread=2.0)
+        >>> model = BestSubsetClassifier(k=2).fit(X, y)
+        >>> model.decision_function(X[:5]).shape
+        (5,)
+        """
         return self._predict(X, Result.linear_predictor, offset)
 
-    def predict_proba(self, X: Any, *, offset: Any = None) -> Floats:
+    @copy_parameters(decision_function)
+    def predict_proba(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The new rows, as ``decision_function`` takes them.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each row of ``X``, and a column for each of ``classes_``.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_outcomes
+        >>> from fastsubset.estimators import BestSubsetClassifier
+        >>> X, y = make_outcomes(200, 8, 2, "binomial", spread=2.0)
+        >>> model = BestSubsetClassifier(k=2).fit(X, y)
+        >>> model.predict_proba(X[:3]).sum(axis=1).round(6)
+        array([1., 1., 1.])
+        """
         return np.exp(self.predict_log_proba(X, **given(offset=offset)))
 
-    def predict_log_proba(self, X: Any, *, offset: Any = None) -> Floats:
+    @copy_parameters(decision_function)
+    def predict_log_proba(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
+        """Predict the logarithm of the probability of each class.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The new rows, as ``decision_function`` takes them.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each row of ``X``, and a column for each of ``classes_``.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_outcomes
+        >>> from fastsubset.estimators import BestSubsetClassifier
+        >>> X, y = make_outcomes(200, 8, 2, "binomial", spread=2.0)
+        >>> model = BestSubsetClassifier(k=2).fit(X, y)
+        >>> model.predict_log_proba(X[:5]).shape
+        (5, 2)
+        """
         odds = self.decision_function(X, **given(offset=offset))
         with np.errstate(invalid="ignore"):
             return -np.logaddexp(0, np.column_stack([odds, -odds]))
 
-    def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
-        """With ``missing="drop"``, a row that lacks a chosen column is predicted as `None`."""
+    @copy_parameters(decision_function)
+    def predict(self, X: Matrix, *, offset: ArrayLike | None = None) -> np.ndarray:
+        """Predict the more probable class of each row.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The new rows, as ``decision_function`` takes them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The labels. With ``missing="drop"``, ``None`` for a row that lacks a chosen column.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_outcomes
+        >>> from fastsubset.estimators import BestSubsetClassifier
+        >>> X, y = make_outcomes(200, 8, 2, "binomial", spread=2.0)
+        >>> model = BestSubsetClassifier(k=2).fit(X, y)
+        >>> model.predict([[2.0] * 8, [-2.0] * 8])
+        array([1., 0.])
+        """
         odds = self.decision_function(X, **given(offset=offset))
         labels = self.classes_[(odds > 0).astype(int)]
         return np.where(np.isnan(odds), np.array(None), labels) if np.isnan(odds).any() else labels
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
-        """Accuracy. With ``missing="drop"``, it is of the rows that have all that it needs."""
+    @copy_parameters(predict)
+    def score(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Compute the proportion of some rows whose class is predicted rightly.
+
+        Parameters
+        ----------
+        y : array_like
+            The true labels.
+        sample_weight : array_like, optional
+            The weight of each row in the score.
+
+        Returns
+        -------
+        float
+            The accuracy. With ``missing="drop"``, that of the rows that have all that it needs.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_outcomes
+        >>> from fastsubset.estimators import BestSubsetClassifier
+        >>> X, y = make_outcomes(200, 8, 2, "binomial", spread=2.0)
+        >>> BestSubsetClassifier(k=2).fit(X, y).score(X, y) > 0.7
+        True
+        """
         predicted = self.predict(X, **given(offset=offset))
         self._check_scoring(offset)
         if self.missing != "drop":
@@ -108,25 +230,87 @@ class _Classifier(ClassifierMixin, Estimator):
         return tags
 
 
+@copy_parameters(BestSubsetRegressor)
 @dataclass(eq=False, repr=False)
 class BestSubsetClassifier(_Classifier, ByCriterion):
     """Logistic regression on the best ``k`` columns, or on those that a criterion picks.
 
-    It takes two classes with any labels, which are ``classes_`` in sorted order. ``class_weight``
-    is ``"balanced"`` or a dictionary by label, and multiplies ``sample_weight``. Its other
-    parameters and attributes are those of `BestSubsetRegressor`, so ``coef_`` has one dimension.
+    It takes two classes with any labels. As in `BestSubsetRegressor`, ``coef_`` has one dimension.
+
+    Parameters
+    ----------
+    family : {"binomial"}, default "binomial"
+        Any other family is refused.
+    class_weight : "balanced" or mapping, optional
+        A weight for each label, which multiplies ``sample_weight``. A label that is not listed has
+        a weight of 1. ``"balanced"`` gives both classes the same total weight.
+
+    Attributes
+    ----------
+    coef_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    intercept_ : float
+        The intercept.
+    support_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    result_ : fastsubset.Result
+        The result of the search on all rows.
+    classes_ : numpy.ndarray
+        The two labels, sorted. The coefficients are for the log odds of the second.
+
+    Examples
+    --------
+    >>> from fastsubset.datasets import make_outcomes
+    >>> from fastsubset.estimators import BestSubsetClassifier
+    >>> X, y = make_outcomes(200, 8, 2, "binomial", spread=2.0)
+    >>> BestSubsetClassifier(k=2).fit(X, y).support_
+    array([0, 4])
     """
 
-    family: str = field(default="binomial", kw_only=True)
-    class_weight: Any = field(default=None, kw_only=True)
+    family: Literal["binomial"] = field(default="binomial", kw_only=True)
+    class_weight: ClassWeight = field(default=None, kw_only=True)
 
 
+@copy_parameters(BestSubsetRegressorCV, BestSubsetClassifier)
 @dataclass(eq=False, repr=False)
 class BestSubsetClassifierCV(_Classifier, ByCrossValidation):
-    """Chooses the size by the held-out deviance, as `BestSubsetRegressorCV` does.
+    """Logistic regression on the best columns, with their number chosen by cross-validation.
 
-    A number as ``cv`` gives stratified folds. ``class_weight`` also weights the held-out rows.
+    It chooses by the held-out deviance, as `BestSubsetRegressorCV` does. ``class_weight`` also
+    weights the held-out rows.
+
+    Parameters
+    ----------
+    family : {"binomial"}, default "binomial"
+        Any other family is refused.
+
+    Attributes
+    ----------
+    coef_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    intercept_ : float
+        The intercept.
+    support_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    result_ : fastsubset.Result
+        The result of the search on all rows.
+    classes_ : numpy.ndarray
+        The two labels, sorted. The coefficients are for the log odds of the second.
+    k_ : int
+        The size that was chosen.
+    sizes_ : numpy.ndarray
+        The sizes that were tried.
+    deviance_path_ : numpy.ndarray
+        The mean held-out deviance, sizes by folds.
+
+    Examples
+    --------
+    >>> from fastsubset.datasets import make_outcomes
+    >>> from fastsubset.estimators import BestSubsetClassifierCV
+    >>> X, y = make_outcomes(200, 8, 2, "binomial", spread=2.0)
+    >>> BestSubsetClassifierCV(k_max=3, cv=3, rule="1se").fit(X, y).support_
+    array([0, 4])
     """
 
-    family: str = field(default="binomial", kw_only=True)
-    class_weight: Any = field(default=None, kw_only=True)
+    family: Literal["binomial"] = field(default="binomial", kw_only=True)
+    class_weight: ClassWeight = field(default=None, kw_only=True)

@@ -1,15 +1,18 @@
 """The regressors."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from .. import Result
+from .. import Result, select
+from ..api.docstrings import copy_parameters
 from ..compiler.jit import Floats
 from ..containers.arrays import as_vector, for_each_row
 from ..containers.responses import read_as_fitted
+from ..results.aliases import Matrix, Response
 from .base import ByCriterion, ByCrossValidation, Estimator, given
 
 
@@ -17,19 +20,63 @@ class _Regressor(RegressorMixin, Estimator):
     __metadata_request__predict: ClassVar = {"offset": True, "exposure": True}
     __metadata_request__score: ClassVar = {"offset": True, "exposure": True}
 
-    def predict(self, X: Any, *, offset: Any = None, exposure: Any = None) -> Floats:
-        """The mean of each row, by default at an offset of 0 and an exposure of 1.
+    @copy_parameters(Result.predict)
+    def predict(
+        self, X: Matrix, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None
+    ) -> Floats:
+        """Predict the mean of the response for new rows.
 
-        With ``missing="drop"``, a row that lacks a chosen column is predicted as NaN.
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The columns of ``fit``, in their order. A data frame may lack some that were not chosen.
+
+        Returns
+        -------
+        numpy.ndarray
+            The mean of each row. With ``missing="drop"``, NaN for a row that lacks a chosen column.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_gaussian
+        >>> from fastsubset.estimators import BestSubsetRegressor
+        >>> X, y = make_gaussian(100, 12, 3)
+        >>> BestSubsetRegressor(k=3).fit(X, y).predict(X[:5]).shape
+        (5,)
         """
         return self._predict(X, Result.predict, offset, exposure)
 
+    @copy_parameters(predict)
     def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, exposure: Any = None
+        self,
+        X: Matrix,
+        y: Response,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
     ) -> float:
-        """R2. Of successes and failures, it is that of the proportions, weighted by their trials.
+        """Compute the R² of the predictions for some rows.
 
-        With ``missing="drop"``, it is of the rows that have all that it needs.
+        Parameters
+        ----------
+        y : array_like
+            The true response. Successes and failures count as proportions, weighted by the trials.
+        sample_weight : array_like, optional
+            The weight of each row in the score.
+
+        Returns
+        -------
+        float
+            R². With ``missing="drop"``, it is that of the rows that have all that it needs.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_gaussian
+        >>> from fastsubset.estimators import BestSubsetRegressor
+        >>> X, y = make_gaussian(100, 12, 3)
+        >>> BestSubsetRegressor(k=3).fit(X, y).score(X, y) > 0.8
+        True
         """
         predicted = self.predict(X, **given(offset=offset, exposure=exposure))
         self._check_scoring(offset, exposure)
@@ -52,27 +99,95 @@ class _Regressor(RegressorMixin, Estimator):
         return self._score(r2_score, observed, predicted, weights)
 
 
+@copy_parameters(select)
 class BestSubsetRegressor(_Regressor, ByCriterion):
-    """Least squares on the best ``k`` columns, or with ``k=None`` on those that a criterion picks.
+    """Regression on the best ``k`` columns, or on those that a criterion picks.
 
-    With ``family="poisson"`` it fits counts, and with ``"binomial"`` proportions, two classes in
-    their own order, or two columns of successes and failures.
+    It fits least squares by default. With ``family="poisson"`` it fits counts. With
+    ``"binomial"`` it fits proportions, two classes in their own order, or two columns of successes
+    and failures.
 
-    ``k_max`` limits that choice; by default it is `size_cap`. The other parameters are those of
-    `fastsubset.solve`. After `fit` there are ``coef_``, ``intercept_``, ``support_`` and
-    ``result_``. ``support_`` indexes ``coef_`` and ``result_.feature_names``, in which a category
-    has a column for each dummy; so it does not index ``feature_names_in_``. The chosen columns
-    under their own names are ``result_.features``.
+    The options that have a value for each row go to ``fit``: ``sample_weight``, ``offset`` and
+    ``exposure``. The pickle of a fitted estimator opens in later releases.
+
+    Parameters
+    ----------
+    k : int, optional
+        The most columns, or groups, that the model may have. By default the criterion chooses.
+    fit_intercept : bool, default True
+        As in `fastsubset.solve`, but on by default.
+    k_max : int, optional
+        The largest size that the criterion may choose. By default it is `size_cap`.
+
+    Attributes
+    ----------
+    coef_ : numpy.ndarray
+        One coefficient for each coded column. A category has a column for each of its dummies,
+        and ``result_.feature_names`` names them all.
+    intercept_ : float
+        The intercept.
+    support_ : numpy.ndarray
+        The chosen columns. It indexes ``coef_``, and not ``feature_names_in_``. The chosen columns
+        under your own names are ``result_.features``.
+    result_ : fastsubset.Result
+        The result of the search, with its status and gap.
+
+    Examples
+    --------
+    >>> from fastsubset.datasets import make_gaussian
+    >>> from fastsubset.estimators import BestSubsetRegressor
+    >>> X, y = make_gaussian(200, 12, 3)
+    >>> model = BestSubsetRegressor(criterion="ebic").fit(X, y)
+    >>> model.result_.features
+    ('x0', 'x4', 'x8')
     """
 
 
+@copy_parameters(BestSubsetRegressor)
 class BestSubsetRegressorCV(_Regressor, ByCrossValidation):
-    """Chooses the size by cross-validation, selecting the columns anew inside each fold.
+    """Regression on the best columns, with their number chosen by cross-validation.
 
-    ``rule="min"`` takes the size with the least error, and ``"1se"`` the least size within one
-    standard error of that. ``k_max`` is by default `size_cap` for the smallest training set, and
-    ``time_limit`` applies to each fold. After `fit` there are the attributes of
-    `BestSubsetRegressor`, where ``support_`` indexes the coded columns and ``result_.features``
-    names your own; and ``k_``, ``sizes_`` and ``deviance_path_`` (sizes by folds), which for
-    least squares is also ``mse_path_``.
+    The columns are selected anew inside each fold, so the held-out rows play no part in that. It
+    fits the same families as `BestSubsetRegressor`.
+
+    Parameters
+    ----------
+    k_max : int, optional
+        The largest size to try. By default it is `size_cap` for the smallest training set.
+    time_limit : float or None, default 60.0
+        Seconds for each fold, and for the last fit. ``None`` is no limit.
+    cv : int, splitter or iterable, default 5
+        The number of folds, a splitter of scikit-learn, or pairs of training and test indices.
+        For two classes, a number gives stratified folds.
+    rule : {"min", "1se"}, default "min"
+        ``"min"`` takes the size with the least held-out loss. ``"1se"`` takes the least size
+        within one standard error of that.
+
+    Attributes
+    ----------
+    coef_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    intercept_ : float
+        The intercept.
+    support_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    result_ : fastsubset.Result
+        The result of the search on all rows.
+    k_ : int
+        The size that was chosen.
+    sizes_ : numpy.ndarray
+        The sizes that were tried.
+    deviance_path_ : numpy.ndarray
+        The mean held-out deviance, sizes by folds.
+    mse_path_ : numpy.ndarray
+        The same as ``deviance_path_``. Only least squares has it.
+
+    Examples
+    --------
+    >>> from fastsubset.datasets import make_gaussian
+    >>> from fastsubset.estimators import BestSubsetRegressorCV
+    >>> X, y = make_gaussian(100, 12, 3)
+    >>> model = BestSubsetRegressorCV(k_max=6, rule="1se").fit(X, y)
+    >>> model.k_, model.mse_path_.shape
+    (3, (7, 5))
     """

@@ -4,40 +4,93 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from ..api.docstrings import copy_parameters
 from ..containers.arrays import is_sparse
 from ..containers.kinds import column_names, is_frame, unwrap
-from .base import ByCriterion, CrossValidating
+from ..results.aliases import (
+    Folds,
+    Matrix,
+    Response,
+    SizeRule,
+)
+from .base import ByCriterion, ByCrossValidation, CrossValidating
+from .regressors import BestSubsetRegressor, BestSubsetRegressorCV
 
 
+@copy_parameters(BestSubsetRegressor, BestSubsetRegressorCV)
 @dataclass(eq=False, repr=False)
 class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
-    """Keeps the columns that `BestSubsetRegressor` would choose, and has its parameters.
+    """A transformer that keeps the columns which `BestSubsetRegressor` would choose.
 
-    Given ``cv`` and no ``k``, it chooses as `BestSubsetRegressorCV` does. With
-    ``family="binomial"``, ``y`` may hold any two labels, or successes and failures.
+    With ``family="binomial"``, ``y`` may hold any two labels, or successes and failures.
+    ``get_support``, ``transform`` and ``get_feature_names_out`` are all over the input's own
+    columns, so a category is kept or dropped whole, and is not coded.
 
-    `get_support`, `transform` and `get_feature_names_out` are all over the input's own columns, so
-    a category is kept or dropped whole, uncoded. ``support_`` and ``coef_`` are the regressor's.
+    Parameters
+    ----------
+    cv : int, splitter or iterable, optional
+        Given this and no ``k``, it chooses the size as `BestSubsetRegressorCV` does, and then also
+        has the attributes of that.
+
+    Attributes
+    ----------
+    coef_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    intercept_ : float
+        The intercept.
+    support_ : numpy.ndarray
+        As in `BestSubsetRegressor`.
+    result_ : fastsubset.Result
+        The result of the search on all rows.
+
+    Examples
+    --------
+    >>> from fastsubset.datasets import make_gaussian
+    >>> from fastsubset.estimators import BestSubsetSelector
+    >>> X, y = make_gaussian(100, 12, 3)
+    >>> BestSubsetSelector(k=3).fit(X, y).get_feature_names_out().tolist()
+    ['x0', 'x4', 'x8']
     """
 
     _: KW_ONLY
-    cv: Any = None
-    rule: str = "min"
+    cv: Folds = None
+    rule: SizeRule = "min"
 
+    @copy_parameters(ByCrossValidation.fit)
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
-        groups: Any = None,
+        X: Matrix,
+        y: Response,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
         *,
-        offset: Any = None,
-        exposure: Any = None,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
     ) -> Self:
-        """Choose the columns and fit them. ``groups`` are those of the rows, for the splitter."""
+        """Choose the columns to keep.
+
+        Parameters
+        ----------
+        groups : array_like, optional
+            A label for each row, for the splitter. It is used only in cross-validation.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_gaussian
+        >>> from fastsubset.estimators import BestSubsetSelector
+        >>> X, y = make_gaussian(100, 12, 3)
+        >>> BestSubsetSelector(k_max=3, cv=4).fit(X, y).get_support(indices=True)
+        array([0, 4, 8])
+        """
         rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
         if self.cv is None or self.k is not None:
             return self._fit_once(X, y, **rows)
@@ -51,8 +104,28 @@ class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
         schema = self.result_._schema
         return np.isin(np.arange(schema.source_count), schema.source_of[self.support_])
 
-    def transform(self, X: Any) -> Any:
-        """An array, unless `set_output` asks for a frame or only a frame can hold a category."""
+    def transform(self, X: Matrix) -> Matrix:
+        """Keep only the chosen columns.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            The columns of ``fit``, in their order. A data frame may lack some that were not chosen.
+
+        Returns
+        -------
+        numpy.ndarray, sparse matrix or data frame
+            The chosen columns. They are a data frame only if ``set_output`` asks for one, or if
+            they include a category.
+
+        Examples
+        --------
+        >>> from fastsubset.datasets import make_gaussian
+        >>> from fastsubset.estimators import BestSubsetSelector
+        >>> X, y = make_gaussian(100, 12, 3)
+        >>> BestSubsetSelector(k=3).fit(X, y).transform(X).shape
+        (100, 3)
+        """
         X = self._check_new(X, dtype=None)
         names, schema, kept = column_names(X), self.result_._schema, self.get_support(indices=True)
         X, sources = unwrap(X)[0], [schema.sources[j] for j in kept] if schema.sources else []

@@ -25,10 +25,27 @@ _LEAST_SECONDS = 1.0  # to find the least size in, whatever the limit
 
 
 def size_cap(rows: float, columns: int) -> int | None:
-    """The largest size that is tried when none is given; `None` where all can be.
+    """Compute the largest size that an estimator tries when it is given none.
 
-    With fewer than two rows for each column, that is a quarter of the rows, at least 1, and
-    then no more than leaves a billion subsets of that size.
+    Parameters
+    ----------
+    rows : float
+        The number of rows, or the sum of their frequency weights.
+    columns : int
+        The number of columns, after dummy coding.
+
+    Returns
+    -------
+    int or None
+        ``None`` if ``rows >= 2 * columns + 2``, since every size can then be tried. Otherwise it
+        is a quarter of the rows, or the last size that has no more than a billion subsets if that
+        is less. It is at least 1.
+
+    Examples
+    --------
+    >>> from fastsubset.estimators import size_cap
+    >>> size_cap(100, 10), size_cap(20, 30), size_cap(100, 1000)
+    (None, 5, 3)
     """
     if rows >= 2 * columns + 2:
         return None
@@ -39,6 +56,11 @@ def size_cap(rows: float, columns: int) -> int | None:
             break
         size += 1
     return size
+
+
+def as_arguments(data: Table) -> tuple[Any, Any]:
+    """Return the ``X`` and ``y`` that hand a public function a table which is already read."""
+    return data, None
 
 
 def least_size(
@@ -94,7 +116,7 @@ def held_out_losses(
     losses = []
     for train, test in folds:
         with warnings.catch_warnings(action="ignore", category=SeparationWarning):
-            models = path(data.take(train), None, k_max, **options)
+            models = path(*as_arguments(data.take(train)), k_max, **options)
         X = data.X[test]
         offset = None if data.offset is None else data.offset[test]
         deviances = [_deviances(model, X, data.y[test], offset) for model in models]

@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,55 @@ from ..compiler.jit import Floats, Ints
 from ..containers.schema import Schema
 from ..inputs.new_rows import multiply
 from ..runtime.status import Status
-from .result import ReadOnly, Result
+from .aliases import NewRows
+from .read_only import ReadOnly
+from .result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Batch(ReadOnly):
-    """``batch[j]`` is the `Result` for ``Y[:, j]``. Each array has a row for each target."""
+    """The best model for each of many targets.
+
+    ``batch[j]`` is the `Result` for ``Y[:, j]``, and iteration gives those in turn. The attributes
+    mean what they do in a `Result`.
+
+    Attributes
+    ----------
+    coef : numpy.ndarray
+        The coefficients, targets by columns.
+    intercept : numpy.ndarray
+        The intercept of each target.
+    rss : numpy.ndarray
+        The RSS of each target.
+    objective : numpy.ndarray
+        The RSS plus the ridge term, for each target.
+    r2 : numpy.ndarray
+        The R² of each target.
+    lower_bound : numpy.ndarray
+        The bound on each target's objective.
+    gap : numpy.ndarray
+        The relative gap of each target.
+    status : tuple of Status
+        The status of each target.
+    nodes : numpy.ndarray
+        The nodes that were searched for each target.
+    time : float
+        The seconds that the whole call took.
+    n_rows : numpy.ndarray or None
+        The rows used for each target. One with 0 has no model, and its predictions are NaN. It is
+        ``None`` in a pickle of the first release.
+
+    Examples
+    --------
+    >>> import fastsubset
+    >>> X = [[1, 0], [0, 1], [1, 1]]
+    >>> batch = fastsubset.solve_many(X, [[2, 0], [0, 3], [2, 3]], 1)
+    >>> batch.coef.round(6)
+    array([[2., 0.],
+           [0., 3.]])
+    >>> batch[1].names
+    ('x1',)
+    """
 
     coef: Floats
     intercept: Floats
@@ -28,33 +70,61 @@ class Batch(ReadOnly):
     status: tuple[Status, ...]
     nodes: Ints
     time: float
-    """For the whole call."""
     n_rows: Ints | None = None
-    """The rows used. A target with 0 has no model, and its predictions are NaN."""
-    _chosen: np.ndarray
-    _alternatives: dict[int, tuple[Result, ...]]
+    _chosen: np.ndarray  # a mask of each target's support
     _schema: Schema
+    # These two hold only the targets that needed a search of their own.
+    _alternatives: dict[int, tuple[Result, ...]]
     _remaining_times: dict[int, float | None] | None = None
 
     def __len__(self) -> int:
         return len(self.coef)
 
     def __getitem__(self, target: int) -> Result:
-        j = range(len(self))[operator.index(target)]
-        figures = "intercept", "rss", "objective", "r2", "lower_bound", "gap", "nodes"
+        j = range(len(self))[operator.index(target)]  # a negative index counts from the end
+        remaining_times = self._remaining_times or {}
         return Result(
-            **{name: getattr(self, name)[j].item() for name in figures}, coef=self.coef[j].copy(),
-            support=np.flatnonzero(self._chosen[j]), status=self.status[j], time=self.time,
-            alternatives=self._alternatives.get(j, ()), _schema=self._schema,
-            remaining_time=(self._remaining_times or {}).get(j),
+            coef=self.coef[j].copy(),
+            intercept=float(self.intercept[j]),
+            support=np.flatnonzero(self._chosen[j]),
+            rss=float(self.rss[j]),
+            objective=float(self.objective[j]),
+            r2=float(self.r2[j]),
+            lower_bound=float(self.lower_bound[j]),
+            gap=float(self.gap[j]),
+            status=self.status[j],
+            nodes=int(self.nodes[j]),
+            time=self.time,
+            alternatives=self._alternatives.get(j, ()),
+            remaining_time=remaining_times.get(j),
             n_rows=None if self.n_rows is None else int(self.n_rows[j]),
-        )  # fmt: skip
+            _schema=self._schema,
+        )
 
     def __iter__(self) -> Iterator[Result]:
         return (self[j] for j in range(len(self)))
 
-    def predict(self, X: Any) -> Floats:
-        """Predictions, with a column for each target."""
+    def predict(self, X: NewRows) -> Floats:
+        """Predict every target for new rows.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            As in `Result.predict`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The fitted values, with a column for each target.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> X = [[1, 0], [0, 1], [1, 1]]
+        >>> batch = fastsubset.solve_many(X, [[2, 0], [0, 3], [2, 3]], 1)
+        >>> batch.predict([[1, 2]]).round(6)
+        array([[2., 6.]])
+        """
         return multiply(X, self._schema, self.coef.T) + self.intercept
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast, get_args
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from ..compiler.jit import Floats
 from ..inputs.weights import warn_if_small
 from ..linalg.fit import PERFECT
 from ..runtime import checks
+from .aliases import Criterion, CriterionName
 
-NAMES = "aic", "aicc", "bic", "ebic", "cp", "adjr2"
-Criterion = str | float
+NAMES = get_args(CriterionName)
 
 _LARGEST_EXPONENT = 600.0
 
@@ -104,7 +105,7 @@ def check_criterion(criterion: object, gaussian: bool = True) -> Criterion:
     if isinstance(criterion, str):
         if not gaussian and criterion.lower() in ("cp", "adjr2"):
             raise ValueError(f"{criterion!r} is offered only with family='gaussian'; use 'aic'")
-        return checks.choice("criterion", criterion.lower(), NAMES)
+        return cast(CriterionName, checks.choice("criterion", criterion.lower(), NAMES))
     return checks.number("criterion", criterion)
 
 

@@ -9,34 +9,50 @@ import numpy as np
 from ..compiler.jit import Floats
 from ..inputs.weights import SMALL_MEAN
 from ..runtime.status import Status
-from .criteria import Criteria, Criterion, best_place, check_criterion
+from .aliases import Criterion
+from .criteria import Criteria, best_place, check_criterion
 from .result import Result, loss_name
 from .tables import Summary, table
 
-
-def _readable(value: float) -> str:
-    """Beside an exact fit, Cp has dozens of digits."""
-    return f"{value:.1f}" if abs(value) < 1e9 else f"{value:.3g}"
+_LARGEST_IN_FULL = 1e9  # beside an exact fit, Cp would print with dozens of digits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Path:
-    """``path[k]`` is the `Result` for at most ``k`` columns (or groups)."""
+    """The best model of each size.
+
+    ``path[k]`` is the `Result` for at most ``k`` columns (or groups). Iteration gives the result
+    of each size in turn, and ``print`` shows the summary.
+
+    Attributes
+    ----------
+    sizes : range
+        From the least size that meets ``include`` and the rules, which is usually 0, to ``k_max``.
+
+    Examples
+    --------
+    >>> import fastsubset
+    >>> from fastsubset.datasets import make_gaussian
+    >>> models = fastsubset.path(*make_gaussian(100, 12, 3), 4)
+    >>> [len(result.support) for result in models]
+    [0, 1, 2, 3, 4]
+    >>> models.status
+    'optimal'
+    """
 
     sizes: range
-    """From the least that meets ``include`` and the rules, to ``k_max``."""
-    _results: tuple[Result, ...]
-    """The last also stands for any larger size."""
-    _fits: tuple[tuple[float, int], ...]
-    """The objective and the degrees of freedom of each, as `Criteria` takes them."""
+    _results: tuple[Result, ...]  # the last also stands for every larger size
+    _fits: tuple[tuple[float, int], ...]  # each one's relative objective and degrees of freedom
     _criteria: Criteria
 
     def _place(self, size: int) -> int:
+        """Return where a size is in ``_results`` and ``_fits``."""
         return min(size - self.sizes.start, len(self._results) - 1)
 
     def __getitem__(self, k: int) -> Result:
         size = operator.index(k)
-        size += self.sizes.stop if size < 0 else 0
+        if size < 0:
+            size += self.sizes.stop
         if size not in self.sizes:
             raise IndexError(f"the path has sizes {self.sizes[0]} to {self.sizes[-1]}, not {k}")
         return self._results[self._place(size)]
@@ -49,60 +65,145 @@ class Path:
 
     @property
     def rss(self) -> Floats:
-        """For each of `sizes`."""
+        """The RSS at each of ``sizes``."""
         return np.array([result.rss for result in self])
 
     @property
     def deviance(self) -> Floats:
-        """For each of `sizes`. For least squares it is the RSS."""
+        """The deviance at each of ``sizes``. For least squares it is the RSS."""
         return self.rss
 
     @property
     def status(self) -> Status:
-        """``"optimal"`` if every size is; otherwise the status of one that is not."""
-        return next((r.status for r in self._results if r.status != "optimal"), Status.OPTIMAL)
-
-    def _values(self, criterion: Criterion) -> Floats:
-        fits = (self._fits[self._place(size)] for size in self.sizes)
-        return np.array([self._criteria.value(criterion, *fit) for fit in fits])
+        """``"optimal"`` if every size is proven, and else the status of the first that is not."""
+        for result in self._results:
+            if result.status != Status.OPTIMAL:
+                return result.status
+        return Status.OPTIMAL
 
     def criterion(self, criterion: Criterion = "bic") -> Floats:
-        """The value of a criterion of `select` for each of `sizes`."""
+        """Compute a criterion at every size.
+
+        Parameters
+        ----------
+        criterion : str or float, default "bic"
+            A criterion of `select`. A path has Cp only up to 1,000 columns.
+
+        Returns
+        -------
+        numpy.ndarray
+            Its value at each of ``sizes``.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> from fastsubset.datasets import make_gaussian
+        >>> models = fastsubset.path(*make_gaussian(200, 12, 3), 4)
+        >>> models.sizes[models.criterion("ebic").argmin()]
+        3
+        """
         criterion = check_criterion(criterion)
         values = self._values(criterion)
-        self._criteria.check_weights(criterion, best_place(criterion, values) == 0)
+        self._criteria.check_weights(criterion, model_is_empty=best_place(criterion, values) == 0)
         return values
 
     def best(self, criterion: Criterion = "bic") -> Result:
-        """The model on the path that is best under a criterion."""
+        """Pick the model on the path that is best under a criterion.
+
+        Parameters
+        ----------
+        criterion : str or float, default "bic"
+            As in `Path.criterion`.
+
+        Returns
+        -------
+        Result
+            That model, with the value of the criterion as ``criterion``.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> from fastsubset.datasets import make_gaussian
+        >>> fastsubset.path(*make_gaussian(200, 12, 3), 4).best("ebic").names
+        ('x0', 'x4', 'x8')
+        """
         values = self.criterion(criterion)
-        best, n = best_place(criterion, values), self._criteria.rows
-        return replace(self[self.sizes[best]], criterion=float(values[best]), _sample_size=n)
+        place = best_place(criterion, values)
+        return replace(
+            self[self.sizes[place]],
+            criterion=float(values[place]),
+            _sample_size=self._criteria.rows,
+        )
 
     def summary(self) -> Summary:
-        """A table of size, RSS, R2, criteria, status and columns."""
-        names = ["AIC", "BIC", *["Cp"] * (self._criteria.variance is not None)]
-        values = zip(*(self._values(name.lower()) for name in names), strict=True)
-        rows = [
-            (
-                str(size), f"{result.rss:.7g}", f"{result.r2:.4f}", *map(_readable, criteria),
-                result.status if result.status == "optimal" else f"gap {result.gap:.2%}",
-                ", ".join(map(str, result.names)),
+        """Make a table with a row for each size, for people to read.
+
+        Returns
+        -------
+        str
+            Text that shows as itself at a prompt, and as a table in a notebook.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> from fastsubset.datasets import make_gaussian
+        >>> models = fastsubset.path(*make_gaussian(100, 12, 3), 4)
+        >>> models.summary().splitlines()[0].split()
+        ['size', 'RSS', 'R2', 'AIC', 'BIC', 'Cp', 'status', 'columns']
+        """
+        criteria = {"AIC": self._values("aic"), "BIC": self._values("bic")}
+        if self._criteria.variance is not None:
+            criteria["Cp"] = self._values("cp")
+
+        rows = []
+        for place, size in enumerate(self.sizes):
+            result = self[size]
+            row = [str(size), f"{result.rss:.7g}", f"{result.r2:.4f}"]
+            row += [_readable(values[place]) for values in criteria.values()]
+            row.append("optimal" if result.status == Status.OPTIMAL else f"gap {result.gap:.2%}")
+            row.append(", ".join(str(name) for name in result.names))
+            rows.append(row)
+
+        numeric = ["size", loss_name(self[-1]), "R2", *criteria]
+        return table(
+            heading="",
+            header=[*numeric, "status", "columns"],
+            rows=rows,
+            align=">" * len(numeric) + "<<",
+            note=" ".join(self._notes()),
+        )
+
+    def _values(self, criterion: Criterion) -> Floats:
+        """Compute a checked criterion at every size, without a warning about the weights."""
+        fits = [self._fits[self._place(size)] for size in self.sizes]
+        return np.array([self._criteria.value(criterion, objective, df) for objective, df in fits])
+
+    def _notes(self) -> list[str]:
+        """List the sentences that the summary has under its table."""
+        criteria = self._criteria
+        n = criteria.rows
+        rows_used = self._results[0].n_rows
+        notes = []
+        if rows_used is not None and (n != rows_used or criteria.log_weights != 0):
+            notes.append(f"The criteria take n = {n:.10g}, for {rows_used} weighted rows.")
+        if criteria.mean_weight < SMALL_MEAN:
+            notes.append(
+                f"The weights have a mean of {criteria.mean_weight:.3g}, which favours few columns."
             )
-            for size, result, criteria in zip(self.sizes, self, values, strict=True)
-        ]  # fmt: skip
-        header = "size", loss_name(self[-1]), "R2", *names, "status", "columns"
-        n, used = self._criteria.rows, self._results[0].n_rows
-        weighted = used is not None and (n != used or self._criteria.log_weights != 0)
-        note = f"The criteria take n = {n:.10g}, for {used} weighted rows." * weighted
-        if (mean := self._criteria.mean_weight) < SMALL_MEAN:
-            note = f"{note} The weights have a mean of {mean:.3g}, which favours few columns."
-        if separated := [size for size in self.sizes if self[size].separated]:
-            note = f"{note} These sizes are separated: {', '.join(map(str, separated))}.".strip()
-        return table("", header, rows, ">" * (len(header) - 2) + "<<", note)
+        separated = [str(size) for size in self.sizes if self[size].separated]
+        if separated:
+            notes.append(f"These sizes are separated: {', '.join(separated)}.")
+        return notes
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary().html
+
+
+def _readable(value: float) -> str:
+    """Format the value of a criterion for a table."""
+    if abs(value) < _LARGEST_IN_FULL:
+        return f"{value:.1f}"
+    return f"{value:.3g}"

@@ -2,9 +2,10 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compiler.jit import Floats, Ints
 from ..containers.schema import Schema
@@ -14,61 +15,99 @@ from ..inputs.offsets import read_offset
 from ..inputs.table import require_aligned
 from ..runtime import checks
 from ..runtime.status import Status
+from .aliases import NewRows
+from .read_only import ReadOnly
 from .tables import Summary, table
 
-_SHOWN = 8
-
-
-class ReadOnly:
-    """A base for frozen records: their arrays cannot be written to, also after pickling."""
-
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
+_SHOWN_COLUMNS = 8  # so that a repr stays on one line
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(ReadOnly):
-    """A model, and how far from the best it can be."""
+    """A model, and how far from the best it can be.
+
+    Like all results, it is immutable and can be pickled, and its pickles open in later releases.
+
+    Attributes
+    ----------
+    coef : numpy.ndarray
+        One coefficient for each column, exactly zero off the support.
+    intercept : float
+        It is 0 without ``fit_intercept``.
+    support : numpy.ndarray
+        The indices of the chosen columns, ascending.
+    rss : float
+        The weighted sum of the squared residuals of these coefficients. In a likelihood they are
+        deviance residuals.
+    objective : float
+        The RSS plus the ridge term.
+    r2 : float
+        The proportion of the RSS, or of the deviance, that the columns explain. Without an
+        intercept it is uncentred.
+    lower_bound : float
+        No model within the constraints has a lower objective.
+    gap : float
+        ``(objective - lower_bound) / objective``, and 0 for a perfect fit.
+    status : Status
+        It equals its string. ``"optimal"`` means ``gap <= gap_tol``. ``"time_limit"`` and
+        ``"node_limit"`` name the limit that ended the search. ``"interrupted"`` means Ctrl-C or
+        the callback. ``"feasible"`` is the model of a heuristic, or a runner-up.
+    nodes : int
+        The nodes that were searched. One node can stand for a scan of many subsets.
+    time : float
+        The seconds that the call took, compilation aside.
+    alternatives : tuple of Result
+        The runners-up, best first.
+    criterion : float or None
+        The value of the criterion, from `select` or `Path.best`; else ``None``.
+    history : numpy.ndarray
+        Rows of time, objective and lower bound, as the search moved them.
+    remaining_time : float or None
+        About how many more seconds the proof needs, on the same threads. It is 0 when proven, and
+        ``None`` for a heuristic. In a `Path` it is that of all open sizes.
+    n_rows : int or None
+        The rows used: those that were not dropped, and have some weight, trials and exposure. It
+        is ``None`` from `solve_gram`, and in a pickle of the first release.
+    family : str
+        The family that was fitted.
+    classes : tuple or None
+        The two labels of a binary ``y``, unless they are 0 and 1. Predictions are the probability
+        of the second.
+    separated : bool
+        Whether no finite coefficients are best. The objective is then the least that can be
+        approached.
+
+    Examples
+    --------
+    >>> import fastsubset
+    >>> from fastsubset.datasets import make_gaussian
+    >>> X, y = make_gaussian(100, 12, 3)
+    >>> result = fastsubset.solve(X, y, 3, n_best=2)
+    >>> result.support
+    array([0, 4, 8])
+    >>> result.rss < result.alternatives[0].rss
+    True
+    """
 
     coef: Floats
-    """One coefficient for each column, exactly zero off the support."""
     intercept: float
     support: Ints
-    """The chosen columns, ascending."""
     rss: float
-    """The (weighted) sum of squared residuals. In a likelihood they are deviance residuals."""
     objective: float
-    """That plus the ridge term."""
     r2: float
     lower_bound: float
-    """No model within the constraints has a smaller objective."""
     gap: float
-    """``(objective - lower_bound) / objective``; 0 for a perfect fit."""
     status: Status
     nodes: int
     time: float
-    """Seconds, compilation aside."""
     alternatives: tuple["Result", ...] = ()
-    """The runners-up, best first."""
     criterion: float | None = None
-    """The value of the criterion, from `select`."""
     history: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    """Rows of time, objective and lower bound, as the search moved them."""
     remaining_time: float | None = None
-    """About how many more seconds the proof needs on the same threads; `None` for a heuristic."""
     n_rows: int | None = None
-    """The rows used: those with a positive weight that were not dropped. `None` if not known."""
     family: str = "gaussian"
     classes: tuple[Hashable, ...] | None = None
-    """The two labels of a binary ``y``, unless they are 0 and 1. `predict` is of the second."""
     separated: bool = False
-    """Whether no finite coefficients are best. The objective is then the least to be approached."""
     _sample_size: float | None = None  # the `n` of the criterion
     _schema: Schema
 
@@ -79,75 +118,162 @@ class Result(ReadOnly):
 
     @property
     def deviance(self) -> float:
-        """For least squares it is the RSS."""
+        """The deviance of these coefficients. For least squares it is the RSS."""
         return self.rss
 
     @property
     def names(self) -> tuple[Hashable, ...]:
-        """Of the chosen columns. An array's columns are ``x0``, ``x1`` and so on."""
-        return tuple(map(self._schema.name, self.support.tolist()))
+        """The names of the chosen columns. Those of an array are ``x0``, ``x1`` and so on."""
+        return tuple(self._schema.name(column) for column in self.support.tolist())
 
     @property
     def features(self) -> tuple[Hashable, ...]:
-        """The chosen columns as they were given: a category, or a formula's term, appears once."""
+        """The chosen columns as you gave them. A category, or a term of a formula, appears once."""
         return self._schema.features(self.support)
 
     @property
     def feature_names(self) -> tuple[Hashable, ...]:
-        """Of all columns, in the order of `coef`."""
+        """The names of all columns after dummy coding, in the order of ``coef``."""
         return self._schema.names
 
-    def linear_predictor(
-        self, X: Any, *, offset: Any = None, exposure: Any = None, missing: str = "raise"
-    ) -> Floats:
-        """As `predict`, before the link is undone: log odds, or the logarithm of a mean count."""
-        gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
-        linear = multiply(X, self._schema, self.coef, gaps) + self.intercept
-        require_aligned(X=X, offset=offset, exposure=exposure)
-        shape = len(linear), len(self.coef)
-        added = read_offset(
-            offset, exposure, FAMILIES[self.family], shape, "drop" if gaps else None
-        )
-        return linear if added is None else linear + added
-
     def predict(
-        self, X: Any, *, offset: Any = None, exposure: Any = None, missing: str = "raise"
+        self,
+        X: NewRows,
+        *,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        missing: Literal["raise", "nan"] = "raise",
     ) -> Floats:
-        """The mean for new rows, or for one.
+        """Predict the mean of the response for new rows.
 
-        Only the columns in use are read, by name if they have names. With ``missing="nan"``, a row
-        that lacks one of them is predicted as NaN. The offset is by default 0, and the exposure 1.
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            A table, or one row. Only the columns in use are read, by name if they have names.
+        offset : array_like or float, optional
+            The offset of the new rows. By default it is 0.
+        exposure : array_like or float, optional
+            For counts, the exposure of the new rows. By default it is 1.
+        missing : {"raise", "nan"}, default "raise"
+            Whether to refuse a row that lacks a column in use, or to predict NaN for it.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each row a fitted value, a probability or a mean count, as the family has it.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> result = fastsubset.solve([[1, 0], [0, 1], [1, 1]], [2, 0, 2], 1)
+        >>> result.predict([[3, 5], [4, 0]]).round(6)
+        array([6., 8.])
         """
         linear = self.linear_predictor(X, offset=offset, exposure=exposure, missing=missing)
         return FAMILIES[self.family].mean(linear)
 
+    def linear_predictor(
+        self,
+        X: NewRows,
+        *,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        missing: Literal["raise", "nan"] = "raise",
+    ) -> Floats:
+        """Predict for new rows, before the link is undone.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            As in `Result.predict`.
+        offset : array_like or float, optional
+            As in `Result.predict`.
+        exposure : array_like or float, optional
+            As in `Result.predict`.
+        missing : {"raise", "nan"}, default "raise"
+            As in `Result.predict`.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each row a fitted value, the log odds or the logarithm of a mean count.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> result = fastsubset.solve([[1, 0], [0, 1], [1, 1]], [2, 0, 2], 1)
+        >>> result.linear_predictor([[3, 5], [4, 0]], offset=1.0).round(6)
+        array([7., 9.])
+        """
+        allows_gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
+        linear = multiply(X, self._schema, self.coef, allows_gaps) + self.intercept
+        require_aligned(X=X, offset=offset, exposure=exposure)
+        shape = len(linear), len(self.coef)
+        family = FAMILIES[self.family]
+        added = read_offset(offset, exposure, family, shape, "drop" if allows_gaps else None)
+        if added is None:
+            return linear
+        return linear + added
+
     def summary(self) -> Summary:
-        """A table for people to read. It has no p-values: they do not hold after selection."""
-        rows = [("(intercept)", f"{self.intercept:.6g}")] if self.intercept else []
-        values = self.coef[self.support]
-        rows += [(str(name), f"{v:.6g}") for name, v in zip(self.names, values, strict=True)]
-        proof = "proven optimal" if self.status == "optimal" else f"{self.status}, not proven"
+        """Make a table of the model, for people to read.
+
+        It has no p-values, since they do not hold after selection.
+
+        Returns
+        -------
+        str
+            Text that shows as itself at a prompt, and as a table in a notebook.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> result = fastsubset.solve([[1, 0], [0, 1], [1, 1]], [2, 0, 2], 1)
+        >>> print(result.summary())  # doctest: +ELLIPSIS
+        1 of 2 columns: proven optimal
+        column  coefficient
+        x0                2
+        RSS ...
+        """
+        rows = []
+        if self.intercept:
+            rows.append(("(intercept)", f"{self.intercept:.6g}"))
+        for name, value in zip(self.names, self.coef[self.support], strict=True):
+            rows.append((str(name), f"{value:.6g}"))
+        proof = "proven optimal" if self.status == Status.OPTIMAL else f"{self.status}, not proven"
+        return table(
+            heading=f"{len(self.support)} of {len(self.coef)} columns: {proof}",
+            header=("column", "coefficient"),
+            rows=rows,
+            align="<>",
+            note=", ".join(self._figures()),
+        )
+
+    def _figures(self) -> list[str]:
+        """List what the summary says under its table."""
         figures = [f"{loss_name(self)} {self.rss:.8g}", f"R2 {self.r2:.4f}"]
         if self.objective != self.rss:
             figures.append(f"objective {self.objective:.8g}")
         if self.criterion is not None:
-            figures.append(f"criterion {self.criterion:.8g}")
-        if self.criterion is not None and self._sample_size is not None:
-            figures[-1] += f" with n = {self._sample_size:.10g}"
+            criterion = f"criterion {self.criterion:.8g}"
+            if self._sample_size is not None:
+                criterion += f" with n = {self._sample_size:.10g}"
+            figures.append(criterion)
         if self.n_rows is not None:
             figures.append(f"{self.n_rows} rows")
         if self.classes:
             figures.append(f"{self.classes[1]!r} against {self.classes[0]!r}")
         if self.separated:
             figures.append("separated")
-        if self.status != "optimal":
+        if self.status != Status.OPTIMAL:
             figures.append(f"lower bound {self.lower_bound:.8g}, gap {self.gap:.2%}")
         figures.append(f"{self.nodes:,} nodes in {self.time:.3g} s")
-        heading = f"{len(self.support)} of {len(self.coef)} columns: {proof}"
-        return table(heading, ("column", "coefficient"), rows, "<>", ", ".join(figures))
+        return figures
 
     def __repr__(self) -> str:
-        shown = [*map(str, self.support[:_SHOWN]), *["..."] * (len(self.support) > _SHOWN)]
+        shown = [str(column) for column in self.support[:_SHOWN_COLUMNS]]
+        if len(self.support) > _SHOWN_COLUMNS:
+            shown.append("...")
         return (
             f"Result(status={self.status!r}, support=[{', '.join(shown)}], "
             f"objective={self.objective:.8g}, gap={self.gap:.2g})"
@@ -158,4 +284,5 @@ class Result(ReadOnly):
 
 
 def loss_name(result: Result) -> str:
+    """Return what tables and plots call the loss of a result's family: RSS or deviance."""
     return FAMILIES[result.family].loss_name
