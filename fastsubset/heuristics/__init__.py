@@ -1,1 +1,1 @@
-"""Models without proofs, one method to a module."""
+"""Methods that find good models without proving them the best, one method to a module."""

@@ -14,34 +14,47 @@ from ..problem.projection import Projection, project
 from ..rules.support import Usage
 from ..runtime.clock import SLICE, Clock
 
-_QUICK_FIT = SLICE / 20  # multiplications
-_PATIENCE = 10  # sizes past twice the best, after which a criterion hardly ever turns again
+GRACE = 0.2
+"""Greedy methods ignore the time limit for so many seconds, so that most calls get an answer."""
+
+_QUICK_FIT = SLICE / 20  # a fit with fewer multiplications cannot hold up a time limit
+# A criterion hardly ever turns again once the size is this far past twice its best size.
+_PATIENCE = 10
 
 
 class Context:
+    """The problem, the goal, the clock and the incumbents of one call."""
+
     def __init__(
         self, data: Columns, frontier: Frontier, clock: Clock, seed: Any, least_squares: bool = True
     ) -> None:
+        self.data = data
+        self.frontier = frontier
+        self.clock = clock
+        self.seed = seed
         self._least_squares = least_squares
-        self.data, self.frontier, self.clock, self.seed = data, frontier, clock, seed
+        self.sizes = frontier.goal.sizes
+        self.k = frontier.goal.k
+        self.offer = frontier.incumbents.offer
+        self.cutoff = frontier.incumbents.cutoff
+        self.start: Sequence[int] | None = None
+        """The user's warm start."""
         self.patient_until = math.inf
-        """After this time, forward selection stops far past the size that is best so far."""
-        self.start: Sequence[int] | None = None  # the user's warm start
-        self.sizes, self.k = frontier.goal.sizes, frontier.goal.k
-        self.offer, self.cutoff = frontier.incumbents.offer, frontier.incumbents.cutoff
+        """After this time, forward selection stops once it is far past the best size so far."""
 
     @property
     def plain(self) -> bool:
-        """Whether there are no groups, limits, rules or likelihood, as the kernels need."""
-        data = self.data
-        return (
-            self._least_squares
-            and not data.ruled
-            and len(data.starts) + data.starts[0] == len(data.A)
-        )
+        """Whether there are no groups, limits, rules or likelihood, as the greedy kernels need."""
+        return self._least_squares and not self.data.ruled and not self.data.is_grouped
+
+    @property
+    def has_criterion(self) -> bool:
+        """Whether a criterion such as AIC chooses the size."""
+        return self.frontier.goal.scale is not None
 
     @cached_property
     def usage(self) -> Usage:
+        """Room to follow the rules on the support."""
         return Usage.allocate(self.data.rules)
 
     @cached_property
@@ -50,24 +63,27 @@ class Context:
         return project(self.data)
 
     def offer_columns(self, columns: Ints) -> float:
-        """Offer a model given as columns of `free`."""
+        """Offer a model that is given as columns of `free`, and return its objective."""
         return self.offer(self.free.groups[columns])
 
+    def to_columns(self, groups: Sequence[int]) -> Ints:
+        """Return the columns of `free` that belong to these groups."""
+        wanted = np.zeros(len(self.data.starts), bool)
+        wanted[list(groups)] = True
+        return np.flatnonzero(wanted[self.free.groups])
+
     def is_worth_growing(self, size: int) -> bool:
-        """Whether forward selection should go on from this size, which a criterion may rule out."""
-        if self.frontier.goal.scale is None:
+        """Return whether forward selection should go on from this size."""
+        if not self.has_criterion:
             return True
-        if self.cutoff(size + 1, size + 1) <= 0:
+        if self.cutoff(size + 1, size + 1) <= 0:  # even a perfect fit would not pay for its size
             return False
-        best_size = len(self.frontier.incumbents.ranking(self.k, 1)[0].groups)
-        return size < _PATIENCE + 2 * best_size or self.clock.elapsed < self.patient_until
+        best = self.frontier.incumbents.ranking(self.k, 1)[0]
+        if size < _PATIENCE + 2 * len(best.groups):
+            return True
+        return self.clock.elapsed < self.patient_until
 
     def check_after_fit(self, size: int) -> None:
         """Apply the time limit, unless a fit of this size is too quick to hold it up."""
         if size * size * self.data.A.shape[1] > _QUICK_FIT:
             self.clock.check()
-
-    def to_columns(self, groups: Sequence[int]) -> Ints:
-        wanted = np.zeros(len(self.data.starts), bool)
-        wanted[list(groups)] = True
-        return np.flatnonzero(wanted[self.free.groups])

@@ -1,4 +1,9 @@
-"""Forward selection (the paper's Algorithm 1), and the loop that swaps share with it."""
+"""Forward selection (the paper's Algorithm 1), and the swaps that may follow it.
+
+Each step adds the column with the largest gain, ``b[j]**2 / squared_length[j]`` in the terms of
+`linalg.basis`. A swap removes the oldest member and adds the best column, which may be the same
+one. The swaps end when every member in turn has come back.
+"""
 
 import numpy as np
 
@@ -8,21 +13,25 @@ from ..linalg.columns import Columns
 from ..runtime.clock import SLICE
 from .context import Context
 
-NOTHING = np.empty(0, np.int64)
+NO_COLUMNS = np.empty(0, np.int64)
 # The first slice runs whatever the limit, and is long enough to give most problems a model.
 _FIRST_SLICE = 8 * SLICE
-_SWAP_MARGIN = 1e-10  # a swap must gain this much more than it loses, so that ties do not cycle
-# For each member; far more than it takes, but rounding must not make the swaps endless.
+# A swap must lower the objective by this fraction, so that ties do not cycle.
+_SWAP_MARGIN = 1e-10
+# For each member. It is far more than it takes, but rounding must not make the swaps endless.
 _MOST_SWAPS = 50
 
 
 @step
-def _best_addition(basis: Basis, gain: float) -> int:
-    """The column that lowers the objective most, if by more than ``gain``; else -1."""
-    best, length, b = -1, basis.length, basis.b
+def _best_addition(basis: Basis, needed: float) -> int:
+    """Return the column that lowers the objective most, if by more than ``needed``; else -1."""
+    squared_length = basis.squared_length
+    b = basis.b
+    best = -1
     for j in range(len(b) - 1):
-        if length[j] > 0 and b[j] * b[j] > gain * length[j]:
-            best, gain = j, b[j] * b[j] / length[j]
+        if squared_length[j] > 0 and b[j] * b[j] > needed * squared_length[j]:
+            best = j
+            needed = b[j] * b[j] / squared_length[j]
     return best
 
 
@@ -30,48 +39,61 @@ def _best_addition(basis: Basis, gain: float) -> int:
 def improve(data: Columns, basis: Basis, start: Ints, k: int, swap: bool, budget: float) -> bool:
     """Grow the support to ``k`` columns, then swap if asked; return whether it has finished.
 
-    The first call on a basis begins from ``start``, and later ones carry on.
+    The first call on a basis begins from ``start``. A call returns once it has done ``budget``
+    work, and the next one carries on.
     """
     state = basis.state[0]
     if not state.begun:
         restart(data, basis, start)
-    state.begun, state.work = True, 0.0
+    state.begun = True
+    state.work = 0.0
     while state.work < budget:
-        if basis.length[-1] == 0 or k == 0:
+        is_perfect = basis.squared_length[-1] == 0
+        if is_perfect or k == 0:
             return True
+
         if state.size < k:
             best = _best_addition(basis, 0.0)
             if best < 0:
                 return True
             state.unchanged = 0
             add_column(data, basis, best)
-        elif swap and state.unchanged < k and state.swaps < _MOST_SWAPS * k:
-            oldest = remove_oldest(data, basis)
-            loss = basis.U[state.size, -1] ** 2
-            best = _best_addition(basis, loss + _SWAP_MARGIN * basis.length[-1])
-            if best < 0 or best == oldest:
-                state.unchanged += 1
-                accept(data, basis, oldest)
-            else:
-                state.unchanged = 1
-                state.swaps += 1
-                add_column(data, basis, best)
-        else:
+            continue
+
+        is_settled = state.unchanged >= k or state.swaps >= _MOST_SWAPS * k
+        if is_settled or not swap:
             return True
+        oldest = remove_oldest(data, basis)
+        loss = basis.U[state.size, -1] ** 2
+        best = _best_addition(basis, loss + _SWAP_MARGIN * basis.squared_length[-1])
+        if best < 0 or best == oldest:
+            state.unchanged += 1
+            accept(data, basis, oldest)
+        else:
+            state.unchanged = 1  # nothing can improve on the newcomer
+            state.swaps += 1
+            add_column(data, basis, best)
     return False
 
 
 def climb(
-    context: Context, k: int, start: Ints = NOTHING, swap: bool = False, to_the_end: bool = True
+    context: Context, k: int, start: Ints = NO_COLUMNS, swap: bool = False, to_the_end: bool = True
 ) -> Basis:
-    """Grow a support to ``k`` columns, then swap if asked. If stopped, offer what there is."""
-    data, budget = context.free.data, _FIRST_SLICE
+    """Grow a support from ``start`` to ``k`` columns, then swap if asked.
+
+    Unless it must go ``to_the_end``, it stops where a criterion makes larger models unlikely. If
+    the time limit or the user stops it, it offers what it has.
+    """
+    data = context.free.data
     basis = Basis.allocate(data, max(k, len(start)))
+    budget = _FIRST_SLICE
     try:
         while not improve(data, basis, start, k, swap, budget):
             context.clock.check()
-            if not (to_the_end or _is_worth_growing(context, basis)):
-                break
+            if not to_the_end and context.has_criterion:
+                _offer_best_prefix(context, basis, _prefix_objectives(context, basis))
+                if not context.is_worth_growing(len(basis.members)):
+                    break
             budget = SLICE
     except BaseException:
         offer_prefixes(context, basis)
@@ -80,40 +102,37 @@ def climb(
 
 
 def _prefix_objectives(context: Context, basis: Basis) -> Floats:
-    """Of the first so many members, from none to as many as a model may have."""
+    """Return the objective of the first ``i`` members, for each ``i`` that a model may have."""
     gains = basis.U[: len(basis.members), -1] ** 2
-    objectives = basis.length[-1] + np.append(np.cumsum(gains[::-1])[::-1], 0.0)
+    later_gains = np.append(np.cumsum(gains[::-1])[::-1], 0.0)
+    objectives = basis.objective + later_gains
     return objectives[: context.k + 1]
 
 
-def _best_prefix(context: Context, objectives: Floats) -> int:
-    """The size that a criterion picks; without one, the largest."""
-    pool = context.frontier.incumbents.pool
-    if context.frontier.goal.scale is None:
-        return len(objectives) - 1
-    df = context.free.rank + np.arange(len(objectives))
-    return int(np.argmin(objectives * pool.scale[df] + pool.price[df]))
-
-
-def _is_worth_growing(context: Context, basis: Basis) -> bool:
-    if context.frontier.goal.scale is None:
-        return True
-    best = _best_prefix(context, _prefix_objectives(context, basis))
-    context.offer_columns(basis.members[:best])
-    return context.is_worth_growing(len(basis.members))
+def _offer_best_prefix(context: Context, basis: Basis, objectives: Floats) -> int:
+    """Offer the prefix that the criterion picks, or without one the longest; return its size."""
+    if context.has_criterion:
+        pool = context.frontier.incumbents.pool
+        df = context.free.rank + np.arange(len(objectives))
+        size = int(np.argmin(objectives * pool.scale[df] + pool.price[df]))
+    else:
+        size = len(objectives) - 1
+    context.offer_columns(basis.members[:size])
+    return size
 
 
 def offer_prefixes(context: Context, basis: Basis) -> None:
     """Offer the best prefix of the support, and then each other that has a chance."""
     objectives = _prefix_objectives(context, basis)
-    best = _best_prefix(context, objectives)
-    context.offer_columns(basis.members[:best])
+    best_size = _offer_best_prefix(context, basis, objectives)
     if len(context.sizes) > 1:
         for size, objective in enumerate(objectives):
-            if size != best and objective < context.cutoff(size, size):
+            if size != best_size and objective < context.cutoff(size, size):
                 context.offer_columns(basis.members[:size])
                 context.check_after_fit(size)
 
 
 def forward(context: Context) -> None:
-    offer_prefixes(context, climb(context, context.k, to_the_end=False))
+    """Run forward selection, and offer its models."""
+    basis = climb(context, context.k, to_the_end=False)
+    offer_prefixes(context, basis)

@@ -1,4 +1,10 @@
-"""Models read off the relaxation, or off a leading eigenvector (the paper's section 3.2)."""
+"""Read models off the relaxation, or off a leading eigenvector (the paper's section 3.2).
+
+The relaxation's solution ``Z`` stands for ``w w'``, where ``w`` is the unit vector along the best
+sparse coefficients. `primal` keeps the columns with the largest diagonal entries of ``Z``, and
+`gaussian` samples from ``N(0, Z)``. `bernoulli` needs no relaxation: it samples from the leading
+eigenvector of ``b b' - rho G``, where ``rho`` is the sum of squares that a good model explains.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,59 +23,80 @@ from .backward import eliminate, invert_row
 from .context import Context
 from .forward import climb, forward, improve
 
-_TOL = 1e-3
+_TOL = 1e-3  # a rough Z, or a rough eigenvector, rounds as well as an exact one
 # Ill-conditioned data can take far more steps than this, and Z is then good enough to round.
 _MOST_STEPS = 1500
-# The relaxation may take this share of the time that is left, so that some remains for rounding.
-_TIME_SHARE = 0.8
+# The relaxation may take this fraction of the time that is left, so that some remains to round.
+_TIME_FRACTION = 0.8
 
 
 @kernel
 def refine(
     data: Columns, basis: Basis, W: Floats, supports: Ints, k: int, swap: bool, best: Ints
 ) -> None:
-    """Prune or grow each support to ``k`` columns, swap if asked, and keep the best."""
-    least, state = math.inf, basis.state[0]
+    """Prune or grow each support to ``k`` columns, swap if asked, and put the best in ``best``.
+
+    That, like each row of ``supports``, ends at its first -1. ``W`` is room for `backward`.
+    """
+    state = basis.state[0]
+    least_objective = math.inf
     for support in supports:
-        size = 0
-        while size < len(support) and support[size] >= 0:
-            size += 1
-        restart(data, basis, support[:size])
+        drawn = 0
+        while drawn < len(support) and support[drawn] >= 0:
+            drawn += 1
+        restart(data, basis, support[:drawn])
+
         if state.size > k:
             for j in range(state.size - 1, -1, -1):
                 invert_row(basis, W, j)
             for size in range(state.size, k, -1):
                 eliminate(W, basis.support, size)
             restart(data, basis, basis.support[:k])
-        state.begun = True
+
+        state.begun = True  # so `improve` carries on from this basis, and ignores its `start`
         improve(data, basis, support, k, swap, math.inf)
-        if basis.length[-1] < least:
-            least = basis.length[-1]
+        objective = basis.squared_length[-1]
+        if objective < least_objective:
+            least_objective = objective
             for place in range(k):
                 best[place] = basis.support[place] if place < state.size else -1
 
 
+def _refine_work(data: Columns, width: int) -> float:
+    """Return about the work of refining one support of ``width`` columns."""
+    return 3 * width * (data.A.size + 1000)
+
+
 def improved(data: Columns, supports: Ints, k: int, swap: bool) -> Iterator[Ints]:
-    """The best of each slice of the supports, after greedy steps on them."""
+    """Improve the supports by greedy steps, and yield the best after each slice of work."""
     width = max(supports.shape[1], k)
-    basis, W = Basis.allocate(data, width), np.zeros((width + 1, width))
-    count = max(int(SLICE / (3 * width * (data.A.size + 1000))), 1)
-    for first in range(0, len(supports), count):
+    basis = Basis.allocate(data, width)
+    W = np.zeros((width + 1, width))
+    batch_size = max(int(SLICE / _refine_work(data, width)), 1)
+    for first in range(0, len(supports), batch_size):
         best = np.empty(k, np.int64)
-        refine(data, basis, W, supports[first : first + count], k, swap, best)
+        refine(data, basis, W, supports[first : first + batch_size], k, swap, best)
         yield best[best >= 0]
 
 
 def _for_each_size(context: Context, round_one: Callable[[Columns, int], Iterator[Ints]]) -> None:
-    """Should the time run out before any rounding, forward selection stands in."""
-    data, offered = context.free.data, False
+    """Offer the supports that ``round_one`` yields for each size.
+
+    Should the time run out before there is any, forward selection stands in.
+    """
+    data = context.free.data
+    columns = len(data.A) - 1
+    if columns == 0 or not data.A[-1].any():
+        return
+    offered = False
     try:
         for k in context.sizes:
-            if k and len(data.A) > 1 and data.A[-1].any():
-                for support in round_one(data, min(k, len(data.A) - 1)):
-                    context.offer_columns(support)
-                    offered = True
-                    context.clock.check()
+            if k == 0:
+                continue
+            for support in round_one(data, min(k, columns)):
+                context.offer_columns(support)
+                offered = True
+                context.clock.check()
     except (OutOfTime, KeyboardInterrupt):
         if not offered:
             forward(context)
@@ -79,15 +106,19 @@ def _for_each_size(context: Context, round_one: Callable[[Columns, int], Iterato
 def _round_relaxation(
     context: Context, read: Callable[[Columns, Floats, int], Iterator[Ints]]
 ) -> None:
-    """``read`` takes the factor of ``Z``. The relaxation's bound is reported too."""
-    clock, cut_short = context.clock, False
+    """Solve the relaxation at each size, report its bound, and offer what ``read`` makes of it.
+
+    ``read`` takes the data, a factor of ``Z`` and the size.
+    """
+    clock = context.clock
+    cut_short = False
 
     def round_one(data: Columns, k: int) -> Iterator[Ints]:
         nonlocal cut_short
         bracket = make_bracket(data, k, clock.check)
         solver = Relaxation(bracket, _TOL, _MOST_STEPS)
         try:
-            solver.run(Clock(_TIME_SHARE * (clock.limit - clock.elapsed)))
+            solver.run(Clock(_TIME_FRACTION * clock.left))
         except OutOfTime:
             cut_short = True
         finally:
@@ -100,40 +131,46 @@ def _round_relaxation(
 
 
 def primal(context: Context) -> None:
-    """The columns with the largest diagonal entries of ``Z``."""
+    """Offer the columns with the largest diagonal entries of ``Z``."""
 
     def read(data: Columns, factor: Floats, k: int) -> Iterator[Ints]:
-        yield np.argsort(-np.square(factor).sum(axis=1), kind="stable")[:k]
+        diagonal = np.square(factor).sum(axis=1)
+        yield np.argsort(-diagonal, kind="stable")[:k]
 
     _round_relaxation(context, read)
 
 
 def gaussian(context: Context) -> None:
-    """The enhanced randomisation: sample ``N(0, Z)``, keep the top ``k``, improve by swaps."""
+    """Run the enhanced randomisation: sample ``N(0, Z)``, keep the top ``k``, and swap."""
     rng = np.random.default_rng(context.seed)
 
     def read(data: Columns, factor: Floats, k: int) -> Iterator[Ints]:
-        return improved(data, sampling.gaussian_supports(factor, k, rng), k, swap=True)
+        supports = sampling.gaussian_supports(factor, k, rng)
+        return improved(data, supports, k, swap=True)
 
     _round_relaxation(context, read)
 
 
-def leading_eigenvector(data: Columns, rho: float, clock: Clock) -> Floats:
-    """Of ``b b' - rho G``, from products with the data alone."""
+def _leading_eigenvector(data: Columns, rho: float, clock: Clock) -> Floats:
+    """Return the leading eigenvector of ``b b' - rho G``, without forming ``G``."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-    X, b = data.A[:-1].T, correlate(data)[0]
+    X = data.A[:-1].T
+    b, _ = correlate(data)
+    if len(b) <= 2:  # too small for ARPACK
+        return b
 
     def times(x: Floats) -> Floats:
         clock.check()
         Gx = blas.dgemv(1.0, X, blas.dgemv(1.0, X, x), trans=1) + data.penalty[:-1] * x
         return b * blas.ddot(b, x) - rho * Gx + x  # the shift keeps the eigenvalue away from 0
 
+    operator = LinearOperator((len(b), len(b)), times, dtype=b.dtype)
     try:
-        M = LinearOperator((len(b), len(b)), times, dtype=b.dtype)
-        return eigsh(M, 1, which="LA", v0=b, tol=1e-3)[1][:, 0] if len(b) > 2 else b
+        _, vectors = eigsh(operator, 1, which="LA", v0=b, tol=_TOL)
     except ArpackError:  # b is then an eigenvector itself
         return b
+    return vectors[:, 0]
 
 
 def bernoulli(context: Context) -> None:
@@ -141,12 +178,15 @@ def bernoulli(context: Context) -> None:
     rng = np.random.default_rng(context.seed)
 
     def round_one(data: Columns, k: int) -> Iterator[Ints]:
-        rho = correlate(data)[1] - climb(context, k).length[-1]
-        vector = leading_eigenvector(data, rho, context.clock)
+        _, yy = correlate(data)
+        rho = yy - climb(context, k).objective
+        vector = _leading_eigenvector(data, rho, context.clock)
         supports = sampling.bernoulli_supports(vector, k, rng)
+
+        # The greedy steps use only the columns that some sample drew.
         drawn = np.unique(supports[supports >= 0])
-        part = data.restricted(drawn)
-        supports = np.where(supports >= 0, np.searchsorted(drawn, supports), -1)
-        return (drawn[best] for best in improved(part, supports, k, swap=False))
+        renumbered = np.where(supports >= 0, np.searchsorted(drawn, supports), -1)
+        for best in improved(data.restricted(drawn), renumbered, k, swap=False):
+            yield drawn[best]
 
     _for_each_size(context, round_one)

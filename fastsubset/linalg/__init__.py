@@ -1,1 +1,1 @@
-"""Fits and factors, with the rounding that each may suffer."""
+"""Least-squares fits and matrix factors, each with a bound on the rounding that it may suffer."""

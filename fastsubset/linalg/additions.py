@@ -1,8 +1,9 @@
 """Score every group as an addition to a fitted model, so that forward selection fits only a few.
 
-One Newton step from the model gives each group an estimate of its objective, and a lower bound on
-that. For least squares the two are the same. For a likelihood the bound is that of `loss.dual`,
-without its margins for rounding, so it serves only heuristics.
+Let ``g`` be a group's gradient, and ``H`` its Hessian once the fitted columns are projected out.
+One Newton step lowers the objective by about ``g' inv(H) g``, which gives an estimate. For least
+squares the estimate is exact, and so it is also a lower bound. For a likelihood the lower bound is
+that of `likelihood.fit.dual`. It lacks the margins for rounding, so it serves only heuristics.
 """
 
 from collections.abc import Iterator
@@ -12,13 +13,13 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 
-_BLOCK = 1 << 16  # so many numbers stay in the cache
-_LEAST_BATCH = 8  # with fewer groups, a matrix product is slow
+_BATCH_ENTRIES = 1 << 16  # a batch of so many numbers stays in the cache
+_LEAST_BATCH = 8  # with fewer groups in a batch, a matrix product is slow
 _LEAST_CURVATURE = 1e-12  # a group with less is nearly spanned, and only a fit can score it
 
 
 class Additions(NamedTuple):
-    """For each group, of the objective with that group added."""
+    """For each group, an estimate of the objective with that group added, and a lower bound."""
 
     estimates: Floats
     bounds: Floats
@@ -27,55 +28,72 @@ class Additions(NamedTuple):
 class Expansion(NamedTuple):
     """An objective to second order, at the fit of the ``fitted`` columns."""
 
-    X: Floats  # a column in each row
+    X: Floats  # one column of the data in each row
     penalty: Floats
     fitted: Ints
     objective: float
     residual: Floats  # weight * (y - mean)
     variance: Floats  # of each mean, times its weight
-    proportion: Floats | None = None  # fitted, or 0 for a count; `None` for least squares
+    proportion: Floats | None = None  # the fitted one; 0 for a count; `None` for least squares
 
 
 def _batches(starts: Ints, rows: int) -> Iterator[tuple[Ints, Ints]]:
-    """Groups of one width, and their columns."""
+    """Yield batches of groups of one width, each with a matrix of the groups' columns."""
     widths = np.diff(starts)
     for width in np.unique(widths):
         alike = np.flatnonzero(widths == width)
-        count = max(_BLOCK // (width * rows), _LEAST_BATCH)
-        for first in range(0, len(alike), count):
-            groups = alike[first : first + count]
+        batch_size = max(_BATCH_ENTRIES // (width * rows), _LEAST_BATCH)
+        for first in range(0, len(alike), batch_size):
+            groups = alike[first : first + batch_size]
             yield groups, starts[groups, None] + np.arange(width)
 
 
 def _most_gain(gain: Floats, change: Floats, proportion: Floats) -> Floats:
-    """From Newton's gain and its change of each predictor; infinite if that leaves the range."""
-    up = change * proportion
-    reach = np.maximum(up.max(axis=1), (up - change).max(axis=1))
-    return np.where(reach < 1, gain * (0.5 + 0.75 / (1.5 - np.minimum(reach, 1))), np.inf)
+    """Bound what each group can take off a likelihood's objective.
+
+    ``gain`` is that of the group's Newton step, and ``change`` is how that step moves each linear
+    predictor. The bound is infinite where the step takes a mean out of its range.
+    """
+    toward_one = change * proportion
+    toward_zero = toward_one - change
+    # The largest fraction of its distance from an end of the range that any mean moves.
+    reach = np.maximum(toward_one.max(axis=1), toward_zero.max(axis=1))
+    inflation = 0.5 + 0.75 / (1.5 - np.minimum(reach, 1))
+    return np.where(reach < 1, gain * inflation, np.inf)
 
 
 def score_additions(at: Expansion, starts: Ints) -> Additions:
-    base = at.X[at.fitted]
-    roots = np.sqrt(at.variance)
-    ridge = np.sqrt(at.penalty[at.fitted])
-    regress = np.linalg.pinv(np.hstack([base * roots, np.diag(ridge)]))[: len(roots)]
-    regress *= roots[:, None]
+    """Score each group, given by ``starts``, as an addition to the fitted model."""
+    fitted = at.X[at.fitted]
+    rows = len(at.variance)
+    root_variance = np.sqrt(at.variance)
+    root_penalty = np.sqrt(at.penalty[at.fitted])
+    # A column times `regression` gives its weighted ridge coefficients on the fitted columns.
+    weighted = np.hstack([fitted * root_variance, np.diag(root_penalty)])
+    regression = np.linalg.pinv(weighted)[:rows]
+    regression *= root_variance[:, None]
 
-    estimates, bounds = np.empty((2, len(starts) - 1))
-    for groups, columns in _batches(starts, len(roots)):
+    estimates = np.empty(len(starts) - 1)
+    bounds = np.empty(len(starts) - 1)
+    for groups, columns in _batches(starts, rows):
+        count, width = columns.shape
         X = at.X[columns.ravel()]
-        coef = X @ regress
-        gradient = (X @ at.residual).reshape(*columns.shape, 1)
-        rest = (X - coef @ base).reshape(*columns.shape, -1)
-        shrunk = (coef * ridge).reshape(*columns.shape, -1)
-        hessian = (rest * at.variance) @ rest.mT + shrunk @ shrunk.mT
-        hessian += at.penalty[columns][..., None] * np.eye(columns.shape[1])
+        gradient = (X @ at.residual).reshape(count, width, 1)
+
+        coef = X @ regression
+        projected = (X - coef @ fitted).reshape(count, width, -1)
+        ridge_rows = (coef * root_penalty).reshape(count, width, -1)
+        hessian = (projected * at.variance) @ projected.mT + ridge_rows @ ridge_rows.mT
+        hessian += at.penalty[columns][..., None] * np.eye(width)
         spanned = np.linalg.eigvalsh(hessian)[:, 0] < _LEAST_CURVATURE
-        hessian[spanned] = np.eye(columns.shape[1])
+        hessian[spanned] = np.eye(width)
+
         step = np.linalg.solve(hessian, gradient)
-        gain = most = (step * gradient).sum(axis=(1, 2))
-        if at.proportion is not None:
-            most = _most_gain(gain, (step * rest).sum(axis=1), at.proportion)
+        gain = (step * gradient).sum(axis=(1, 2))
+        if at.proportion is None:
+            most_gain = gain
+        else:
+            most_gain = _most_gain(gain, (step * projected).sum(axis=1), at.proportion)
         estimates[groups] = at.objective - gain
-        bounds[groups] = np.where(spanned, 0.0, at.objective - most)
-    return Additions(estimates, bounds)
+        bounds[groups] = np.where(spanned, 0.0, at.objective - most_gain)
+    return Additions(estimates=estimates, bounds=bounds)

@@ -1,4 +1,4 @@
-"""Which columns depend on which. Least squares and the likelihoods share this one account.
+"""Find which columns depend on which, for least squares and for the likelihoods alike.
 
 A *relation* is a combination of columns that sums to zero, to within the noise of one of them, its
 *spare*. An entry of a relation is never set to zero for being small: a total that is off by 1e-10
@@ -18,8 +18,8 @@ from .factor import Factor, factorise, with_ridge_rows
 
 # Past this many multiplications a pivoted QR decomposition would hold up a time limit.
 _LARGEST_QR = 2e9
-# The share of its noise by which a spare column may be moved, so that it depends on fewer others.
-_UNSEEN = 0.3
+# A spare column may be moved by this fraction of its noise, so that it depends on fewer others.
+_NOISE_FRACTION = 0.3
 
 
 class Dependence(NamedTuple):
@@ -30,57 +30,68 @@ class Dependence(NamedTuple):
 
     @classmethod
     def of(cls, data: Columns, least_noise: float = 0.0) -> "Dependence":
-        """With ``least_noise``, a column that is within that distance of the others is spare."""
+        """Factor all columns. One that is within ``least_noise`` of the others is spare too."""
         noise = np.maximum(data.noise[:-1], least_noise)
         matrix = with_ridge_rows(data, np.arange(len(noise)))
-        return cls(factorise(matrix, noise), noise)
+        return cls(factor=factorise(matrix, noise), noise=noise)
 
     @property
     def basis(self) -> Ints:
+        """Independent columns that span all the others."""
         return self.factor.order[: self.factor.rank]
 
     @property
     def spares(self) -> Ints:
+        """The columns that are not in the basis."""
         return self.factor.order[self.factor.rank :]
 
     def relations(self, pause: Pause = never_pause) -> Floats:
-        """A row for each spare column, which is 1 there and has as many zeros as can be found."""
+        """Return a relation for each spare column: a row that is 1 there, with many zeros."""
         rank = self.factor.rank
         relations = np.eye(len(self.noise))[self.spares]
-        if not (rank and len(relations)):
+        if rank == 0 or len(relations) == 0:
             return relations
+
         R = np.triu(self.factor.qr[:rank])
-        basis = R[:, :rank]
-        coefficients = self.factor.regress(R[:, rank:])
-        distances = 1 / np.linalg.norm(lapack.dtrtri(basis)[0], axis=1)  # each from the others
+        basis_part = R[:, :rank]
+        spare_part = R[:, rank:]
+        coefficients = self.factor.regress(spare_part)
+        inverse, _ = lapack.dtrtri(basis_part)
+        distances = 1 / np.linalg.norm(inverse, axis=1)  # of each basis column from the others
+
         for row, spare in enumerate(self.spares):
             coef = coefficients[:, row]
-            room = _UNSEEN * self.noise[spare]
-            needed = np.abs(coef) * distances > room
+            tolerance = _NOISE_FRACTION * self.noise[spare]
+            needed = np.abs(coef) * distances > tolerance
             if not needed.all():
-                coef = _sparsest(basis, R[:, rank + row], coef, needed, room)
+                coef = _sparsest(basis_part, spare_part[:, row], coef, needed, tolerance)
             relations[row, self.basis] = -coef
             pause()
         return relations
 
 
 def is_affordable(data: Columns) -> bool:
-    """Whether all columns can be factored without holding up a time limit."""
+    """Return whether all columns can be factored without holding up a time limit."""
     columns, rows = data.A[:-1].shape
     return rows * columns**2 <= _LARGEST_QR
 
 
-def _sparsest(R: Floats, target: Floats, coef: Floats, needed: np.ndarray, room: float) -> Floats:
-    """Coefficients with many zeros that come within ``room`` of ``R @ coef``, the target.
+def _sparsest(
+    R: Floats, target: Floats, coef: Floats, needed: np.ndarray, tolerance: float
+) -> Floats:
+    """Return coefficients with many zeros that fit ``target = R @ coef`` to within the tolerance.
 
     Two near copies each look needless beside the other. So if the ``needed`` columns are not
     enough, all are taken in the order of their coefficients until they are.
     """
-    for columns in np.flatnonzero(needed), np.argsort(-np.abs(coef)):
-        T = lapack.dgeqrf(np.column_stack([R[:, columns], target]))[0][: len(columns) + 1]
-        misses = np.cumsum(T[::-1, -1] ** 2)[::-1]  # with none of the columns, the first, and so on
-        count = np.count_nonzero(misses > room**2)
-        if 0 < count < len(misses):
+    largest_first = np.argsort(-np.abs(coef))
+    for columns in (np.flatnonzero(needed), largest_first):
+        qr = lapack.dgeqrf(np.column_stack([R[:, columns], target]))[0]
+        T = qr[: len(columns) + 1]
+        # Entry i is the RSS of the target on the first i of these columns.
+        rss = np.cumsum(T[::-1, -1] ** 2)[::-1]
+        count = np.count_nonzero(rss > tolerance**2)
+        if 0 < count < len(rss):
             sparse = np.zeros(len(coef))
             sparse[columns[:count]] = blas.dtrsv(T[:count, :count], T[:count, -1])
             return sparse

@@ -1,4 +1,8 @@
-"""The rank-revealing factor of some columns."""
+"""The rank-revealing factor of some columns: a QR decomposition with column pivoting.
+
+Each column is divided by its noise before it is factored. A pivot of at most 1 then means that the
+column is within its own noise of those before it, and the noisiest columns are picked last.
+"""
 
 from typing import NamedTuple
 
@@ -10,43 +14,49 @@ from .columns import Columns
 
 # A ridge can shrink a column's noise to nothing, but not the rounding of a factorisation.
 _LEAST_NOISE = 1e-15
+_LAPACK_BLOCK = 64  # LAPACK gets enough workspace to run on blocks of so many columns
 
 
 class Factor(NamedTuple):
     """A pivoted QR decomposition whose first ``rank`` columns span the rest, to within noise."""
 
-    qr: Floats
-    tau: Floats
-    order: Ints
+    qr: Floats  # as LAPACK packs it: R on top of the Householder vectors
+    tau: Floats  # the scale of each Householder vector
+    order: Ints  # the columns, in the order in which they were picked
     rank: int
 
     def rotate(self, M: Floats) -> Floats:
-        """``Q' M``, for the part of ``Q`` that belongs to the basis."""
+        """Return ``Q' M``, for the part of ``Q`` that belongs to the basis."""
         if self.rank == 0:
             return M
-        qr, tau = self.qr[:, : self.rank], self.tau[: self.rank]
-        return lapack.dormqr("L", "T", qr, tau, M, 64 * (M.shape[1] + 65))[0]
+        qr = self.qr[:, : self.rank]
+        tau = self.tau[: self.rank]
+        workspace = _LAPACK_BLOCK * (M.shape[1] + _LAPACK_BLOCK + 1)
+        return lapack.dormqr("L", "T", qr, tau, M, workspace)[0]
 
     def rotate_vector(self, y: Floats) -> Floats:
-        """Likewise for a vector, which is zero in any ridge rows."""
+        """Return ``Q' y``, where ``y`` is taken to be zero in any ridge rows."""
         column = np.zeros((len(self.qr), 1))
         column[: len(y), 0] = y
         return self.rotate(column)[:, 0]
 
     def regress(self, top: Floats) -> Floats:
-        """Coefficients on the basis, from the first ``rank`` rows of rotated columns."""
-        return blas.dtrsm(1.0, self.qr[: self.rank, : self.rank], top) if top.size else top
+        """Return coefficients on the basis, from the first ``rank`` rows of rotated columns."""
+        if top.size == 0:
+            return top
+        return blas.dtrsm(1.0, self.qr[: self.rank, : self.rank], top)
 
     def null_vectors(self) -> Floats:
-        """A row for each spare column: the combination with it that sums to zero."""
-        rank, order = self.rank, self.order
-        vectors = np.eye(len(order))[order[rank:]]
-        vectors[:, order[:rank]] = -self.regress(self.qr[:rank, rank:]).T
+        """Return a row for each spare column: the combination with it that sums to zero."""
+        basis = self.order[: self.rank]
+        spares = self.order[self.rank :]
+        vectors = np.eye(len(self.order))[spares]
+        vectors[:, basis] = -self.regress(self.qr[: self.rank, self.rank :]).T
         return vectors
 
 
 def with_ridge_rows(data: Columns, columns: Ints) -> Floats:
-    """The columns as a matrix for LAPACK, on top of the rows that stand for their ridge."""
+    """Return the columns as a matrix for LAPACK, on top of the rows that stand for their ridge."""
     M = data.A[columns]
     if data.penalty.any():
         M = np.hstack([M, np.diag(np.sqrt(data.penalty[columns]))])
@@ -54,11 +64,16 @@ def with_ridge_rows(data: Columns, columns: Ints) -> Floats:
 
 
 def factorise(M: Floats, noise: Floats) -> Factor:
-    """Overwrites ``M``. In units of their noise, the noisiest columns are the last to be picked."""
+    """Factor the columns of ``M``, which have this noise. ``M`` is overwritten."""
     noise = np.maximum(noise, _LEAST_NOISE)
     M /= noise
-    qr, order, tau, _, _ = lapack.dgeqp3(M, 64 * (M.shape[1] + 1), overwrite_a=True)
-    order, rank = order.astype(np.int64) - 1, int(np.count_nonzero(np.abs(qr.diagonal()) > 1))
+    workspace = _LAPACK_BLOCK * (M.shape[1] + 1)
+    qr, pivots, tau, _, _ = lapack.dgeqp3(M, workspace, overwrite_a=True)
+    order = pivots.astype(np.int64) - 1  # LAPACK counts from 1
+    rank = int(np.count_nonzero(np.abs(qr.diagonal()) > 1))
+
+    # Bring R back to the units of the columns. The Householder vectors below it have no units.
+    below_diagonal = np.tri(rank, len(order), -1, bool)
     top = qr[:rank]
-    top *= np.where(np.tri(rank, len(order), -1, bool), 1.0, noise[order])
-    return Factor(qr, tau, order, rank)
+    top *= np.where(below_diagonal, 1.0, noise[order])
+    return Factor(qr=qr, tau=tau, order=order, rank=rank)

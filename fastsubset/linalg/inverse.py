@@ -1,5 +1,8 @@
 """The fit of all columns, with the inverse of their Gram matrix and margins for its rounding.
 
+With ``G = R'R`` and ``z = inv(R') b``, the coefficients are ``beta = inv(R) z``, the RSS is
+``yy - z'z``, and ``H = inv(G)``. Dropping column ``j`` then costs ``beta[j]**2 / H[j, j]``.
+
 Where columns are dependent, ``H`` is the inverse for a basis, and each row of ``null`` is a
 combination of columns that sums to zero.
 """
@@ -16,43 +19,61 @@ from .columns import Columns
 from .dense import ROUNDOFF, symmetrise
 from .dependence import Dependence, is_affordable
 
-# The Gram matrix will do while its shift is at most this share of its least eigenvalue.
+# The Gram matrix will do while its shift is at most this fraction of its least eigenvalue.
 _SMALL_SHIFT = 1e-3
-# With more dependencies than this share of the columns, the bound rises too late to help.
+# If more than this fraction of the columns are spare, the bound rises too late to help.
 _MOST_SPARES = 0.25
 LEAST_DIAGONAL = 1e-30  # stands for the zero that a spare column has on the diagonal of `H`
 
 
 class FullFit(NamedTuple):
+    """The fit of all columns. Its arrays are empty where there is none."""
+
     H: Floats
     beta: Floats
-    null: Floats
-    inflation: float
+    null: Floats  # a relation for each spare column
+    inflation: float  # the relative amount by which the diagonal of `H` is raised, for rounding
     rss: float  # of all columns, less a margin that also covers every later drop cost
     exact: float  # the same without the margin, where an orthogonal factor gave it; else 0
 
 
-ABSENT = FullFit(np.empty((0, 0)), np.empty(0), np.empty((0, 0)), 0.0, 0.0, 0.0)
+ABSENT = FullFit(
+    H=np.empty((0, 0)),
+    beta=np.empty(0),
+    null=np.empty((0, 0)),
+    inflation=0.0,
+    rss=0.0,
+    exact=0.0,
+)
 
 
 def _invert(R: Floats, z: Floats, rss: float, yy: float, pause: Pause) -> FullFit:
-    """From a triangular factor, which is overwritten, and the response in its coordinates."""
+    """Make the fit from the triangular factor ``R``, which is overwritten, and from ``z``."""
     p = len(R)
     pause(2 * p**3 / 3)
-    W, _ = lapack.dtrtri(R, overwrite_c=True)
-    beta = blas.dtrmv(W, z)
+    R_inverse, _ = lapack.dtrtri(R, overwrite_c=True)
+    beta = blas.dtrmv(R_inverse, z)
     pause()
-    H = lapack.dlauum(W, overwrite_c=True)[0].T
+    H = lapack.dlauum(R_inverse, overwrite_c=True)[0].T
     symmetrise(H)
+
     diagonal = H.reshape(-1)[:: p + 1]
     inflation = 8 * (p + 2) ** 2 * ROUNDOFF
-    # The rows of W are those of the true inverse, turned by about roundoff times its condition.
+    # The computed rows of inv(R) are the true ones, turned by about roundoff times its condition.
     margin = inflation + 8 * ROUNDOFF * math.sqrt(p * diagonal.sum())
     diagonal *= 1 + inflation
-    return FullFit(H, beta, np.empty((0, p)), inflation, rss - margin * yy, 0.0)
+    return FullFit(
+        H=H,
+        beta=beta,
+        null=np.empty((0, p)),
+        inflation=inflation,
+        rss=rss - margin * yy,
+        exact=0.0,
+    )
 
 
 def _from_gram(G: Floats, b: Floats, yy: float, pause: Pause) -> FullFit:
+    """Fit by a Cholesky factor of the Gram matrix, which fails if columns are dependent."""
     pause(len(G) ** 3 / 3)
     R, failed = lapack.dpotrf(G.T, clean=False)
     if failed:
@@ -62,6 +83,7 @@ def _from_gram(G: Floats, b: Floats, yy: float, pause: Pause) -> FullFit:
 
 
 def _from_factor(data: Columns, yy: float, pause: Pause) -> FullFit:
+    """Fit by a pivoted QR factor of the columns, which also finds their relations."""
     p = len(data.A) - 1
     dependence = Dependence.of(data)
     factor = dependence.factor
@@ -70,7 +92,9 @@ def _from_factor(data: Columns, yy: float, pause: Pause) -> FullFit:
     rss = float(z[rank:] @ z[rank:])
     if rank == 0 or p - rank > _MOST_SPARES * p:
         return ABSENT._replace(exact=rss)
-    on_basis = _invert(factor.qr[:rank, :rank].copy("F"), z[:rank], rss, yy, pause)
+
+    R = factor.qr[:rank, :rank].copy("F")
+    on_basis = _invert(R, z[:rank], rss, yy, pause)
     H = np.zeros((p, p))
     H[np.ix_(dependence.basis, dependence.basis)] = on_basis.H
     H[dependence.spares, dependence.spares] = LEAST_DIAGONAL
@@ -79,23 +103,35 @@ def _from_factor(data: Columns, yy: float, pause: Pause) -> FullFit:
     return on_basis._replace(H=H, beta=beta, null=dependence.relations(pause), exact=rss)
 
 
-def fit_all(
-    data: Columns, G: Floats, b: Floats, yy: float, shift: float, cutoff: float,
-    pause: Pause,
-) -> FullFit:  # fmt: skip
-    """``G`` and ``yy`` have been lowered by ``shift``; ``cutoff`` is the least to be reached.
+def _is_accurate_enough(full: FullFit, yy: float, shift: float, cutoff: float) -> bool:
+    """Return whether a fit from the Gram matrix serves as well as one from the QR factor would.
 
-    The Gram matrix is the quick way. The orthogonal factor takes over where columns are nearly
-    dependent, or where only the margin keeps the bound from ending the search.
+    It does not where columns are nearly dependent, nor where only its margins keep its RSS from
+    reaching the cutoff and so ending the search.
     """
-    p, rows = len(G), data.A.shape[1]
+    trace = full.H.trace()  # at least 1 over the least eigenvalue of G
+    well_conditioned = shift * trace < _SMALL_SHIFT
+    margins = shift * (yy + full.beta @ full.beta) + 2 * full.inflation * yy
+    margins += 16 * ROUNDOFF * math.sqrt(len(full.H) * trace) * yy
+    margins_matter = 0 < cutoff - full.rss < 2 * margins
+    return well_conditioned and not margins_matter
+
+
+def fit_all(
+    data: Columns, G: Floats, b: Floats, yy: float, shift: float, cutoff: float, pause: Pause
+) -> FullFit:
+    """Fit all columns: from the Gram matrix, which is quick, or else from a QR factor.
+
+    ``G`` and ``yy`` have been lowered by ``shift``. ``cutoff`` is the least objective that a bound
+    must reach.
+    """
+    p = len(G)
+    rows = data.A.shape[1]
     if p == 0 or rows < (1 - _MOST_SPARES) * p:
         return ABSENT
     quick = _from_gram(G, b, yy, pause)
-    if quick is not ABSENT:
-        trace = quick.H.trace()
-        lost = shift * (yy + quick.beta @ quick.beta) + 2 * quick.inflation * yy
-        lost += 16 * ROUNDOFF * math.sqrt(p * trace) * yy
-        if shift * trace < _SMALL_SHIFT and not 0 < cutoff - quick.rss < 2 * lost:
-            return quick
-    return _from_factor(data, yy, pause) if is_affordable(data) else quick
+    if quick is not ABSENT and _is_accurate_enough(quick, yy, shift, cutoff):
+        return quick
+    if is_affordable(data):
+        return _from_factor(data, yy, pause)
+    return quick

@@ -1,24 +1,36 @@
-"""Solve a symmetric system by the sweep operator, which can also take a column out again.
+"""Solve a symmetric system ``H x = g`` by the sweep operator, which can also take a column out.
 
-A *system* holds ``H`` from row `HEAD` on, and ``g`` in the row before. In its *tableau*, once the
-columns ``B`` are swept, the block on ``B`` is ``-inv(H[B, B])``, the row of ``g`` has the solution
-on ``B`` and the residual elsewhere, and the other diagonal entries are pivots. A column is not
-swept while its pivot is at most its entry in the row `LEAST`.
+A *system* is an array with padded rows that holds ``H`` from row `HEAD` on, and ``g`` in row
+`RIGHT`. Its *tableau* ``T`` starts as a copy. Once the columns ``B`` are swept:
+
+- the block of ``H`` on ``B`` has become ``-inv(H[B, B])``;
+- row `RIGHT` has the solution on ``B``, and the residual elsewhere;
+- each other diagonal entry is the pivot that its column would have.
+
+The *gain* is ``g[B]' inv(H[B, B]) g[B]``. In every function ``count`` is the size of ``H``.
 """
 
 from ..compiler.jit import Floats, inline, step
 from ..compiler.lanes import WIDTH, load, splat, store
 
-_SCRATCH, _CORRECTION, SWEPT, LEAST, RIGHT, HEAD = range(6)
+# The rows of a system, and of its tableau.
+_PIVOT_ROW = 0  # scratch: the row that is being swept, over its pivot
+_CORRECTION = 1  # scratch: a right-hand side that is yet to be solved for
+SWEPT = 2  # 1 for each column that is swept, else 0
+LEAST = 3  # a column is not swept while its pivot is at most its entry here
+RIGHT = 4
+HEAD = 5
 
 
 @inline
 def sweep_work(count: int) -> float:
+    """Return the work of one sweep."""
     return 15 + 0.1 * count * (count + WIDTH)
 
 
 @step
 def copy_square(source: Floats, target: Floats, count: int) -> None:
+    """Copy a system or a tableau, but for its scratch rows."""
     for i in range(SWEPT, HEAD + count):
         for j in range(0, count, WIDTH):
             store(target, (i, j), load(source, (i, j)))
@@ -26,27 +38,32 @@ def copy_square(source: Floats, target: Floats, count: int) -> None:
 
 @step
 def sweep(T: Floats, count: int, k: int) -> float:
-    """Sweep column ``k``, or undo that; return the change in ``g' inv(H) g``."""
-    inverse, sign = 1 / T[HEAD + k, k], -1.0 if T[SWEPT, k] else 1.0
-    for j in range(0, count, WIDTH):
-        store(T, (_SCRATCH, j), 0.0)
+    """Sweep column ``k``, or undo that if it is swept; return the change in the gain."""
+    undoing = T[SWEPT, k] != 0
+    sign = -1.0 if undoing else 1.0
+    reciprocal = 1 / T[HEAD + k, k]
+    for j in range(0, count, WIDTH):  # so that the padding is zero
+        store(T, (_PIVOT_ROW, j), 0.0)
     for j in range(count):
-        T[_SCRATCH, j] = T[HEAD + k, j] * inverse
-    change = T[RIGHT, k] ** 2 * inverse
+        T[_PIVOT_ROW, j] = T[HEAD + k, j] * reciprocal
+    change = T[RIGHT, k] ** 2 * reciprocal
+
     for i in range(RIGHT, HEAD + count):
         entry = T[i, k]
         for j in range(0, count, WIDTH):
-            store(T, (i, j), load(T, (i, j)) - entry * load(T, (_SCRATCH, j)))
-        T[i, k] = sign * entry * inverse
+            store(T, (i, j), load(T, (i, j)) - entry * load(T, (_PIVOT_ROW, j)))
+        T[i, k] = sign * entry * reciprocal
+
     for j in range(0, count, WIDTH):
-        store(T, (HEAD + k, j), sign * load(T, (_SCRATCH, j)))
-    T[HEAD + k, k], T[SWEPT, k] = -inverse, sign > 0
+        store(T, (HEAD + k, j), sign * load(T, (_PIVOT_ROW, j)))
+    T[HEAD + k, k] = -reciprocal
+    T[SWEPT, k] = not undoing
     return change
 
 
 @step
 def sweep_rest(T: Floats, count: int) -> float:
-    """Sweep each column that can be, in order; return the change in ``g' inv(H) g``."""
+    """Sweep, in order, each column whose pivot is large enough; return the change in the gain."""
     change = 0.0
     for k in range(count):
         if not T[SWEPT, k] and T[HEAD + k, k] > T[LEAST, k]:
@@ -55,23 +72,26 @@ def sweep_rest(T: Floats, count: int) -> float:
 
 
 @step
-def _subtract(M: Floats, count: int, T: Floats, weights: int, row: int) -> None:
-    """From a row of ``T``, take ``M`` times another, which counts only on the swept columns."""
+def _subtract_product(M: Floats, count: int, T: Floats, source: int, target: int) -> None:
+    """Subtract ``T[source, B] @ M[HEAD + B]`` from ``T[target]``, for the swept columns ``B``."""
     for j in range(0, count, WIDTH):
-        result = load(T, (row, j))
+        result = load(T, (target, j))
         for k in range(count):
             if T[SWEPT, k]:
-                result = result - splat(T, (weights, k)) * load(M, (HEAD + k, j))
-        store(T, (row, j), result)
+                result = result - splat(T, (source, k)) * load(M, (HEAD + k, j))
+        store(T, (target, j), result)
 
 
 @step
 def _refine(system: Floats, T: Floats, count: int) -> float:
-    """Sweeping leaves a residual that grows with the condition. Return ``g' inv(H) g``."""
+    """Improve the solution by one step of iterative refinement, and return the gain.
+
+    Sweeping alone leaves a residual that grows with the condition of ``H``.
+    """
     for j in range(0, count, WIDTH):
         store(T, (_CORRECTION, j), load(system, (RIGHT, j)))
-    _subtract(system, count, T, RIGHT, _CORRECTION)
-    _subtract(T, count, T, _CORRECTION, RIGHT)
+    _subtract_product(system, count, T, RIGHT, _CORRECTION)  # r = g - H x
+    _subtract_product(T, count, T, _CORRECTION, RIGHT)  # x += inv(H) r
     gain = 0.0
     for k in range(count):
         gain += system[RIGHT, k] * T[RIGHT, k] if T[SWEPT, k] else 0.0
@@ -80,7 +100,7 @@ def _refine(system: Floats, T: Floats, count: int) -> float:
 
 @step
 def solve(system: Floats, T: Floats, count: int) -> float:
-    """Make the tableau, and return ``g' inv(H) g``."""
+    """Make the tableau of a system in ``T``, and return the gain."""
     copy_square(system, T, count)
     sweep_rest(T, count)
     return _refine(system, T, count)
@@ -88,15 +108,16 @@ def solve(system: Floats, T: Floats, count: int) -> float:
 
 @step
 def solve_again(system: Floats, T: Floats, count: int) -> float:
-    """The same, where the tableau is already that of ``H``."""
+    """Solve for a new ``g``, where ``T`` is already the tableau of ``H``; return the gain."""
     for k in range(count):
         T[RIGHT, k] = 0.0 if T[SWEPT, k] else system[RIGHT, k]
         T[_CORRECTION, k] = system[RIGHT, k]
-    _subtract(T, count, T, _CORRECTION, RIGHT)
+    _subtract_product(T, count, T, _CORRECTION, RIGHT)
     return _refine(system, T, count)
 
 
 @step
 def read_solution(T: Floats, count: int, out: Floats) -> None:
+    """Copy the solution to ``out``, with zeros for the columns that are not swept."""
     for k in range(count):
         out[k] = T[RIGHT, k] if T[SWEPT, k] else 0.0

@@ -1,1 +1,1 @@
-"""The paper's semidefinite relaxation, and its solvers."""
+"""The paper's semidefinite relaxation of least squares, its solvers, and the proof of its value."""

@@ -1,4 +1,10 @@
-"""The paper's relaxation of least squares, solved by ADMM with no search on rho."""
+"""The paper's relaxation of least squares, solved by ADMM with no search on rho.
+
+The objective of coefficients ``w`` is ``yy + trace(C X)``, for ``C = [[0, -b'], [-b, G]]`` and
+``X = [[1, w'], [w, W]]`` with ``W = w w'``. If ``w`` has at most ``k`` nonzero entries, then
+``sum(abs(W)) <= k * trace(W)``. The relaxation keeps that inequality, and lets ``X`` be any
+semidefinite matrix.
+"""
 
 import math
 
@@ -7,82 +13,69 @@ import numpy as np
 from ..linalg.columns import Columns
 from ..linalg.dense import ROUNDOFF
 from ..problem.projection import gram
-from ..runtime.clock import Clock, Pause
+from ..runtime.clock import Pause
 from .admm import Admm
 from .bracket import Bracket
+from .solver import Solver
 
-# Where ADMM starts, for a response of unit length. Both adapt at each check.
-_FIRST_PENALTY = 3.0
-_FIRST_MARGIN = 0.01
 CHECK_EVERY = 10  # steps; a check costs about as much as one
-_MARGIN_SHARE = 0.3  # the share of the gap that is given up for a strictly feasible dual
-# A solver has stalled if, after this many steps, as many again barely narrow the gap.
-_PATIENCE = 1000
-_PROGRESS = 0.98
+_SINGLE_PRECISION_TOL = 1e-3  # the least tolerance that single precision can reach
+_FIRST_PENALTY = 3.0  # for a response of unit length; it adapts at each check
+
+# ADMM solves for `k * (1 + margin)`, which leaves G - D some room to be positive definite. The
+# margin adapts at each check, so that it weakens the bound by only this fraction of the next gap
+# to be reached. That is the tolerance, or a part of the present gap if that is larger.
+_FIRST_MARGIN = 0.01
+_MOST_MARGIN = 0.05
+_MARGIN_FRACTION = 0.3
+_NEXT_GAP = 0.25
 
 
 def make_bracket(data: Columns, k: int, pause: Pause) -> Bracket:
+    """Return the first bounds on the relaxation for ``k`` of these columns."""
     G, b, yy = gram(data, pause)
-    return Bracket(G, b, yy, k, (data.A.shape[1] + len(G) + 8) * ROUNDOFF)
+    error = (data.A.shape[1] + len(G) + 8) * ROUNDOFF  # of making an entry, and of eliminating
+    return Bracket(G, b, yy, k, error)
 
 
 def step_work(columns: int) -> float:
+    """Return the work of one step of `Relaxation`."""
     return 1e5 + columns**2 * (100 + 0.1 * columns)
 
 
-class Solver:
-    """Narrows a bracket until its relative gap is ``tol``, in steps of bounded length."""
-
-    patience = _PATIENCE
-
-    def __init__(self, bracket: Bracket, tol: float, most_steps: float = math.inf) -> None:
-        self.bracket, self.tol, self._most_steps = bracket, tol, most_steps
-        self.steps = 0
-        self._milestone, self._stalled = (self.patience, math.inf), False
-
-    @property
-    def finished(self) -> bool:
-        return self.bracket.gap <= self.tol or self._stalled or self.steps >= self._most_steps
-
-    def step(self) -> None:
-        self._iterate()
-        if self.steps >= self._milestone[0]:
-            self._stalled = self.bracket.gap > _PROGRESS * self._milestone[1]
-            self._milestone = 2 * self.steps, self.bracket.gap
-
-    def _iterate(self) -> None:
-        raise NotImplementedError
-
-    def run(self, clock: Clock) -> None:
-        while not self.finished:
-            clock.check()
-            self.step()
-
-
 class Relaxation(Solver):
-    """Each step takes about as long as one eigendecomposition."""
+    """The ADMM solver. Each step takes about as long as one eigendecomposition."""
+
+    patience = 1000
 
     def __init__(self, bracket: Bracket, tol: float, most_steps: float = math.inf) -> None:
         super().__init__(bracket, tol, most_steps)
         p = len(bracket.G)
+        response_length = math.sqrt(bracket.yy) if bracket.yy else 1.0
         C = np.zeros((p + 1, p + 1))
         C[1:, 1:] = bracket.G
-        C[0, 1:] = C[1:, 0] = -bracket.b / math.sqrt(bracket.yy or 1.0)
-        self.admm = Admm(C, bordered=True, penalty=_FIRST_PENALTY, single=tol >= 1e-3)
+        C[0, 1:] = C[1:, 0] = -bracket.b / response_length
+        single = tol >= _SINGLE_PRECISION_TOL
+        self.admm = Admm(C, bordered=True, penalty=_FIRST_PENALTY, single=single)
         self._margin = _FIRST_MARGIN
 
     def _iterate(self) -> None:
-        # Solving for a slightly larger k leaves G - D some room to be positive definite.
         self.admm.step(self.bracket.k * (1 + self._margin))
         self.steps += 1
         if self.steps % CHECK_EVERY == 0:
             self._check()
 
     def _check(self) -> None:
-        admm, bracket = self.admm, self.bracket
-        bracket.offer_dual(admm.box())
-        bracket.offer_primal(admm.factor[1:])
-        loss = bracket.k * admm.level * admm.penalty * np.square(admm.factor[1:]).sum()
-        allowed = _MARGIN_SHARE * max(self.tol, bracket.gap / 4) * bracket.upper / bracket.yy
-        self._margin = min(allowed / loss, 0.05) if loss > 0 else 0.0
+        """Offer the iterates to the bracket, and adapt the margin and the penalty."""
+        admm = self.admm
+        bracket = self.bracket
+        W_factor = admm.factor[1:]
+        bracket.offer_dual(admm.dual_matrix())
+        bracket.offer_primal(W_factor)
+
+        # For each unit of margin, the bound falls by k times the multiplier times trace(W).
+        loss = bracket.k * admm.threshold * admm.penalty * np.square(W_factor).sum()
+        next_gap = max(self.tol, _NEXT_GAP * bracket.gap)
+        allowed_loss = _MARGIN_FRACTION * next_gap * bracket.upper / bracket.yy
+        self._margin = min(allowed_loss / loss, _MOST_MARGIN) if loss > 0 else 0.0
         admm.balance()

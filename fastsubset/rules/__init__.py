@@ -1,1 +1,1 @@
-"""Rules on the model, in the one form that every explorer and heuristic asks."""
+"""Rules on the support and limits on the coefficients, in the one form that every search uses."""
