@@ -21,68 +21,88 @@ from numba.core.compiler import CompileResult
 from numba.misc.appdirs import user_cache_dir
 
 _NOTICE = "fastsubset is compiling its kernels for this machine, which can take half a minute."
+# Numba's settings that change the machine code.
 _SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
 
 folders_used: set[Path] = set()  # those that this process has loaded a kernel from, or saved one to
 
 
 def someone_is_watching() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    """Whether this process runs in a notebook or a terminal."""
+    if "ipykernel" in sys.modules:
+        return True
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 @functools.cache  # once is enough
 def _announce() -> None:
+    """Tell a person why the call is slow."""
     if someone_is_watching():
         print(_NOTICE, file=sys.stderr, flush=True)
 
 
 def _short_hash(value: object) -> str:
+    """A hash of a value's text that is short enough for a file name."""
     return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
 class Cache(NullCache):
-    """Of one kernel. ``checksum`` stands for all of its sources; without one nothing is kept."""
+    """The files of one kernel. Numba calls `load_overload` and `save_overload`.
 
-    def __init__(self, function: Any, checksum: str) -> None:
+    ``checksum`` stands for all of the kernel's sources. Without one, nothing is kept.
+    """
+
+    def __init__(self, function: Any, checksum: str | None) -> None:
         self._file = os.path.abspath(function.__globals__.get("__file__") or "")
-        self._name, self._checksum = function.__name__, checksum
+        self._name = function.__name__
+        self._checksum = checksum
 
     @property
     def _prefix(self) -> str:
+        """How the names of this kernel's files start, whatever it was compiled from."""
         return f"{Path(self._file).stem}.{self._name}-"
 
     def _folders(self) -> tuple[Path, ...]:
-        """The first choice, and one for when that is not writable."""
-        home = Path(self._file).parent
-        apart = f"{home.name}_{_short_hash(str(home))}"
-        first = Path(config.CACHE_DIR, apart) if config.CACHE_DIR else home / "__pycache__"
-        return (first, Path(user_cache_dir("numba", False), apart)) if self._checksum else ()
+        """Where the kernel may be kept: the first choice, and one for when that is not writable."""
+        if self._checksum is None:
+            return ()
+        source_folder = Path(self._file).parent
+        # In a cache that many packages use, each folder of sources has a folder of its own.
+        own_name = f"{source_folder.name}_{_short_hash(str(source_folder))}"
+        if config.CACHE_DIR:
+            first_choice = Path(config.CACHE_DIR, own_name)
+        else:
+            first_choice = source_folder / "__pycache__"
+        return first_choice, Path(user_cache_dir("numba", False), own_name)
 
     def _entry(self, folder: Path, codegen: Any) -> IndexDataCacheFile:
+        """The kernel's entry in a folder, for these sources, versions, settings and processor."""
         versions = sys.implementation.cache_tag, numba.__version__, np.__version__
         settings = [getattr(config, name, None) for name in _SETTINGS]
         build = _short_hash((versions, settings, codegen.magic_tuple()))
         return IndexDataCacheFile(str(folder), f"{self._prefix}{self._checksum}-{build}", None)
 
     def _remove_stale(self, folder: Path) -> None:
-        """pip does not remove what an earlier version compiled."""
+        """Remove the kernel's files from other sources, which pip leaves behind in an upgrade."""
         for file in folder.glob(f"{self._prefix}*.nb[ic]"):
-            if self._checksum not in file.name:
+            if not file.name.startswith(f"{self._prefix}{self._checksum}"):
                 with contextlib.suppress(OSError):
                     file.unlink()
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        """Load the kernel. Where there is none to load, Numba goes on to compile it."""
         context.refresh()
         for folder in self._folders():
             with contextlib.suppress(OSError):
-                if stored := self._entry(folder, context.codegen()).load(signature):
+                stored = self._entry(folder, context.codegen()).load(signature)
+                if stored:
                     folders_used.add(folder)
                     return CompileResult._rebuild(context, *stored)
         _announce()
         return None
 
     def save_overload(self, signature: Any, compiled: CompileResult) -> None:
-        """Where no folder is writable, the next process compiles anew."""
+        """Save the kernel in the first writable folder. With none, each process compiles it."""
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         for folder in self._folders():

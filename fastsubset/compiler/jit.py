@@ -1,4 +1,9 @@
-"""How the package calls Numba."""
+"""How the package calls Numba: a decorator for each kind of compiled function.
+
+Python calls a `kernel` or an `allocating_kernel`, and only these and a `late_kernel` become machine
+code and are cached. A `step` and its variants are compiled as part of each kernel that calls them;
+`linking` says why.
+"""
 
 import sys
 from collections.abc import Callable
@@ -27,32 +32,50 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,  # they only speed up array expressions, which kernels avoid
 }
+# For functions that only kernels call: they count no references, and Python gets no way in.
 _INNER = {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def record(**fields: type) -> np.dtype:
+    """The type of a structured array with these fields, whose elements are `Record`s."""
     return np.dtype(list(fields.items()))
 
 
 def _refuse(*_: Any) -> NoReturn:
-    """The vectors of `lanes` exist only in compiled code."""
+    """Stand in for a kernel. It cannot run as Python, which lacks the vectors of `lanes`."""
     raise RuntimeError("fastsubset needs Numba's compiler, which NUMBA_DISABLE_JIT turns off")
 
 
+def _keep_on_disk(dispatcher: Any, checksum: str | None) -> None:
+    """Give a kernel the package's own cache. ``checksum`` is that of its sources, if it has any."""
+    dispatcher._cache = Cache(dispatcher.py_func, checksum)
+    is_frozen_program = getattr(sys, "frozen", False)
+    if checksum is None and is_frozen_program:
+        dispatcher.enable_caching()  # Numba's own cache is keyed on the whole executable
+
+
+def _ignore_constants(dispatcher: Any) -> None:
+    """Keep Numba from compiling a function again for each constant that a kernel passes it."""
+    resolve = dispatcher.get_call_template
+
+    def resolve_by_plain_types(args: Any, keywords: Any) -> Any:
+        return resolve(tuple(map(unliteral, args)), keywords)
+
+    dispatcher.get_call_template = resolve_by_plain_types
+
+
 def _compile(function: Function, *, cache: bool, **options: Any) -> Function:
+    """Wrap a function in a Numba dispatcher, which compiles it when it is first needed."""
     if config.DISABLE_JIT:
         return cast(Function, _refuse)
-    compiled = numba.njit(**_OPTIONS | options)(function)
+    dispatcher = numba.njit(**(_OPTIONS | options))(function)
     checksum = sources.checksum(function)  # of steps too, so that their files are read now
     if cache:
-        compiled.compile = stopwatch.waiting()(compiled.compile)
-        compiled._cache = Cache(function, checksum or "")
-        if not checksum and getattr(sys, "frozen", False):
-            compiled.enable_caching()  # Numba keys it on the whole executable
-    # Left alone, Numba compiles a function again for each constant that a kernel passes it.
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
-    return cast(Function, compiled)
+        # The time that it takes to compile or load does not count against a time limit.
+        dispatcher.compile = stopwatch.waiting()(dispatcher.compile)
+        _keep_on_disk(dispatcher, checksum)
+    _ignore_constants(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:

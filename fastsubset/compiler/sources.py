@@ -14,13 +14,23 @@ from importlib.util import resolve_name
 from typing import Any, NamedTuple
 
 _PACKAGE: Any = sys.modules[__name__.partition(".")[0]]
+# These match a statement at any indentation. The names after `from` may be in brackets.
 _FROM = re.compile(r"\n *from +([\w.]+) +import +(\([^)]*\)|.*)")
 _IMPORT = re.compile(r"\n *import +(.*)")
 
 
+class _File(NamedTuple):
+    """The file of a module."""
+
+    text: bytes  # empty if there is no such module in this package
+    package: str  # where its relative imports start
+
+
 class _Source(NamedTuple):
+    """What a checksum needs to know of a module."""
+
     digest: bytes
-    imports: frozenset[str]
+    imports: frozenset[str]  # the modules of this package that it imports itself
 
 
 # Kept from when each was imported, so that an upgrade under a running process changes nothing.
@@ -28,61 +38,78 @@ _sources: dict[str, _Source] = {}
 
 
 def _read(file: str) -> bytes:
-    """Empty where there is no source. The package's loader can also read from a zip file."""
+    """The text of a source file, which is empty where there is no source."""
+    if not file.endswith(".py"):
+        return b""
     try:
-        return _PACKAGE.__spec__.loader.get_data(file) if file.endswith(".py") else b""
+        return _PACKAGE.__spec__.loader.get_data(file)  # which can also read from a zip file
     except (OSError, AttributeError):
         return b""
 
 
 @functools.cache
-def _find(module: str) -> tuple[bytes, str]:
-    """The text of a module of this package, if it is one, and where its relative imports start."""
+def _find(module: str) -> _File:
+    """Read a module or a folder of this package, given its full name."""
     first, *rest = module.split(".")
     if first != _PACKAGE.__name__:
-        return b"", ""
+        return _File(text=b"", package="")
     stem = os.path.join(_PACKAGE.__path__[0], *rest)
-    if text := _read(stem + ".py"):
-        return text, module.rpartition(".")[0]
-    return _read(os.path.join(stem, "__init__.py")), module
+    text = _read(stem + ".py")
+    if text:
+        return _File(text=text, package=module.rpartition(".")[0])
+    return _File(text=_read(os.path.join(stem, "__init__.py")), package=module)
 
 
 def _is_module(name: str) -> bool:
-    return bool(_find(name)[0])
+    return bool(_find(name).text)
 
 
-def _named(code: str, package: str) -> Iterator[str]:
+def _imported_names(code: str, package: str) -> Iterator[str]:
+    """The full name of every module that the code imports, and perhaps some other words."""
     for line in _IMPORT.findall(code):
         yield from re.findall(r"[\w.]+", line)
     for origin, names in _FROM.findall(code):
-        if package or not origin.startswith("."):
-            origin = resolve_name(origin, package)
-            for name in re.findall(r"\w+|\*", names):
-                inside = f"{origin}.{name}"
-                yield inside if _find(origin)[1] == origin and _is_module(inside) else origin
+        if origin.startswith(".") and not package:
+            continue  # a script has nothing to import relatively
+        origin = resolve_name(origin, package)
+        is_folder = _find(origin).package == origin
+        for name in re.findall(r"\w+|\*", names):
+            inside = f"{origin}.{name}"
+            yield inside if is_folder and _is_module(inside) else origin
 
 
 @functools.cache
 def _scan(text: bytes, package: str) -> _Source:
-    names = _named("\n" + text.decode(errors="replace"), package)
-    return _Source(hashlib.sha256(text).digest(), frozenset(filter(_is_module, names)))
+    """Hash the text of a module, and find its imports."""
+    code = "\n" + text.decode(errors="replace")  # the patterns start at a line break
+    return _Source(
+        digest=hashlib.sha256(text).digest(),
+        imports=frozenset(filter(_is_module, _imported_names(code, package))),
+    )
 
 
 def reached_from(module: str) -> set[str]:
     """The module, and all those of this package that it imports, however indirectly."""
-    reached, waiting = {module}, [module]
+    reached = {module}
+    waiting = [module]
     while waiting:
         name = waiting.pop()
         if name not in _sources:
-            _sources[name] = _scan(*_find(name))
-        waiting += _sources[name].imports - reached
-        reached |= _sources[name].imports
+            file = _find(name)
+            _sources[name] = _scan(file.text, file.package)
+        new = _sources[name].imports - reached
+        waiting.extend(new)
+        reached |= new
     return reached
 
 
 def checksum(function: Any) -> str | None:
-    """Call it as the function is defined. `None` if its source cannot be read."""
-    module, scope = function.__module__, function.__globals__
+    """The checksum of a function's sources, or `None` if its own cannot be read.
+
+    Call it as the function is defined, while the files still hold the code that was imported.
+    """
+    module = function.__module__
+    scope = function.__globals__
     text = _read(scope.get("__file__") or "")  # afresh, since a module may be edited and reloaded
     if not text:
         return None

@@ -9,36 +9,53 @@ import time
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
+
+
+class _State(NamedTuple):
+    """A stopwatch's state. It is replaced as a whole, so other threads can read it with no lock."""
+
+    seconds_lost: float  # in waits so far
+    stopped_at: float | None  # the reading, while the stopwatch stands still
 
 
 class Stopwatch:
+    """Runs like `time.perf_counter`, except while some thread is waiting on its behalf."""
+
     def __init__(self) -> None:
-        self.times_calls = False
+        self.times_calls = False  # whether its thread makes calls of its own
         self._waits = 0
-        # The seconds lost so far, and the reading while stopped. Other threads read them as one.
-        self._state: tuple[float, float | None] = 0.0, None
+        self._state = _State(seconds_lost=0.0, stopped_at=None)
 
     def read(self) -> float:
-        lost, stopped = self._state
-        return time.perf_counter() - lost if stopped is None else stopped
+        """The reading, in seconds."""
+        state = self._state
+        if state.stopped_at is not None:
+            return state.stopped_at
+        return time.perf_counter() - state.seconds_lost
 
     def count_wait(self, change: int) -> None:
+        """Take note that a wait begins, with 1, or ends, with -1. The caller holds the lock."""
         reading = self.read()
         self._waits += change
-        self._state = time.perf_counter() - reading, reading if self._waits else None
+        self._state = _State(
+            seconds_lost=time.perf_counter() - reading,
+            stopped_at=reading if self._waits > 0 else None,
+        )
 
 
 _lock = threading.Lock()
-_every: weakref.WeakSet[Stopwatch] = weakref.WeakSet()
-_local = threading.local()
+_all_stopwatches: weakref.WeakSet[Stopwatch] = weakref.WeakSet()
+_this_thread = threading.local()
 
 
 def _own() -> Stopwatch:
-    if not hasattr(_local, "stopwatch"):
-        _local.stopwatch = Stopwatch()
+    """This thread's stopwatch, which is made when it is first needed."""
+    if not hasattr(_this_thread, "stopwatch"):
+        _this_thread.stopwatch = Stopwatch()
         with _lock:
-            _every.add(_local.stopwatch)
-    return _local.stopwatch
+            _all_stopwatches.add(_this_thread.stopwatch)
+    return _this_thread.stopwatch
 
 
 def for_call() -> Stopwatch:
@@ -55,10 +72,10 @@ def running_time() -> float:
 
 @contextmanager
 def waiting() -> Iterator[None]:
-    """This thread cannot go on until it has a kernel."""
+    """A context in which this thread cannot go on until it has a kernel."""
     own = _own()
     with _lock:
-        stopped = [own] if own.times_calls else list(_every)
+        stopped = [own] if own.times_calls else list(_all_stopwatches)
         for stopwatch in stopped:
             stopwatch.count_wait(1)
     try:

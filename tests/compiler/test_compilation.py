@@ -50,6 +50,7 @@ def site(tmp_path, monkeypatch):
 
 
 def edit(site, name, old, new):
+    """Replace some text in one file of the copy."""
     file = site / "fastsubset" / name
     text = file.read_text(encoding="utf-8")
     assert old in text
@@ -72,9 +73,11 @@ def test_an_upgrade_that_changes_one_callee_runs_the_new_code(site, tmp_path):
     edit(site, "callee.py", "+ 10", "+ 200")
     edit(site, "__init__.py", f'"{fastsubset.__version__}"', '"999"')
     install(tmp_path / "new")
-    assert set(installed.rglob("*.nbc")) == old != set()  # pip leaves them behind
+    assert old
+    assert set(installed.rglob("*.nbc")) == old  # pip leaves them behind
     assert python(CALL, installed) == "201 compiled"
-    assert len(new := set(installed.rglob("*.nbc"))) == 1 and new != old
+    new = set(installed.rglob("*.nbc"))
+    assert len(new) == 1 and new != old
 
 
 def test_new_dates_other_files_and_a_read_only_disk_keep_the_cache(site):
@@ -142,7 +145,8 @@ def test_the_checksum_finds_every_import_that_the_parser_does():
         for file in (ROOT / "fastsubset").rglob("*.py")
     }
     for module, file in files.items():
-        package, named = ".".join(file.relative_to(ROOT).parts[:-1]), set()
+        package = ".".join(file.relative_to(ROOT).parts[:-1])
+        named = set()
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.ImportFrom):
                 origin = resolve_name("." * node.level + (node.module or ""), package)

@@ -1,3 +1,5 @@
+"""Vectors and padded rows, against NumPy."""
+
 import numpy as np
 
 from fastsubset.compiler import lanes
@@ -7,7 +9,8 @@ from fastsubset.linalg.dense import argmax, symmetrise
 
 @kernel
 def exercise(M, columns, out, single):
-    a, b = lanes.load(M, (0, 3)), lanes.gather(M, 1, columns, 0)
+    a = lanes.load(M, (0, 3))
+    b = lanes.gather(M, 1, columns, 0)
     lanes.store(out, (0, 0), (a + b) * 2 - lanes.splat(M, (2, 5)) / b)
     lanes.store(out, (1, 0), lanes.where(a > b, lanes.minimum(a, 0.5), lanes.maximum(b, 0.1)))
     lanes.store(single, 0, lanes.narrow(lanes.sqrt(a * a)))
@@ -23,9 +26,12 @@ def exercise(M, columns, out, single):
 
 def test_vector_operations_match_numpy():
     rng = np.random.default_rng(0)
-    M, columns = rng.standard_normal((3, 40)), rng.permutation(40)
-    out, single = np.empty((2, 16)), np.zeros(32, np.float32)
-    a, b = M[0, 3:19], M[1, columns[:16]]
+    M = rng.standard_normal((3, 40))
+    columns = rng.permutation(40)
+    out = np.empty((2, 16))
+    single = np.zeros(32, np.float32)
+    a = M[0, 3:19]
+    b = M[1, columns[:16]]
     expected = a.sum(), b.max(), (a >= b).sum(), (a >= b).argmax(), np.abs(a).argmax()
     assert np.allclose(exercise(M, columns, out, single), expected)
     assert np.allclose(out[0], (a + b) * 2 - M[2, 5] / b)
