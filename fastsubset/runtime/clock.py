@@ -1,4 +1,8 @@
-"""The time limit of one call. It may be passed by a tenth, or else by half a second."""
+"""The time limit of one call.
+
+A call may pass its limit by a tenth, or by half a second if that is more. Half of this tolerance is
+*overtime*, which a call may plan to use. The other half is for steps that take longer than planned.
+"""
 
 import contextlib
 import functools
@@ -11,14 +15,21 @@ import numpy as np
 
 from ..compiler import stopwatch
 
+WORK_PER_SECOND = 1e9
+"""Work is counted in units of about a nanosecond."""
 SLICE = 2e7
 """The counted work, about 20 ms, after which a kernel returns so that limits can take effect."""
 
-_TOLERANCE = 0.1
+_TOLERANCE = 0.1  # relative to the limit
 _LEAST_TOLERANCE = 0.5  # seconds
-_OVERTIME = 0.5  # the share of the tolerance that may be planned for
-_LEAST_OVERTIME = 0.2  # seconds, even if reading the data has taken all of that
+_OVERTIME = 0.5  # the fraction of the tolerance that may be planned for
+_LEAST_OVERTIME = 0.2  # seconds, even if reading the data has used up the tolerance
+
 _FEW_FLOPS = 1e9  # a step with fewer is too short to matter
+_SPARE_PARTS = 3  # a step that a call can do without may take one part in so many of the time left
+# The machine's speed is that of the quickest of a few matrix products, a few milliseconds each.
+_TRIAL_SIZE = 400
+_TRIALS = 3
 
 
 class OutOfTime(Exception):
@@ -26,8 +37,10 @@ class OutOfTime(Exception):
 
 
 class Pause(Protocol):
+    """What long work calls between its steps, so that a limit can end it."""
+
     def __call__(self, flops: float = 0.0) -> None:
-        """To be called between steps of some length. It may end them by raising `OutOfTime`.
+        """Raise `OutOfTime` if the work should end.
 
         ``flops`` are those of the next step, if that cannot be cut short.
         """
@@ -40,16 +53,17 @@ def never_pause(flops: float = 0.0) -> None:
 @functools.cache
 def _flops_per_second() -> float:
     """About what LAPACK reaches on this machine, which is half the speed of a matrix product."""
-    matrix = np.ones((400, 400))
+    matrix = np.ones((_TRIAL_SIZE, _TRIAL_SIZE))
     seconds = []
-    for _ in range(3):
+    for _ in range(_TRIALS):
         began = time.perf_counter()
         matrix.dot(matrix)
         seconds.append(time.perf_counter() - began)
-    return len(matrix) ** 3 / min(seconds)
+    return _TRIAL_SIZE**3 / min(seconds)  # the product has twice as many flops
 
 
 def seconds_for(flops: float) -> float:
+    """Estimate the time of a LAPACK call. That of a short one counts as none."""
     return flops / _flops_per_second() if flops > _FEW_FLOPS else 0.0
 
 
@@ -58,7 +72,8 @@ class Clock:
 
     def __init__(self, limit: float | None = None) -> None:
         self.limit = math.inf if limit is None else limit
-        self._last_moment = self.limit + _OVERTIME * max(_TOLERANCE * self.limit, _LEAST_TOLERANCE)
+        tolerance = max(_TOLERANCE * self.limit, _LEAST_TOLERANCE)
+        self._end_of_overtime = self.limit + _OVERTIME * tolerance
         self._read = stopwatch.for_call().read
         self._start = self._read()
 
@@ -73,14 +88,15 @@ class Clock:
 
     @property
     def left_with_overtime(self) -> float:
-        return self._last_moment - self.elapsed
+        """The seconds until the last moment that may be planned for."""
+        return self._end_of_overtime - self.elapsed
 
     def can_spare(self, flops: float) -> bool:
         """Whether a step that only speeds up later ones leaves them most of the time."""
-        return 3 * seconds_for(flops) <= max(self.left_with_overtime, 0.0)
+        return _SPARE_PARTS * seconds_for(flops) <= max(self.left_with_overtime, 0.0)
 
     def check(self, flops: float = 0.0) -> None:
-        """A `Pause`. If the next step would end too late, the time is up now."""
+        """The call's `Pause`. If the next step would end too late, the time is up now."""
         if seconds_for(flops) > self.left_with_overtime:
             self.limit = min(self.limit, self.elapsed)
         if self.left <= 0:
@@ -88,9 +104,9 @@ class Clock:
 
     @contextlib.contextmanager
     def overtime(self) -> Iterator[None]:
-        """For work that a call should not go without."""
+        """A context with a later limit, for work that a call should not go without."""
         limit = self.limit
-        self.limit = max(self._last_moment, self.elapsed + _LEAST_OVERTIME)
+        self.limit = max(self._end_of_overtime, self.elapsed + _LEAST_OVERTIME)
         try:
             yield
         finally:

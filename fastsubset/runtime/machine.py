@@ -1,4 +1,8 @@
-"""The memory and the cores that this process may use: the machine's, or its container's."""
+"""The memory and the cores that this process may use: the machine's, or its container's.
+
+Linux limits a container through control groups. Their versions 1 and 2 keep the limits in files of
+different names, and both sets of names are read.
+"""
 
 import ctypes
 import functools
@@ -8,15 +12,21 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+VARIABLE = "FASTSUBSET_MEMORY_GB"
+
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
-_UNKNOWN_MEMORY = 16e9
-VARIABLE = "FASTSUBSET_MEMORY_GB"
+_MEMORY_FILES = "memory.max", "memory.limit_in_bytes"
+_CPU_FILES = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"  # a quota, and then its period
+
+_GIGABYTE = 1e9
+_UNKNOWN_MEMORY = 16 * _GIGABYTE  # assumed where the system does not say
 _NEGLIGIBLE = 1e5  # bytes, for which looking up the limit would cost more than the call
-_SHARE = 0.5  # the rest is for the user's own data
+_MEMORY_FRACTION = 0.5  # the rest is for the user's own data
 
 
 def _text(file: Path) -> str:
+    """The text of a file, which is empty if the file cannot be read."""
     try:
         return file.read_text(errors="replace")
     except OSError:
@@ -30,21 +40,31 @@ def _cgroups(controller: str) -> Iterator[Path]:
     """
     for line in _text(_MEMBERSHIP).splitlines():
         _, controllers, place = line.split(":", 2)
-        if not controllers or controller in controllers.split(","):  # version 2 lists none
-            top, group = _CGROUPS / (controllers and controller), PurePosixPath(place.lstrip("/"))
-            yield from (top / folder for folder in (group, *group.parents))
+        if controllers == "":  # version 2 has one tree for all controllers
+            top = _CGROUPS
+        elif controller in controllers.split(","):
+            top = _CGROUPS / controller
+        else:
+            continue
+        group = PurePosixPath(place.lstrip("/"))
+        for folder in (group, *group.parents):
+            yield top / folder
 
 
-def _limits(folder: Path, *names: str) -> list[int]:
+def _limits(folder: Path, files: tuple[str, ...]) -> list[int]:
     """The numbers in some files. "max" and -1, which stand for no limit, are left out."""
-    return [int(word) for name in names for word in _text(folder / name).split() if word.isdigit()]
+    words = [word for file in files for word in _text(folder / file).split()]
+    return [int(word) for word in words if word.isdigit()]
 
 
 def _physical_memory() -> float:
+    """The machine's memory, in bytes."""
     if sys.platform == "win32":
-        # MEMORYSTATUSEX: its size and the load in 32 bits each, then the total, then six more.
-        status = (ctypes.c_uint64 * 8)(64)
-        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _UNKNOWN_MEMORY
+        # MEMORYSTATUSEX: its own size and the load in 32 bits each, then the total, then six more.
+        status = (ctypes.c_uint64 * 8)()
+        status[0] = ctypes.sizeof(status)
+        succeeded = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        return status[1] if succeeded else _UNKNOWN_MEMORY
     try:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):
@@ -53,47 +73,68 @@ def _physical_memory() -> float:
 
 @functools.cache
 def usable_memory() -> float:
-    """In bytes."""
-    files = "memory.max", "memory.limit_in_bytes"
-    limits = [limit for folder in _cgroups("memory") for limit in _limits(folder, *files)]
-    return min([_physical_memory(), *limits])
+    """The bytes of memory that the machine has and the control groups allow."""
+    limits = [_physical_memory()]
+    for folder in _cgroups("memory"):
+        limits += _limits(folder, _MEMORY_FILES)
+    return min(limits)
 
 
 @functools.cache
 def _cpu_quotas() -> list[int]:
-    """In cores, rounded up."""
-    files = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
-    pairs = (_limits(folder, *files) for folder in _cgroups("cpu"))
-    return [math.ceil(pair[0] / pair[1]) for pair in pairs if len(pair) == 2]
+    """The cores that each control group with a quota allows, rounded up."""
+    cores = []
+    for folder in _cgroups("cpu"):
+        numbers = _limits(folder, _CPU_FILES)
+        if len(numbers) == 2:
+            quota, period = numbers
+            cores.append(math.ceil(quota / period))
+    return cores
+
+
+def _assigned_cores() -> int:
+    """The number of cores that the system may run this process on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def usable_cores() -> int:
-    """joblib gives each of its worker processes a share, through ``NUMBA_NUM_THREADS``.
+    """The number of threads that this process should run at most.
 
+    joblib divides the cores among its worker processes through ``NUMBA_NUM_THREADS``.
     ``OMP_NUM_THREADS`` is not read: it is often set to 1 for the sake of BLAS alone.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    share = os.environ.get("NUMBA_NUM_THREADS", "")
-    return max(min([cores or 1, *_cpu_quotas(), *([int(share)] if share.isdecimal() else [])]), 1)
+    limits = [_assigned_cores(), *_cpu_quotas()]
+    setting = os.environ.get("NUMBA_NUM_THREADS", "")
+    if setting.isdecimal():
+        limits.append(int(setting))
+    return max(min(limits), 1)
 
 
 def memory_limit() -> float:
-    """In bytes: half of the usable memory, unless the environment says otherwise."""
-    if VARIABLE in os.environ:
-        try:
-            return float(os.environ[VARIABLE]) * 1e9
-        except ValueError:
-            raise ValueError(f"{VARIABLE} must be a number: {os.environ[VARIABLE]!r}") from None
-    return _SHARE * usable_memory()
+    """The bytes that a call may use: half of the usable memory, unless `VARIABLE` is set."""
+    setting = os.environ.get(VARIABLE)
+    if setting is None:
+        return _MEMORY_FRACTION * usable_memory()
+    try:
+        return float(setting) * _GIGABYTE
+    except ValueError:
+        raise ValueError(f"{VARIABLE} must be a number: {setting!r}") from None
 
 
 def _gigabytes(size: float) -> str:
-    return f"{size / 1e9:,.0f}" if size >= 1e11 else f"{size / 1e9:.3g}"
+    """Write a number of bytes in gigabytes: to three digits, or else to the nearest whole one."""
+    gigabytes = size / _GIGABYTE
+    return f"{gigabytes:,.0f}" if gigabytes >= 100 else f"{gigabytes:.3g}"
 
 
 def require_memory(size: float, task: str, advice: str) -> None:
     """Refuse a task that needs ``size`` bytes if that is past the limit."""
-    if size > _NEGLIGIBLE and size > (limit := memory_limit()):
+    if size <= _NEGLIGIBLE:
+        return
+    limit = memory_limit()
+    if size > limit:
         raise ValueError(
             f"{task} needs about {_gigabytes(size)} GB of working memory, and the limit is "
             f"{_gigabytes(limit)} GB. {advice}, or raise the limit by setting {VARIABLE}."

@@ -1,4 +1,4 @@
-"""The ways in which a call can end."""
+"""The ways in which a call can end: its status, its warnings and its errors."""
 
 import inspect
 import warnings
@@ -10,7 +10,7 @@ from .clock import OutOfTime
 
 
 class Status(StrEnum):
-    """Equal to its lower-case name. Only `OPTIMAL` is a proof."""
+    """How a call ended. Each member equals its lower-case name, and only `OPTIMAL` is a proof."""
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
@@ -49,10 +49,12 @@ Answer = TypeVar("Answer")
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's own line."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("fastsubset."):
-        frame, level = frame.f_back, level + 1
+    """Warn at the user's own line, which is the nearest caller outside this package."""
+    caller = inspect.currentframe()
+    level = 1
+    while caller is not None and caller.f_globals.get("__name__", "").startswith("fastsubset."):
+        caller = caller.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -61,7 +63,7 @@ class Ending:
 
     def __init__(self) -> None:
         self.status = Status.FEASIBLE  # of an answer that is not proven
-        self._interrupted = False
+        self._interrupted = False  # by Ctrl-C; a callback that stops a search does not set it
 
     def __enter__(self) -> "Ending":
         return self
@@ -70,19 +72,28 @@ class Ending:
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> bool:
         if isinstance(error, KeyboardInterrupt):
-            self.status, self._interrupted = Status.INTERRUPTED, True
-        elif isinstance(error, OutOfTime):
+            self._interrupted = True
+            self.status = Status.INTERRUPTED
+            return True
+        if isinstance(error, OutOfTime):
             self.status = Status.TIME_LIMIT
-        return isinstance(error, KeyboardInterrupt | OutOfTime)
+            return True
+        return False
 
     def deliver(self, answer: Answer, unproven: str, gap: float, advice: str = "") -> Answer:
-        """Return the answer, with a warning if a limit left something unproven; or raise it."""
+        """Return the answer, or after Ctrl-C raise it inside `Interrupted`.
+
+        ``unproven`` names what has not been proven, if anything. Where a limit is to blame for
+        that, the user gets a warning which ends with ``advice``.
+        """
         if self._interrupted:
             raise Interrupted(answer)
         if unproven and self.status in (Status.TIME_LIMIT, Status.NODE_LIMIT):
+            if not advice:
+                advice = f"Raise {self.status}, or set it to None."
             warn(
                 f"Stopped at {self.status} before {unproven} was proven; the gap is {gap:.3%}. "
-                + (advice or f"Raise {self.status}, or set it to None."),
+                f"{advice}",
                 NotProvenWarning,
             )
         return answer

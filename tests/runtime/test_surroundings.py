@@ -35,13 +35,16 @@ def test_tqdm_disable_leaves_out_the_bar(capfd):
 
 
 def is_running(clock):
+    """Whether a clock moves within a thousand readings."""
     before = clock.elapsed
     return any(clock.elapsed > before for _ in range(1000))
 
 
 @contextmanager
 def in_another_thread(context, first=lambda: None):
-    entered, leave = threading.Event(), threading.Event()
+    """Keep another thread inside ``context``, which it enters after calling ``first``."""
+    entered = threading.Event()
+    leave = threading.Event()
 
     def stay():
         first()
@@ -67,7 +70,8 @@ def test_the_users_own_compilation_does_not_stop_a_time_limit():
 
 
 def test_the_clock_stops_while_its_kernel_is_compiled():
-    clock, running = Clock(), []
+    clock = Clock()
+    running = []
 
     @jit.kernel
     def double(x):
@@ -96,7 +100,7 @@ def container(tmp_path, monkeypatch):
     def make(membership, files):
         for name, text in {"membership": membership, **files}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(text and f"{text}\n")
+            (tmp_path / name).write_text(f"{text}\n" if text else "")
 
     sizes = {"SC_PHYS_PAGES": 64e6, "SC_PAGE_SIZE": 1000}
     monkeypatch.setattr(os, "sysconf", sizes.get, raising=False)
@@ -116,8 +120,13 @@ VERSION_1 = "4:memory:/docker/a\n2:cpu,cpuacct:/docker/a\n1:name=systemd:/\n0::/
 
 
 def version_1(memory, quota):
-    files = "memory/memory.limit_in_bytes", "cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"
-    return VERSION_1, dict(zip(files, (memory, quota, 100000), strict=True))
+    """The membership and the files of a container under version 1 of the control groups."""
+    files = {
+        "memory/memory.limit_in_bytes": memory,
+        "cpu/cpu.cfs_quota_us": quota,
+        "cpu/cpu.cfs_period_us": 100000,
+    }
+    return VERSION_1, files
 
 
 @pytest.mark.parametrize(
@@ -153,7 +162,7 @@ def test_the_memory_of_windows_is_read(monkeypatch):
     assert memory_limit() == 3e9
 
 
-def test_a_joblib_worker_keeps_to_its_share():
+def test_a_joblib_worker_keeps_to_its_cores():
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         threads = joblib.Parallel(2)(joblib.delayed(Options)(n_jobs=n) for n in (None, -1, 3))
     assert [options.n_jobs for options in threads] == [1, 1, 3]
@@ -192,9 +201,8 @@ def test_seed_none_follows_the_global_state():
     first, second = Options(seed=None).seed, Options(seed=None).seed
     assert first != second and first == Options(seed=np.random.RandomState(1)).seed
     gram = X.T @ X, X.T @ y, y @ y
-    assert (
-        len(fastsubset.solve_gram(*gram, 3, method="gaussian", seed=None, n_jobs=-2).support) == 3
-    )
+    sampled = fastsubset.solve_gram(*gram, 3, method="gaussian", seed=None, n_jobs=-2)
+    assert len(sampled.support) == 3
     assert fastsubset.sparse_eigenvalue(gram[0], 3, method="bernoulli", seed=None).value > 0
 
 
