@@ -1,125 +1,87 @@
-"""Save a search to a file and resume it. docs/checkpoints.md describes the format."""
+"""Save a search to a file and resume it. docs/checkpoints.md describes the format.
+
+The file has three lines: its kind and version, a SHA-256 of the third, and JSON. That holds the
+call's `fingerprint` and a `snapshot` of the frontier.
+"""
 
 import contextlib
 import hashlib
 import json
 import os
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..problem.problem import Problem
 from ..runtime.status import CheckpointError, warn
+from . import snapshot
 from .frontier import Frontier
-from .subtree import FREE, IN, OUT, Subtree
 
 MAGIC = b"fastsubset checkpoint "
 VERSION = 1
 INTERVAL = 2.0
-"""Seconds between saves; more where saving would otherwise take over `_TIME_SHARE` of the time."""
-_TIME_SHARE = 0.02
-_LETTERS = {FREE: b".", IN: b"1", OUT: b"0"}
+"""Seconds between saves; more where saving would take over `_TIME_FRACTION` of the time."""
+_TIME_FRACTION = 0.02
+_LONGEST_HEADER_LINE = 100  # bytes, so that a large file of another kind is not read to its end
+
+
+def _digest(body: bytes) -> bytes:
+    return hashlib.sha256(body).hexdigest().encode()
 
 
 class Checkpoint:
-    """``call`` identifies the problem."""
+    """The file of one search. ``call`` holds what must match for the file to be resumed."""
 
     def __init__(self, path: Any, call: dict[str, Any], problem: Problem) -> None:
-        self._path, self._call, self._problem = Path(path).resolve(), call, problem
-        self._groups, self._user_groups = problem.groups, problem.constraints.count
-        self._due, self._failing = 0.0, False
+        self._path = Path(path).resolve()
+        self._call = call
+        self._problem = problem
+        self._next_save = 0.0  # by `time.monotonic`
+        self._last_save_failed = False
+
+    @property
+    def _name(self) -> str:
+        return f"checkpoint {str(self._path)!r}"
 
     def _refusal(self, reason: str) -> CheckpointError:
         return CheckpointError(
-            f"checkpoint {str(self._path)!r} {reason}. The file is left as it is; "
-            "pass another path to start afresh."
+            f"{self._name} {reason}. The file is left as it is; pass another path to start afresh."
         )
 
     def _read(self) -> dict[str, Any]:
+        """Return the file's content, if it is a whole checkpoint that this release can read."""
+        if not self._path.is_file():
+            raise self._refusal("is not a regular file")
         with self._path.open("rb") as file:
-            first = file.readline(100)
-            if not first.startswith(MAGIC):
+            first_line = file.readline(_LONGEST_HEADER_LINE)
+            if not first_line.startswith(MAGIC):
                 raise self._refusal("is not a fastsubset checkpoint")
-            version, checksum = first[len(MAGIC) :].strip(), file.readline(100).strip()
+            digest = file.readline(_LONGEST_HEADER_LINE).strip()
             body = file.read().strip()
+
+        version = first_line.removeprefix(MAGIC).strip()
         if version.isdigit() and int(version) > VERSION:
             raise self._refusal(f"has format version {int(version)}, which needs a newer release")
-        if version != b"1" or checksum != hashlib.sha256(body).hexdigest().encode():
+        if version != b"1" or digest != _digest(body):
             raise self._refusal("is damaged: its checksum does not match")
         content: dict[str, Any] = json.loads(body)
-        saved = content["call"]
-        differing = [name for name in self._call | saved if saved.get(name) != self._call.get(name)]
-        if differing:
-            raise self._refusal(
-                f"is for other data or options: it differs in {', '.join(differing)}"
-            )
         return content
 
-    def _decode(self, listed: list[dict[str, Any]], k: int) -> Iterator[Subtree]:
-        for saved in listed:
-            letters = np.frombuffer(saved["groups"].encode(), "S1")
-            state = np.zeros(len(self._groups), np.int8)
-            for decision, letter in _LETTERS.items():
-                state[letters[self._groups] == letter] = decision
-            size, high = int(np.count_nonzero(state == IN)), min(saved["high"], k)
-            # A group that this search has no use for adds nothing to a model.
-            if size == np.count_nonzero(letters == _LETTERS[IN]) and size <= high:
-                yield Subtree(state, size, saved["low"], high, saved["bound"])
-
-    def _restore(self, content: dict[str, Any], frontier: Frontier) -> None:
-        for model in content["models"]:
-            frontier.incumbents.offer(np.flatnonzero(np.isin(self._groups, model)))
-        frontier.nodes, k = content["nodes"], frontier.goal.k
-        if self._is_sound(content):
-            frontier.proof = frontier.backlog(
-                self._decode(content["subtrees"], k), frontier.proof.gap
-            )
-            if probe := content.get("probe"):
-                frontier.probe = frontier.backlog(self._decode(probe["subtrees"], k), probe["gap"])
-                frontier.floors, frontier.probe.work = (
-                    np.array(probe["floors"][: k + 1]),
-                    probe["work"],
-                )
-                frontier.last_probe = tuple(probe["last"])
-
-    def _is_sound(self, content: dict[str, Any]) -> bool:
-        """Whether what the file has ruled out may be believed. If not, only its models are used."""
-        if "searched" in content:
-            return bool(content["searched"] == self._groups.tolist())
-        return not self._problem.is_delicate()
+    def _require_same_call(self, saved: dict[str, Any]) -> None:
+        differing = [key for key in self._call | saved if saved.get(key) != self._call.get(key)]
+        if differing:
+            keys = ", ".join(differing)
+            raise self._refusal(f"is for other data or options: it differs in {keys}")
 
     def _encode(self, frontier: Frontier) -> bytes:
-        letters = np.array([_LETTERS[decision] for decision in range(3)])
-
-        def encode(subtree: Subtree) -> dict[str, Any]:
-            groups = np.full(self._user_groups, _LETTERS[FREE])
-            groups[self._groups] = letters[subtree.state]
-            fields = {"low": subtree.low, "high": subtree.high, "bound": subtree.bound}
-            return {"groups": groups.tobytes().decode(), **fields}
-
-        content = {
-            "call": self._call,
-            "nodes": frontier.nodes,
-            "searched": self._groups.tolist(),
-            "models": [self._groups[list(m)].tolist() for m in frontier.incumbents.models()],
-            "subtrees": [encode(subtree) for subtree in frontier.remaining],
-            "probe": {
-                "floors": frontier.floors.tolist(),
-                "gap": frontier.probe.gap,
-                "subtrees": [encode(subtree) for subtree in frontier.probe.subtrees],
-                "work": frontier.probe.work,
-                "last": frontier.last_probe,
-            },
-        }
+        content = {"call": self._call, **snapshot.take(frontier, self._problem)}
         body = json.dumps(content).encode()
-        return b"%b%d\n%b\n%b\n" % (MAGIC, VERSION, hashlib.sha256(body).hexdigest().encode(), body)
+        return b"%b%d\n%b\n%b\n" % (MAGIC, VERSION, _digest(body), body)
 
     def _write(self, frontier: Frontier) -> None:
-        """The old file stays whole until the new one is on the disk."""
-        began, draft = time.monotonic(), self._path.with_name(f".{self._path.name}.draft")
+        """Replace the file. The old one stays whole until the new one is on the disk."""
+        began = time.monotonic()
+        draft = self._path.with_name(f".{self._path.name}.draft")
         try:
             with draft.open("wb") as file:
                 file.write(self._encode(frontier))
@@ -127,7 +89,8 @@ class Checkpoint:
                 os.fsync(file.fileno())
             os.replace(draft, self._path)
         finally:
-            self._due = began + max(INTERVAL, (time.monotonic() - began) / _TIME_SHARE)
+            seconds = time.monotonic() - began
+            self._next_save = began + max(INTERVAL, seconds / _TIME_FRACTION)
             with contextlib.suppress(OSError):
                 draft.unlink()
 
@@ -135,31 +98,34 @@ class Checkpoint:
         """Resume from the file if it exists, and make sure that it can be written."""
         try:
             if self._path.exists():
-                if not self._path.is_file():
-                    raise self._refusal("is not a regular file")
-                self._restore(self._read(), frontier)
-            if frontier.proof or not self._path.exists():
-                self._write(frontier)
-        except CheckpointError:
+                content = self._read()
+                self._require_same_call(content["call"])
+                snapshot.restore(content, frontier, self._problem)
+                if not frontier.proof:
+                    return  # the search has ended, so the file need not be writable
+            self._write(frontier)
+        except CheckpointError:  # which is an OSError too
             raise
         except OSError as error:
             raise CheckpointError(
-                f"checkpoint {str(self._path)!r} cannot be read or written: {error.strerror}"
+                f"{self._name} cannot be read or written: {error.strerror}"
             ) from error
 
     def save(self, frontier: Frontier) -> None:
+        """Write the file now. A failure only warns, and only the first of several in a row."""
         try:
             self._write(frontier)
-            self._failing = False
+            self._last_save_failed = False
         except OSError as error:
-            if not self._failing:
+            if not self._last_save_failed:
                 warn(
-                    f"checkpoint {str(self._path)!r} could not be saved ({error}). The search "
-                    "goes on, and the file keeps its last good state.",
+                    f"{self._name} could not be saved ({error}). The search goes on, "
+                    "and the file keeps its last good state.",
                     RuntimeWarning,
                 )
-            self._failing = True
+            self._last_save_failed = True
 
     def save_if_due(self, frontier: Frontier) -> None:
-        if time.monotonic() >= self._due:
+        """Write the file if it has not been written for a while."""
+        if time.monotonic() >= self._next_save:
             self.save(frontier)

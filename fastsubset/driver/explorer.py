@@ -1,4 +1,7 @@
-"""All that the driver asks of a search, and one task: subtrees in, subtrees and models out."""
+"""All that the driver asks of a search, and one task: subtrees in, subtrees and models out.
+
+Work is counted, in units of about a nanosecond. An explorer reports it with each step.
+"""
 
 import contextlib
 from abc import ABC, abstractmethod
@@ -12,56 +15,63 @@ from .incumbents import Incumbents
 from .pool import Pool
 from .subtree import Subtree, Worklist
 
-STEP_WORK = 5e4  # that of the Python around one step
+STEP_WORK = 5e4  # the work of the Python around one step
 # A task that leaves no more subtrees than this is in a flat part of the tree: many small children.
-_SCARCE = 3
-# Counted work ends a task, so that runs repeat. On a slow machine the clock does, after these
-# seconds and so many more for each unit of work.
-_GRACE = 0.1
-_SLOWEST = 4e-9
+_FEW_SUBTREES = 3
+# Counted work ends a task, so that runs repeat. On a slow machine the clock ends it instead: after
+# the grace, and so many seconds more for each unit of its budget.
+_GRACE_SECONDS = 0.1
+_MOST_SECONDS_PER_WORK = 4e-9
 
 
 class Allowance(NamedTuple):
+    """How much one step may do, and what it calls so that a limit can end it."""
+
     work: float
     nodes: int
     pause: Pause
 
 
 class Step(NamedTuple):
+    """What one step has left to search, and what it took."""
+
     remaining: Worklist
     nodes: int = 0
     work: float = 0.0
 
 
 class HeuristicTurn(NamedTuple):
-    """A turn for the heuristic."""
+    """A request that the heuristic look for better models of these sizes."""
 
     sizes: Sequence[int]
     number: int  # unique in a search, so that each thread can draw a seed of its own
 
 
 class Effort(NamedTuple):
+    """What a turn of the heuristic took."""
+
     work: float
     repeats: int = 0  # how often a fresh start led back to the best model
 
 
 def plain_seed(seed: Any) -> int:
+    """An integer seed as it is, or one that is drawn from a generator."""
     return seed if isinstance(seed, int) else int(seed.integers(2**32))
 
 
 class Explorer(ABC):
-    """Any number of threads may use one, and a cluster gets it by pickling."""
+    """A way to search subtrees. Any number of threads may use one, and a cluster pickles it."""
 
     counts_every_node = False
     """Whether a subtree that its parent's bound already rules out counts as a node."""
     forecast_error = 1e4
-    """The largest factor by which a forecast of its tree has been seen to be too high, and more."""
+    """A factor above the largest by which a forecast of its tree has been seen to be too high."""
     least_turn = 0.0
     """The work that the heuristic must be owed before it gets a turn, if it has no short ones."""
 
     @abstractmethod
     def incumbents(self, pool: Pool) -> Incumbents:
-        """The pool, with the means to fit this explorer's models."""
+        """Join a pool to the means of fitting this explorer's models."""
 
     @abstractmethod
     def step(self, worklist: Worklist, incumbents: Incumbents, allowance: Allowance) -> Step:
@@ -72,11 +82,11 @@ class Explorer(ABC):
         return worklist
 
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
-        """Like `step`, but it leaves the children unsearched, the largest last."""
+        """Search a subtree's top node, and leave its children unsearched, the largest last."""
         return self.step(Worklist([subtree]), incumbents, allowance._replace(nodes=1))
 
     def guess(self, subtree: Subtree, pool: Pool) -> float | None:
-        """A subtree's size in any unit, if that can be told better than from its place."""
+        """Guess a subtree's size in any unit; `None` if its place among siblings tells as much."""
         return None
 
     @abstractmethod
@@ -86,45 +96,75 @@ class Explorer(ABC):
 
 @dataclass
 class Task:
+    """Subtrees to search, or else a turn for the heuristic, with a budget of work."""
+
     worklist: Worklist
     pool: Pool
     budget: float
     node_limit: int
-    wanted: int = 0  # how many subtrees it should leave, since there are too few to go round
+    wanted: int = 0  # how many subtrees it should leave, if there are too few to go round
     turn: HeuristicTurn | None = None  # in a task that has no subtrees
 
 
 @dataclass(eq=False)
 class Report:
+    """What a task has left to search, has found and has taken."""
+
     remaining: Worklist
     models: Sequence[tuple[int, ...]] = ()  # those that the task added to its pool
     nodes: int = 0
     work: float = 0.0
-    repeats: int = 0
+    repeats: int = 0  # as in `Effort`
+
+
+def _best_score(pool: Pool) -> float:
+    """The score at the top of the list for the largest size."""
+    return pool.entries[-1, 0]["score"]
+
+
+def _search(
+    explorer: Explorer, task: Task, incumbents: Incumbents, pause: Pause, report: Report
+) -> None:
+    """Take steps until the task should end. The report is true whenever `OutOfTime` may come."""
+    deadline = running_time() + _GRACE_SECONDS + _MOST_SECONDS_PER_WORK * task.budget
+    while report.remaining.subtrees:
+        if report.work >= task.budget or report.nodes >= task.node_limit:
+            return
+        last = report.remaining.subtrees[-1]
+        if last.bound >= incumbents.cutoff(last.smallest, last.high):
+            report.remaining = report.remaining.with_last([])
+            if explorer.counts_every_node:
+                report.nodes += 1
+            continue
+
+        allowance = Allowance(
+            work=min(task.budget - report.work, 2 * SLICE),
+            nodes=task.node_limit - report.nodes,
+            pause=pause,
+        )
+        step = explorer.step(report.remaining, incumbents, allowance)
+        report.remaining = step.remaining
+        report.nodes += step.nodes
+        report.work = report.work + step.work + STEP_WORK
+        pause()
+
+        if _best_score(incumbents.pool) < _best_score(task.pool):
+            return  # so that every other task hears of the better model
+        if running_time() > deadline:
+            return
 
 
 def run_task(explorer: Explorer, task: Task, pause: Pause) -> Report:
+    """Carry out a task on a copy of its pool. At the time limit, report what has been done."""
     incumbents = explorer.incumbents(task.pool.for_task())
-    worklist, nodes, work, repeats = task.worklist, 0, 0.0, 0
-    deadline = running_time() + _GRACE + _SLOWEST * task.budget
+    report = Report(remaining=task.worklist)
     with contextlib.suppress(OutOfTime):
-        if task.turn:
-            work, repeats = explorer.improve(
-                incumbents, task.turn, Allowance(task.budget, 0, pause)
-            )
-        while worklist.subtrees and work < task.budget and nodes < task.node_limit:
-            last = worklist.subtrees[-1]
-            if last.bound >= incumbents.cutoff(last.smallest, last.high):
-                worklist, nodes = worklist.with_last([]), nodes + explorer.counts_every_node
-                continue
-            budget = min(task.budget - work, 2 * SLICE)
-            allowance = Allowance(budget, task.node_limit - nodes, pause)
-            step = explorer.step(worklist, incumbents, allowance)
-            worklist, nodes, work = step.remaining, nodes + step.nodes, work + step.work + STEP_WORK
-            pause()
-            found = incumbents.pool.entries[-1, 0]["score"] < task.pool.entries[-1, 0]["score"]
-            if found or running_time() > deadline:  # a better model is news for every task
-                break
-    if task.wanted and 0 < len(worklist.subtrees) <= _SCARCE:
-        worklist = explorer.spread(worklist, task.wanted)
-    return Report(worklist, incumbents.models(since=task.pool), nodes, work, repeats)
+        if task.turn is None:
+            _search(explorer, task, incumbents, pause, report)
+        else:
+            allowance = Allowance(work=task.budget, nodes=0, pause=pause)
+            report.work, report.repeats = explorer.improve(incumbents, task.turn, allowance)
+    if task.wanted > 0 and 0 < len(report.remaining.subtrees) <= _FEW_SUBTREES:
+        report.remaining = explorer.spread(report.remaining, task.wanted)
+    report.models = incumbents.models(since=task.pool)
+    return report

@@ -1,61 +1,115 @@
-"""A checksum of an array's values that does not depend on its type, layout or chunks.
+"""What must be the same in two calls for one to resume the other's checkpoint.
 
-It is part of the checkpoint format, so it may never change.
+Every field of `Model` and of `Table` is listed here, with the key of the checkpoint that covers it
+or the reason why none has to. `identify` refuses to work while a field is missing from the lists.
+
+Checkpoints of every release must resume, so no key may change its name or its value. A key for a
+new option goes in `_optional_keys`: a call that does not use the option then leaves it out, as the
+releases before it did.
 """
 
-from typing import Any
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..containers.arrays import Matrix, dense, is_dask, row_blocks
-from ..containers.lazy import compute, delayed, row_chunks
 from ..inputs.table import Table
 from ..problem.problem import Problem
+from .checksum import checksum
 
 
-def _mix(x: np.ndarray) -> np.ndarray:
-    """The finaliser of SplitMix64."""
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))
+class NeedsNoKey(NamedTuple):
+    """Marks a field that cannot change the search unless some key changes too."""
+
+    reason: str
 
 
-def _sum_rows(array: Matrix, first_row: int) -> int:
-    total, width = 0, array.shape[1] if array.ndim > 1 else 1
-    for rows in row_blocks(array.shape, size=1 << 15):
-        values = (dense(array[rows]).astype(np.float64) + 0.0).ravel().view(np.uint64)
-        first = np.uint64((first_row + rows.start) * width + 1)
-        places = np.arange(len(values), dtype=np.uint64) + first
-        total += int(_mix(values ^ _mix(places)).sum(dtype=np.uint64))
-    return total
+MODEL_KEYS: dict[str, str | NeedsNoKey] = {
+    "fit_intercept": "fit_intercept",
+    "ridge": "ridge",
+    "sample_weight": "sample_weight",
+    "include": "include",
+    "exclude": "exclude",
+    "groups": "groups",
+    "nonnegative": "nonnegative",
+    "missing": NeedsNoKey("it only drops rows, which shows in X and y"),
+    "weight_type": "weight_type",
+    "requires": "rules",
+    "at_most": "rules",
+    "max_correlation": "rules",
+    "coef_bounds": "coef_bounds",
+    "coef_sum": "coef_sum",
+    "family": "family",
+    "offset": "offset",
+    "exposure": "offset",
+}
+
+TABLE_KEYS: dict[str, str | NeedsNoKey] = {
+    "X": "X",
+    "y": "y",
+    "weights": "sample_weight",
+    "schema": NeedsNoKey("it holds names, and the way that it groups columns shows in groups"),
+    "kept": NeedsNoKey("X and y hold the rows that were kept"),
+    "offset": "offset",
+    "classes": NeedsNoKey("they only name the values of y"),
+    "trials": "trials",
+    "frequencies": NeedsNoKey("only the estimators set it, and they take no checkpoint"),
+}
 
 
-def fingerprint(array: Any) -> str:
-    if is_dask(array):
-        parts = compute([delayed(_sum_rows)(chunk, at.start) for chunk, at in row_chunks(array)])
-        return f"{sum(parts) % 2**64:016x}"
-    return f"{_sum_rows(array, 0) % 2**64:016x}"
+def _require_listed(record: Any, listed: Mapping[str, object], list_name: str) -> None:
+    """Refuse a dataclass with a field that nobody has yet decided about."""
+    unlisted = [field.name for field in dataclasses.fields(record) if field.name not in listed]
+    if unlisted:
+        raise NotImplementedError(
+            f"A checkpoint cannot tell whether {', '.join(unlisted)} of {type(record).__name__} "
+            f"has changed. Give each a key in {__name__}, and list it in {list_name} there."
+        )
+
+
+def _checksum_if_given(array: Any) -> str | None:
+    return None if array is None else checksum(array)
+
+
+def _optional_keys(data: Table, problem: Problem) -> dict[str, Any]:
+    """The keys of those options that the call uses, among the ones that may be left out."""
+    model = problem.model
+    constraints = problem.constraints
+    keys: dict[str, Any] = {}
+    if model.weight_type != "auto":
+        keys["weight_type"] = model.weight_type
+    if model.family != "gaussian":
+        keys["family"] = model.family
+    if data.offset is not None:
+        keys["offset"] = checksum(data.offset)
+    if data.trials is not None:
+        keys["trials"] = checksum(data.trials)
+    if model.coef_bounds is not None and constraints.limits:
+        keys["coef_bounds"] = checksum(np.array([constraints.limits.low, constraints.limits.high]))
+    if model.coef_sum is not None:
+        keys["coef_sum"] = model.coef_sum
+    if constraints.rules:
+        keys["rules"] = checksum(problem.data.rules)
+    return keys
 
 
 def identify(data: Table, problem: Problem) -> dict[str, Any]:
-    """What must be the same for a checkpoint to apply."""
-    model, constraints = problem.model, problem.constraints
-    arrays = {"X": data.X, "y": data.y, "sample_weight": data.weights}
-    arrays["groups"] = constraints.group_of
-    found: dict[str, Any] = {
-        name: None if array is None else fingerprint(array) for name, array in arrays.items()
+    """Describe the data and the model's options, as a checkpoint saves and compares them."""
+    model = problem.model
+    constraints = problem.constraints
+    _require_listed(model, MODEL_KEYS, "MODEL_KEYS")
+    _require_listed(data, TABLE_KEYS, "TABLE_KEYS")
+    return {
+        "shape": list(data.X.shape),
+        "X": checksum(data.X),
+        "y": checksum(data.y),
+        "sample_weight": _checksum_if_given(data.weights),
+        "groups": checksum(constraints.group_of),
+        "fit_intercept": model.fit_intercept,
+        "ridge": model.ridge,
+        "nonnegative": model.nonnegative,
+        **_optional_keys(data, problem),
+        "include": constraints.included,
+        "exclude": constraints.excluded,
     }
-    found |= {name: vars(model)[name] for name in ("fit_intercept", "ridge", "nonnegative")}
-    found |= {"weight_type": model.weight_type} if model.weight_type != "auto" else {}
-    found |= {"family": model.family} if model.family != "gaussian" else {}
-    found |= {"offset": fingerprint(data.offset)} if data.offset is not None else {}
-    if data.trials is not None:
-        found["trials"] = fingerprint(data.trials)
-    if model.coef_bounds is not None and (limits := constraints.limits):
-        found["coef_bounds"] = fingerprint(np.array([limits.low, limits.high]))
-    if model.coef_sum is not None:
-        found["coef_sum"] = model.coef_sum
-    if constraints.rules:
-        found["rules"] = fingerprint(problem.data.rules)
-    lists = {"include": constraints.included, "exclude": constraints.excluded}
-    return {"shape": list(data.X.shape), **found, **lists}

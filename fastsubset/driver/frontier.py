@@ -1,11 +1,15 @@
 """The state of a search: the best models, and every subtree that might hold a better one.
 
-Only the calling thread changes it, and each change adds before it removes. So wherever Ctrl-C
-strikes, nothing has been lost and the bounds are true.
+No open model scores less than its subtree's bound allows, nor less than the floor of its size. The
+least such score, turned back into an objective, is the lower bound that the user gets.
+
+Only the calling thread changes a frontier, and each change adds before it removes. So wherever
+Ctrl-C strikes, nothing has been lost and the bounds are true.
 """
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,102 +20,147 @@ from .incumbents import Goal, Incumbent, Incumbents
 from .subtree import Subtree
 
 
+class LastProbe(NamedTuple):
+    """What the next probe needs to know of the one before the present one. Both start at 0."""
+
+    step: float  # by how much the present probe's gap is below the gap that was proven before
+    work: float  # what the probe before it took
+
+
+_NO_PROBE_YET = LastProbe(step=0.0, work=0.0)
+
+
+def _roots(groups: int, goal: Goal) -> list[Subtree]:
+    """The subtrees that hold every model of the goal."""
+    if goal.k == 0:
+        return []
+    whole = Subtree(
+        state=np.zeros(groups, np.int8),
+        size=0,
+        low=len(goal.least),
+        high=goal.k,
+        bound=PERFECT,
+    )
+    return first_bands(whole) if goal.every_size else [whole]
+
+
+def _sizes(subtree: Subtree) -> slice:
+    """The sizes of a subtree's models, as an index into an array over all sizes."""
+    return slice(subtree.smallest, subtree.high + 1)
+
+
 class Frontier:
+    """The incumbents of a search over this many ``groups``, and what is left to search."""
+
     def __init__(self, incumbents: Incumbents, groups: int, goal: Goal) -> None:
-        self.incumbents, self.goal = incumbents, goal
+        self.incumbents = incumbents
+        self.goal = goal
         incumbents.offer(goal.least)
-        whole = Subtree(np.zeros(groups, np.int8), 0, len(goal.least), goal.k, PERFECT)
-        self._roots = (first_bands(whole) if goal.every_size else [whole]) if goal.k else []
+        self._roots = _roots(groups, goal)
         self.proof = self.backlog(self._roots, incumbents.pool.gap)
+        """The pass that proves the answer to the user's tolerance."""
         self.probe = self.backlog([], 1.0)
         """A second pass over the same subtrees with a wider gap, to prove at least that."""
-        self.last_probe = 0.0, 0.0  # by how much its gap is below the last one, and that one's work
+        self.last_probe = _NO_PROBE_YET
         self.floors = np.zeros(goal.k + 1)
-        """For each size, a score that no model of it which is still open can beat."""
+        """For each size, a score that no open model of that size can beat."""
         self.nodes = 0
 
     def backlog(self, subtrees: Iterable[Subtree], gap: float) -> Backlog:
+        """Make a pass over these subtrees."""
         return Backlog(subtrees, gap, banded=self.goal.every_size)
 
     @property
     def remaining(self) -> list[Subtree]:
+        """The subtrees that the proof has yet to close."""
         return self.proof.subtrees
 
     def open_sizes(self, backlog: Backlog) -> np.ndarray:
-        """A mask over the sizes."""
+        """A mask of the sizes at which a pass still has models to search."""
         mask = np.zeros(self.goal.k + 1, bool)
         for subtree in backlog.subtrees:
-            mask[subtree.smallest : subtree.high + 1] = True
+            mask[_sizes(subtree)] = True
         return mask
 
-    def bars(self, gap: float) -> Floats:
-        """For each size, the score that improves on its list by ``gap``."""
+    def cutoff_scores(self, gap: float) -> Floats:
+        """For each size, the score that improves on the last model of its list by ``gap``."""
         pool = self.incumbents.pool
         last = pool.entries[pool.lists[:, 0], -1]
         return last["objective"] * (1 - gap) * pool.scale[last["df"]] + pool.price[last["df"]]
 
     def raise_floor(self, size: int, bound: float) -> None:
         """Take note that no model of at most ``size`` groups has an objective below ``bound``."""
-        pool, sizes = self.incumbents.pool, np.arange(self.goal.k + 1)
-        self._raise(sizes <= size, bound * pool.least_scale[sizes] + pool.least_price[sizes])
+        pool = self.incumbents.pool
+        sizes = np.arange(self.goal.k + 1)
+        scores = bound * pool.least_scale[sizes] + pool.least_price[sizes]
+        self._raise_floors(sizes <= size, scores)
 
     def credit_probe(self) -> None:
-        """The sizes that the probe has finished with are within its gap."""
+        """Take note that the sizes which the probe has finished with are within its gap."""
         finished = self.open_sizes(self.proof) & ~self.open_sizes(self.probe)
-        self._raise(finished, self.bars(self.probe.gap))
+        self._raise_floors(finished, self.cutoff_scores(self.probe.gap))
 
-    def _raise(self, sizes: np.ndarray, scores: Floats) -> None:
-        self.floors = np.where(sizes, np.maximum(self.floors, scores), self.floors)
+    def _raise_floors(self, mask: np.ndarray, scores: Floats) -> None:
+        self.floors = np.where(mask, np.maximum(self.floors, scores), self.floors)
         self.drop_closed()
 
     def drop_closed(self) -> None:
-        """Forget the worklists in which the floors leave nothing to look for."""
+        """Forget the waiting worklists in which the floors leave nothing to look for."""
         if not self.floors.any():
             return
-        short = self.floors < self.bars(self.proof.gap)
+        unproven = self.floors < self.cutoff_scores(self.proof.gap)
         self.proof.waiting = [
             worklist
             for worklist in self.proof.waiting
-            if any(
-                short[subtree.smallest : subtree.high + 1].any() for subtree in worklist.subtrees
-            )
+            if any(unproven[_sizes(subtree)].any() for subtree in worklist.subtrees)
         ]
 
     def _least_score(self, low: int, high: int) -> float:
-        """Of any open model of these sizes."""
-        pool, least, floors = self.incumbents.pool, math.inf, self.floors[: high + 1].tolist()
+        """A lower bound on the score of every open model of ``low`` to ``high`` groups."""
+        pool = self.incumbents.pool
+        least = math.inf
         for groups, score in self.incumbents.doubts.items():
-            least = min(least, score) if len(groups) <= high else least
+            if len(groups) <= high:
+                least = min(least, score)
+
+        floors = self.floors[: high + 1].tolist()
         for subtree in self.remaining:
             smallest = max(subtree.smallest, low)
-            if floors[smallest : subtree.high + 1]:
-                own = subtree.bound * pool.least_scale[smallest] + pool.least_price[smallest]
-                least = min(least, max(own, min(floors[smallest : subtree.high + 1])))
+            its_floors = floors[smallest : subtree.high + 1]
+            if its_floors:  # or else it has no model of these sizes
+                by_bound = subtree.bound * pool.least_scale[smallest] + pool.least_price[smallest]
+                least = min(least, max(by_bound, min(its_floors)))
         return least
 
     def standing(self, size: int, count: int | None = None) -> list[tuple[Incumbent, float]]:
-        """The best models of at most this size, each with the share of its objective that is
-        proven: the share at which it would score the least that any model can."""
-        ranking = self.incumbents.ranking(size, count)
+        """The best models of at most this size, each with the proven fraction of its objective.
+
+        At that fraction of its objective, a model would score the least that any model can.
+        """
         pool = self.incumbents.pool
-        scale, price, gap = pool.scale, pool.price, pool.gap
-        least = self._least_score(len(ranking[0].groups) * self.goal.extends, size)
+        ranking = self.incumbents.ranking(size, count)
         best = ranking[0]
-        closed = best.objective * (1 - gap) * scale[best.df] + price[best.df]
+        # Where any model can grow for no loss, the sizes below the best one's cannot do better.
+        low = len(best.groups) if self.goal.extends else 0
+        least_open = self._least_score(low, size)
+        at_most = 1 - pool.gap  # since the search does not look for smaller improvements
+        least_closed = best.objective * at_most * pool.scale[best.df] + pool.price[best.df]
 
-        def share(model: Incumbent) -> float:
-            if model is best and least >= closed:
-                return 1 - gap
-            needed = (min(least, closed) - price[model.df]) / scale[model.df] / model.objective
-            return min(max(float(needed), 0.0), 1 - gap)
+        def proven_fraction(model: Incumbent) -> float:
+            if model is best and least_open >= least_closed:
+                return at_most
+            least = min(least_open, least_closed)
+            fraction = (least - pool.price[model.df]) / pool.scale[model.df] / model.objective
+            return min(max(float(fraction), 0.0), at_most)
 
-        return [(model, share(model)) for model in ranking]
+        return [(model, proven_fraction(model)) for model in ranking]
 
     def share_done(self) -> float:
-        """The share of all models that has been ruled out."""
+        """The fraction of all models that has been ruled out."""
         if not self._roots:
             return 1.0
-        sizes = [root.log_models() for root in self._roots]
-        total = sum(math.exp(size - max(sizes)) for size in sizes)
-        left = sum(math.exp(subtree.log_models() - max(sizes)) for subtree in self.remaining)
+        log_counts = [root.log_models() for root in self._roots]
+        log_unit = max(log_counts)  # counts are taken relative to this, or they would overflow
+        total = sum(math.exp(log_count - log_unit) for log_count in log_counts)
+        left = sum(math.exp(subtree.log_models() - log_unit) for subtree in self.remaining)
         return max(1 - left / total, 0.0)

@@ -1,4 +1,8 @@
-"""What a call is looking for, and the best that it has found."""
+"""What a call is looking for, and the best models that it has found.
+
+`Goal` says which lists of models are wanted, `empty_pool` makes room for them, and `Incumbents` is
+how Python fills and reads them. `pool` says how models are scored.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,10 +18,14 @@ from ..linalg.columns import Columns, most_columns
 from ..problem.redundancy import original_groups
 from .pool import ENTRY, Pool, loosest_cutoff
 
-# The search leaves this share of the tolerance unused, so that rounding cannot overstep it.
+# The search uses only this fraction of the tolerance, so that rounding cannot overstep it.
 _GAP_USED = 0.99
 _LEAST_GAP = 1e-13  # a smaller tolerance is itself rounding
-_VACANT = np.array([(math.inf, math.inf, 0, -1, 0, 0)], ENTRY)
+
+_EMPTY_PLACE = np.zeros(1, ENTRY)
+_EMPTY_PLACE["score"] = math.inf
+_EMPTY_PLACE["objective"] = math.inf
+_EMPTY_PLACE["size"] = -1
 
 
 @dataclass(frozen=True)
@@ -30,17 +38,20 @@ class Goal:
     every_size: bool = False
     extends: bool = False  # whether a model can always grow to the size of any other, for no loss
     scale: Floats | None = None
-    price: Floats | None = None  # a criterion, as `search.pool` scores by it
-    least: tuple[int, ...] = ()  # a model that meets the rules, with as few groups as can
+    price: Floats | None = None  # with `scale`, a criterion in the form that `pool` scores by
+    least: tuple[int, ...] = ()  # a model that meets the rules with as few groups as possible
 
     @property
     def sizes(self) -> range:
         """The sizes at which a best model is worth looking for."""
-        single = not self.every_size and self.scale is None
-        return range(self.k if single else len(self.least), self.k + 1)
+        if self.every_size or self.scale is not None:
+            return range(len(self.least), self.k + 1)
+        return range(self.k, self.k + 1)
 
 
 class Incumbent(NamedTuple):
+    """A model from the pool, with its fit."""
+
     groups: tuple[int, ...]
     objective: float
     df: int
@@ -49,33 +60,58 @@ class Incumbent(NamedTuple):
 
 
 def usable_gap(gap_tol: float) -> float:
+    """The relative gap that the search works to, given the user's tolerance."""
     return _GAP_USED * gap_tol if gap_tol > _LEAST_GAP else 0.0
 
 
-def empty_pool(goal: Goal, data: Columns) -> Pool:
-    width = data.starts[0] + most_columns(data, goal.k) + 1  # with room for an intercept
+def _lists_by_size(goal: Goal, data: Columns) -> Ints:
+    """For each size, the first and the last list that a model of that size joins."""
     lists = np.zeros((goal.k + 1, 2), np.int64)
     if goal.every_size:
-        # Runners-up are of one size exactly, unless rules may leave it with none.
-        nested, sizes = goal.n_best == 1 or data.ruled, np.arange(goal.k + 1)
-        lists[:, 0], lists[:, 1] = sizes, goal.k if nested else sizes
-    count = goal.n_best * (goal.k + 1 if goal.every_size else 1)
-    entries = _VACANT.repeat(count).reshape(-1, goal.n_best)
-    entries["slot"] = np.arange(goal.n_best)
-    members, columns = (np.empty((*entries.shape, n), np.int64) for n in (goal.k, width))
+        sizes = np.arange(goal.k + 1)
+        # Runners-up are of one size exactly, unless rules may leave that size with no model.
+        joins_larger_sizes = goal.n_best == 1 or data.ruled
+        lists[:, 0] = sizes
+        lists[:, 1] = goal.k if joins_larger_sizes else sizes
+    return lists
+
+
+def _least_from_each(values: Floats) -> Floats:
+    """For each position, the least of the values from there on."""
+    return np.minimum.accumulate(values[::-1])[::-1].copy()
+
+
+def empty_pool(goal: Goal, data: Columns) -> Pool:
+    """Make a pool with room for all the models that the goal asks for."""
+    list_count = goal.k + 1 if goal.every_size else 1
+    entries = _EMPTY_PLACE.repeat(list_count * goal.n_best).reshape(list_count, goal.n_best)
+    entries["stored_at"] = np.arange(goal.n_best)
+
+    width = data.starts[0] + most_columns(data, goal.k) + 1  # with room for an intercept
     scale = np.ones(width) if goal.scale is None else goal.scale
     price = np.zeros(width) if goal.price is None else goal.price
-    least_scale, least_price = (np.minimum.accumulate(v[::-1])[::-1].copy() for v in (scale, price))
-    scoring = scale, price, least_scale, least_price, len(goal.sizes) == 1, usable_gap(goal.gap_tol)
-    originals = original_groups(data) if goal.n_best > 1 else np.arange(data.group_count)
-    return Pool(entries, members, columns, np.empty(columns.shape), lists, *scoring, originals)
+    return Pool(
+        entries=entries,
+        members=np.empty((list_count, goal.n_best, goal.k), np.int64),
+        columns=np.empty((list_count, goal.n_best, width), np.int64),
+        coef=np.empty((list_count, goal.n_best, width)),
+        lists=_lists_by_size(goal, data),
+        scale=scale,
+        price=price,
+        least_scale=_least_from_each(scale),
+        least_price=_least_from_each(price),
+        uniform=len(goal.sizes) == 1,
+        gap=usable_gap(goal.gap_tol),
+        originals=original_groups(data) if goal.n_best > 1 else np.arange(data.group_count),
+    )
 
 
 class Incumbents(ABC):
     """A pool of models, with the means to fit new ones. One thread may use it at a time."""
 
     def __init__(self, pool: Pool) -> None:
-        self.pool, self.k = pool, len(pool.lists) - 1
+        self.pool = pool
+        self.k = len(pool.lists) - 1
         self.doubts: dict[tuple[int, ...], float] = {}
         """Models whose fit was not proven the best on their columns, with their least scores."""
 
@@ -88,36 +124,53 @@ class Incumbents(ABC):
 
     @abstractmethod
     def score_additions(self, groups: list[int]) -> Additions:
-        """What each further group would make of this model's objective."""
+        """Estimate this model's objective with each further group added."""
 
     @abstractmethod
     def copy(self) -> Self:
-        """One for another thread, which keeps no coefficients."""
+        """Make a copy for another thread. The copy keeps no coefficients."""
 
     def _incumbent(self, row: int, place: int) -> Incumbent:
+        """The model at this place of list ``row``. An empty place has no groups."""
         pool = self.pool
-        _, objective, df, size, rank, slot = pool.entries[row, place].item()
-        groups = tuple(sorted(pool.members[row, slot, : max(size, 0)].tolist()))
-        fit = pool.columns[row, slot, :rank], pool.coef[row, slot, :rank]
-        return Incumbent(groups, objective, df, *fit)
+        _, objective, df, size, rank, stored_at = pool.entries[row, place].item()
+        members = pool.members[row, stored_at, : max(size, 0)]
+        return Incumbent(
+            groups=tuple(sorted(members.tolist())),
+            objective=objective,
+            df=df,
+            columns=pool.columns[row, stored_at, :rank],
+            coef=pool.coef[row, stored_at, :rank],
+        )
 
     def ranking(self, size: int, count: int | None = None) -> list[Incumbent]:
-        """The best model of at most this size, and its runners-up."""
-        entries, row = self.pool.entries, int(self.pool.lists[size, 0])
-        leader = self._incumbent(row and int(entries["score"][: row + 1, 0].argmin()), 0)
-        if (count := count or entries.shape[1]) == 1:
-            return [leader]
-        places = np.flatnonzero(entries["size"][row, :count] >= 0).tolist()
-        listed = (self._incumbent(row, place) for place in places)
-        return [leader, *(model for model in listed if model.groups != leader.groups)][:count]
+        """The best model of at most this size and its runners-up: ``count`` models, or all."""
+        entries = self.pool.entries
+        row = int(self.pool.lists[size, 0])
+        best_row = 0
+        if row > 0:  # the list of a smaller size may have a better model
+            best_row = int(entries["score"][: row + 1, 0].argmin())
+        best = self._incumbent(best_row, 0)
+
+        if not count:
+            count = entries.shape[1]
+        if count == 1:
+            return [best]
+        filled = np.flatnonzero(entries["size"][row, :count] >= 0).tolist()
+        listed = [self._incumbent(row, place) for place in filled]
+        runners_up = [model for model in listed if model.groups != best.groups]
+        return [best, *runners_up][:count]
 
     def models(self, since: Pool | None = None) -> list[tuple[int, ...]]:
-        """Every model in the pool, or those that an earlier copy of it lacks; and the doubts."""
-        scores = self.pool.entries["score"]
-        changed = scores < (math.inf if since is None else since.entries["score"])
-        listed = (self._incumbent(*at).groups for at in np.argwhere(changed))
+        """The groups of every model in the pool, and of those in `doubts`.
+
+        Given an earlier copy of the pool, it leaves out the places that have not improved since.
+        """
+        earlier_scores = math.inf if since is None else since.entries["score"]
+        improved = np.argwhere(self.pool.entries["score"] < earlier_scores)
+        listed = [self._incumbent(row, place).groups for row, place in improved]
         return list(dict.fromkeys([*listed, *self.doubts]))
 
     def cutoff(self, low: int, high: int) -> float:
-        """At least the objective that any model of ``low`` to ``high`` groups must beat."""
+        """An objective at or above which no model of ``low`` to ``high`` groups matters."""
         return loosest_cutoff(self.pool, low, high, 0)

@@ -1,203 +1,301 @@
-"""Share a search's work between the proof, the heuristic and the gap.
+"""Decide which task runs next: one for the proof, for a probe or for the heuristic.
 
-Depth-first order leaves the weakest subtrees to the last, so the proof alone hardly moves the
-bound. A *probe* does: it searches the same subtrees with a wider gap, and each probe takes a few
-times the work of the last. While the proof is forecast to end in time it has nearly all the work.
-Once it is not, the heuristic has the rest until it stops paying, and then the probes. But the proof
-keeps most of the work until it is further off than any forecast has been wrong.
+Each of these activities has a share of the work, which `shares` sets from a forecast of the proof.
+When a task ends, every activity is owed its share of that task's work, and the task's own activity
+pays all of it. The next task goes to the activity that is owed most. So over many tasks each one
+gets its share, however long the tasks are.
 """
 
+import contextlib
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..runtime.clock import Clock
+from ..runtime.clock import WORK_PER_SECOND, Clock
+from .backlog import Backlog
 from .explorer import Explorer, HeuristicTurn, Report, Task
 from .forecast import SECONDS, enumeration_seconds, remaining_work
 from .frontier import Frontier
+from .probes import start_probe
+from .shares import (
+    ONLY_PROOF,
+    USUAL_PROOF_SHARE,
+    Activity,
+    Outlook,
+    Shares,
+    choose_shares,
+    heuristic_promise,
+)
 from .subtree import Worklist
 from .workers import Workers
 
-PROOF, PROBE, HEURISTIC = range(3)
-
 FIRST_HEURISTIC = 1e8
 """The work before the heuristic starts, so that a short search does not even compile it."""
-FIRST_FORECAST = 2e9  # the work after which it is made, unless the time limit calls for it sooner
-_SHARE_OF_LIMIT = 0.04
-_FORECAST_SHARE = 0.1  # of the work so far; each is made when that has doubled
+
+# The first forecast is made after this work, or after this fraction of the time limit if that is
+# sooner. Each later one is made when the work has doubled.
+FIRST_FORECAST = 2e9
+_FIRST_FORECAST_OF_LIMIT = 0.04
+_FORECAST_COST = 0.1  # the fraction of the work and the time so far that a forecast may take
 _LONGEST_FORECAST = 1.0  # seconds, for which a callback has to wait
-_BEYOND_DOUBT = 1e8  # times the work so far; no better model would bring that within reach
-HOPELESS = 4.0  # times the time that is left, since a forecast may be out by about that
-# For the proof, the gap, and the heuristic once it has stopped paying and while it pays.
-_IN_REACH = 0.92, 0.05, 0.01, 0.06
-_OUT_OF_REACH = 0.04, 0.12, 0.015, 0.85
+# A forecast of this many times the work so far stands: no better model would bring it in reach.
+_BEYOND_DOUBT = 1e8
+
+HOPELESS = 4.0
+"""A proof is in reach up to this many times the time left, as a forecast may be out by that."""
 _LONGEST_WAIT = 1e6  # seconds; with no limit, a proof that needs far more is out of reach too
-_RIVAL = 0.35  # the least for the rival while the proof is out of reach, since it soon converges
-_EVERY_SIZE = 0.8  # the least for the proof in a path, whose cheap sizes are always in reach
-_IN_DOUBT = 0.7  # the least for the proof, while the forecast may be all that stands against it
-_RESUMABLE = 0.3  # the least for the proof, if a checkpoint lets a later call carry it on
-# The heuristic's share is halved after so many repeats, or this much work without a better model.
-_REPEATS = 2.0
-_PATIENCE = 6e9
-_PROBE_GROWTH = 2.5  # less wastes work on probes that prove little more; more leaves the gap stale
-_FIRST_STEP = 0.12  # the share of the gap that the first probe tries to close
-_STEP_CHANGE = 2.0  # the most by which a step may differ from the last
+
+# The rival's least share while the proof is out of reach. It is large, as the rival soon converges.
+_LEAST_FOR_RIVAL = 0.35
+_BEHIND_RIVAL = 0.05  # the fraction of their share that the probes keep while the rival is ahead
+
+_ACTIVITIES = tuple(Activity)  # quicker to loop over than the enumeration
 
 
 class Schedule:
-    """``rival`` is another way to raise the bound. It is given its share of the time and the
-    level that the probes have reached, and returns whether it is ahead of them."""
+    """Hands out the tasks of one search, and takes their reports into its frontier.
+
+    ``resumable`` says whether the search has a checkpoint. ``rival`` is another way to raise the
+    bound. It is called with its share of the time and the bound that has been proven so far, and
+    returns whether it is ahead of the probes.
+    """
 
     def __init__(
-        self, frontier: Frontier, explorer: Explorer, clock: Clock, resumable: bool = False,
+        self,
+        frontier: Frontier,
+        explorer: Explorer,
+        clock: Clock,
+        resumable: bool = False,
         rival: Callable[[float, float], bool] | None = None,
-    ) -> None:  # fmt: skip
-        self.frontier, self.explorer, self.clock = frontier, explorer, clock
-        self._resumable, self._rival = resumable, rival
-        self.work, self._began = 0.0, clock.elapsed
-        self._shares, self._owed = [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]
-        self._turns: set[Any] = set()
-        self._numbers = itertools.count()
-        self._repeats, self._fruitless = 0.0, 0.0
-        self._forecast = math.nan  # the proof's work when it will end
-        self._due = min(_SHARE_OF_LIMIT * clock.limit * 1e9, FIRST_FORECAST)
+    ) -> None:
+        self.frontier = frontier
+        self.explorer = explorer
+        self.clock = clock
+        self._resumable = resumable
+        self._rival = rival
+
+        self.work = 0.0  # of all tasks that have ended
+        self._time_outside_tasks = clock.elapsed
+        self._shares = ONLY_PROOF
+        self._owed = dict.fromkeys(_ACTIVITIES, 0.0)
+
+        self._heuristic_futures: set[Any] = set()
+        self._turn_numbers = itertools.count()
+        # What the heuristic has done since a better model was last found.
+        self._repeats = 0.0
+        self._fruitless_work = 0.0
+
+        self._forecast = math.nan  # the work that the proof will have taken when it ends
+        self._forecast_due = min(
+            _FIRST_FORECAST_OF_LIMIT * clock.limit * WORK_PER_SECOND, FIRST_FORECAST
+        )
 
     @property
     def running(self) -> list[Any]:
-        return [*self.frontier.proof.running, *self.frontier.probe.running, *self._turns]
+        """The futures of all tasks that are under way."""
+        frontier = self.frontier
+        return [*frontier.proof.running, *frontier.probe.running, *self._heuristic_futures]
 
-    def hand_out(self, workers: Workers, hands: int, nodes: int, wanted: int) -> bool:
-        """Start the task that is owed most; return whether there was one."""
-        frontier, pool = self.frontier, self.frontier.incumbents.pool.for_task()
-        due = self._owed[HEURISTIC] > self.explorer.least_turn
-        ready = frontier.proof.waiting, frontier.probe.waiting, due
-        kinds = [kind for kind in (PROOF, PROBE, HEURISTIC) if ready[kind] and self._shares[kind]]
-        if not kinds:
+    # Starting tasks
+
+    def hand_out(self, workers: Workers, tasks: int, nodes: int, wanted: int) -> bool:
+        """Start a task for the activity that is owed most; return whether there was one.
+
+        The task may search so many ``nodes``. If too few worklists are waiting for this many
+        ``tasks``, it is asked to leave ``wanted`` subtrees.
+        """
+        ready = [activity for activity in _ACTIVITIES if self._is_ready(activity)]
+        if not ready:
             return False
-        kind = max(kinds, key=self._owed.__getitem__)
-        if kind == HEURISTIC:
-            sizes = np.flatnonzero(frontier.open_sizes(frontier.proof))
-            turn = HeuristicTurn(
-                [s for s in sizes.tolist() if s in frontier.goal.sizes], next(self._numbers)
-            )
-            budget = min(workers.budget(False), self._shares[HEURISTIC] * self.work)
-            self._turns.add(workers.submit(Task(Worklist([]), pool, budget, nodes, turn=turn)))
-            return True
-        backlog = frontier.probe if kind == PROBE else frontier.proof
-        worklist, starved = backlog.deal(hands), len(backlog.waiting) < hands
-        task = Task(
-            worklist,
-            pool._replace(gap=backlog.gap),
-            workers.budget(starved),
-            nodes,
-            starved * wanted,
-        )
-        backlog.start(workers.submit(task))
+        activity = max(ready, key=self._owed.__getitem__)
+        if activity is Activity.HEURISTIC:
+            self._start_heuristic(workers, nodes)
+        else:
+            self._start_search(self._backlog(activity), workers, tasks, nodes, wanted)
         return True
 
-    def take_in(self, future: Any, report: Report | None) -> None:
-        """Without a report, the task's subtrees are open again."""
-        frontier, work = self.frontier, report.work if report else 0.0
-        if report:
-            for groups in report.models:
-                frontier.incumbents.offer(groups)
-            frontier.nodes, self.work = frontier.nodes + report.nodes, self.work + work
-            if report.models:
-                self._repeats = self._fruitless = 0.0
-        kind = (
-            HEURISTIC
-            if future in self._turns
-            else PROBE
-            if future in frontier.probe.running
-            else PROOF
+    def _backlog(self, activity: Activity) -> Backlog:
+        return self.frontier.probe if activity is Activity.PROBE else self.frontier.proof
+
+    def _is_ready(self, activity: Activity) -> bool:
+        """Whether an activity has a share, and something for a task to do."""
+        if self._shares[activity] == 0:
+            return False
+        if activity is Activity.HEURISTIC:
+            return self._owed[activity] > self.explorer.least_turn
+        return bool(self._backlog(activity).waiting)
+
+    def _start_heuristic(self, workers: Workers, nodes: int) -> None:
+        frontier = self.frontier
+        open_sizes = np.flatnonzero(frontier.open_sizes(frontier.proof)).tolist()
+        turn = HeuristicTurn(
+            sizes=[size for size in open_sizes if size in frontier.goal.sizes],
+            number=next(self._turn_numbers),
         )
-        self._owed = [
-            owed + share * work for owed, share in zip(self._owed, self._shares, strict=True)
-        ]
-        self._owed[kind] -= work
-        if kind == HEURISTIC:
-            self._turns.remove(future)
-            self._repeats += report.repeats if report else 0
-            self._fruitless += work
-        else:
-            backlog = frontier.probe if kind == PROBE else frontier.proof
-            left = report.remaining if report else backlog.running[future]
-            backlog.finish(future, left, work)
-            if kind == PROBE and not left.subtrees:
-                frontier.credit_probe()
-            frontier.drop_closed()
+        task = Task(
+            worklist=Worklist([]),
+            pool=frontier.incumbents.pool.for_task(),
+            budget=min(workers.budget(starved=False), self._shares.heuristic * self.work),
+            node_limit=nodes,
+            turn=turn,
+        )
+        self._heuristic_futures.add(workers.submit(task))
+
+    def _start_search(
+        self, backlog: Backlog, workers: Workers, tasks: int, nodes: int, wanted: int
+    ) -> None:
+        worklist = backlog.deal(tasks)
+        starved = len(backlog.waiting) < tasks
+        task = Task(
+            worklist=worklist,
+            pool=self.frontier.incumbents.pool.for_task()._replace(gap=backlog.gap),
+            budget=workers.budget(starved),
+            node_limit=nodes,
+            wanted=wanted if starved else 0,
+        )
+        backlog.start(workers.submit(task))
+
+    # Ending tasks
+
+    def take_in(self, future: Any, report: Report | None) -> None:
+        """End a task with its report. If it has none, its subtrees are open again."""
+        frontier = self.frontier
+        activity = self._activity_of(future)
+        if report is None:
+            report = Report(remaining=self._worklist_of(future, activity))
+
+        for groups in report.models:
+            frontier.incumbents.offer(groups)
+        if report.models:
+            self._repeats = 0.0
+            self._fruitless_work = 0.0
+        frontier.nodes += report.nodes
+        self._charge(activity, report.work)
+
+        if activity is Activity.HEURISTIC:
+            self._heuristic_futures.remove(future)
+            self._repeats += report.repeats
+            self._fruitless_work += report.work
+            return
+        self._backlog(activity).finish(future, report.remaining, report.work)
+        if activity is Activity.PROBE and not report.remaining.subtrees:
+            frontier.credit_probe()
+        frontier.drop_closed()
+
+    def _activity_of(self, future: Any) -> Activity:
+        if future in self._heuristic_futures:
+            return Activity.HEURISTIC
+        if future in self.frontier.probe.running:
+            return Activity.PROBE
+        return Activity.PROOF
+
+    def _worklist_of(self, future: Any, activity: Activity) -> Worklist:
+        """The subtrees that a running task was given."""
+        if activity is Activity.HEURISTIC:
+            return Worklist([])
+        return self._backlog(activity).running[future]
+
+    def _charge(self, payer: Activity, work: float) -> None:
+        """Count a task's work: each activity is owed its share of it, and one pays it all."""
+        self.work += work
+        for activity in _ACTIVITIES:
+            self._owed[activity] += self._shares[activity] * work
+        self._owed[payer] -= work
+
+    # Forecasting
+
+    @contextlib.contextmanager
+    def _outside_tasks(self) -> Iterator[None]:
+        """A context whose time does not count in the pace of the work."""
+        began = self.clock.elapsed
+        yield
+        self._time_outside_tasks += self.clock.elapsed - began
 
     def remaining_time(self, afresh: bool = False, last: bool = False) -> float:
-        """The seconds that the proof still needs, by the latest forecast or a new one.
+        """The seconds that the proof still needs, by the latest forecast or one made ``afresh``.
 
         The ``last`` of a long search is the one that the user gets, so it is made with more care.
         """
-        proof, elapsed = self.frontier.proof, self.clock.elapsed
-        if not proof.work:
+        proof = self.frontier.proof
+        if proof.work == 0:
             return enumeration_seconds(proof.subtrees)
+        is_usable = proof.work < self._forecast  # it has been made, and not yet been overtaken
+        if not is_usable or (afresh and self._is_worth_renewing()):
+            with self._outside_tasks():
+                self._renew_forecast(last)
+        seconds_per_work = (self.clock.elapsed - self._time_outside_tasks) / self.work
+        work_left = max(self._forecast - proof.work, 1.0)
+        return float(work_left * seconds_per_work / USUAL_PROOF_SHARE)
+
+    def _is_worth_renewing(self) -> bool:
         is_settled = self._forecast > _BEYOND_DOUBT * self.work
         is_late = self.clock.left_with_overtime < SECONDS / 2
-        afresh = afresh and not (is_settled or is_late)
-        if afresh or not proof.work < self._forecast:
-            pool, budget = self.frontier.incumbents.pool, _FORECAST_SHARE * self.work
-            seconds = min(_FORECAST_SHARE * elapsed, self.clock.limit - elapsed, _LONGEST_FORECAST)
-            seconds = SECONDS if last else max(seconds, SECONDS)
-            seconds = min(seconds, self.clock.left_with_overtime)
-            thorough = last and self.work >= FIRST_HEURISTIC
-            self._forecast = proof.work + remaining_work(
-                proof.subtrees, self.explorer, pool, budget, thorough, seconds
-            )
-            self._due = 2 * self.work
-            self._began += self.clock.elapsed - elapsed
-        pace = (self.clock.elapsed - self._began) / self.work
-        return float(max(self._forecast - proof.work, 1.0) * pace / _IN_REACH[PROOF])
+        return not (is_settled or is_late)
+
+    def _renew_forecast(self, last: bool) -> None:
+        clock = self.clock
+        proof = self.frontier.proof
+        seconds = SECONDS
+        if not last:
+            affordable = min(_FORECAST_COST * clock.elapsed, clock.left, _LONGEST_FORECAST)
+            seconds = max(affordable, SECONDS)
+        self._forecast = proof.work + remaining_work(
+            proof.subtrees,
+            self.explorer,
+            self.frontier.incumbents.pool,
+            budget=_FORECAST_COST * self.work,
+            thorough=last and self.work >= FIRST_HEURISTIC,
+            seconds=min(seconds, clock.left_with_overtime),
+        )
+        self._forecast_due = 2 * self.work
+
+    def _outlook(self) -> Outlook:
+        """Judge the proof's chances, with a new forecast if one is due."""
+        is_due = self.work >= self._forecast_due
+        if not is_due and math.isnan(self._forecast):
+            return Outlook.UNKNOWN
+        needed = self.remaining_time(afresh=is_due)
+        available = min(self.clock.left, _LONGEST_WAIT)
+        is_hopeless = needed > HOPELESS * available
+        if not is_hopeless:
+            return Outlook.IN_REACH
+        if needed < self.explorer.forecast_error * available:
+            return Outlook.IN_DOUBT
+        return Outlook.OUT_OF_REACH
+
+    # Setting the shares
 
     def plan(self) -> None:
-        """Set the shares. It is called between tasks."""
+        """Set the shares, let the rival work, and start a probe. It is called between tasks."""
         frontier = self.frontier
+        goal = frontier.goal
         if self.work < FIRST_HEURISTIC or not frontier.proof:
             return
-        foreseen = self.work >= self._due or not math.isnan(self._forecast)
-        needed = self.remaining_time(afresh=self.work >= self._due) if foreseen else 0.0
-        available = min(self.clock.left, _LONGEST_WAIT)
-        hopeless = needed > HOPELESS * available
-        in_doubt = hopeless and needed < self.explorer.forecast_error * available
-        proof, gap, idle, paying = _OUT_OF_REACH if hopeless else _IN_REACH
-        sizes = len(frontier.goal.sizes) if frontier.goal.every_size else 1
-        doubt = 1 / (1 + (self._repeats / sizes / _REPEATS) ** 2 + self._fruitless / _PATIENCE)
-        shares = [proof, gap * foreseen, idle + paying * doubt]
-        least = _RESUMABLE if self._resumable else 0.0
-        if in_doubt:
-            least = _IN_DOUBT
-        if frontier.goal.every_size:
-            least = _EVERY_SIZE
-        shares[PROOF] = max(proof, least / (1 - least) * sum(shares[PROBE:]))
-        if foreseen:
-            best, proven = frontier.standing(frontier.goal.k, 1)[0]
-            began = self.clock.elapsed
-            share = max(shares[PROBE] / sum(shares), _RIVAL if hopeless and not in_doubt else 0.0)
-            if self._rival and self._rival(share, proven * best.objective):
-                shares[PROBE] *= _IN_REACH[PROBE]
-            self._began += self.clock.elapsed - began
-            if not frontier.probe:
-                self._start_probe()
-        shares[PROBE] *= bool(frontier.probe)
-        self._shares = [share / sum(shares) for share in shares]
+        outlook = self._outlook()
+        size_count = len(goal.sizes) if goal.every_size else 1
+        promise = heuristic_promise(self._repeats / size_count, self._fruitless_work)
+        shares = choose_shares(outlook, promise, goal.every_size, self._resumable)
 
-    def _start_probe(self) -> None:
-        """Aim at a gap that takes `_PROBE_GROWTH` times the work of the last."""
-        frontier, (step, work) = self.frontier, self.frontier.last_probe
-        if not np.isfinite(frontier.bars(0.0)[frontier.open_sizes(frontier.proof)]).all():
-            return  # a list has empty places, so nothing could be ruled out
-        sizes = frontier.goal.sizes if frontier.goal.every_size else [frontier.goal.k]
-        gap = min(frontier.probe.gap, max(1 - frontier.standing(size, 1)[0][1] for size in sizes))
-        if step and work and frontier.probe.work:
-            growth = max(math.log(frontier.probe.work / work), 1e-9)
-            step *= np.clip(math.log(_PROBE_GROWTH) / growth, 1 / _STEP_CHANGE, _STEP_CHANGE)
-        step = min(step or _FIRST_STEP * gap, gap / 3)
-        if gap - step > frontier.proof.gap:
-            frontier.last_probe = step, frontier.probe.work
-            frontier.probe = frontier.backlog(frontier.remaining, gap - step)
+        if outlook is not Outlook.UNKNOWN:
+            rival_is_ahead = self._give_rival_a_turn(shares, outlook)
+            if rival_is_ahead:
+                shares = shares._replace(probe=shares.probe * _BEHIND_RIVAL)
+            if not frontier.probe:
+                start_probe(frontier)
+        if not frontier.probe:
+            shares = shares._replace(probe=0.0)
+        self._shares = shares.normalised()
+
+    def _give_rival_a_turn(self, shares: Shares, outlook: Outlook) -> bool:
+        """Let the rival have as large a share as the probes; return whether it is ahead of them."""
+        if self._rival is None:
+            return False
+        share = shares.normalised().probe
+        if outlook is Outlook.OUT_OF_REACH:
+            share = max(share, _LEAST_FOR_RIVAL)
+        best, proven_fraction = self.frontier.standing(self.frontier.goal.k, 1)[0]
+        with self._outside_tasks():
+            return self._rival(share, proven_fraction * best.objective)

@@ -1,4 +1,8 @@
-"""A part of the search as plain data, which can be split, sent and saved."""
+"""A part of the search as plain data, which can be split, sent and saved.
+
+A subtree has decided some groups, in or out, and leaves the others free. With ``f`` free groups
+and ``s`` groups that are in, it holds ``comb(f, m - s)`` models of each size ``m`` in its range.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,14 +12,17 @@ from numpy.typing import NDArray
 
 from ..compiler.jit import Ints
 
-FREE, IN, OUT = 0, 1, 2
+# The decisions about a group.
+FREE = 0
+IN = 1
+OUT = 2
 
 
 class Subtree(NamedTuple):
     """The models of ``low`` to ``high`` groups that agree with ``state``."""
 
     state: NDArray[np.int8]  # `FREE`, `IN` or `OUT` for each group
-    size: int  # how many are `IN`
+    size: int  # how many groups are `IN`
     low: int
     high: int
     bound: float  # none of these models has a lower objective
@@ -24,33 +31,46 @@ class Subtree(NamedTuple):
 
     @property
     def smallest(self) -> int:
+        """The size of its smallest model."""
         return max(self.low, self.size)
 
     def groups(self, decision: int) -> Ints:
+        """The groups that are `FREE`, `IN` or `OUT`."""
         return (self.state == decision).nonzero()[0]
 
     def decide(self, group: int, decision: int) -> "Subtree":
+        """The child in which a free group is `IN` or `OUT`."""
         state = self.state.copy()
         state[group] = decision
-        return self._replace(state=state, size=self.size + (decision == IN))
+        size = self.size + 1 if decision == IN else self.size
+        return self._replace(state=state, size=size)
 
     def split(self, group: int) -> list["Subtree"]:
         """Both children. Lists of subtrees are stacks, so the one to search first comes last."""
         return [self.decide(group, OUT), self.decide(group, IN)]
 
     def peel(self, groups: Ints, rest_bound: float = 0.0) -> list["Subtree"]:
-        """What is left without these groups, and then a child for each, the first one last."""
-        rest, children = self, []
+        """Split off a child for each group, which has that group in and the earlier ones out.
+
+        The list starts with the rest, which has them all out and a bound of at least
+        ``rest_bound``. It ends with the first group's child.
+        """
+        rest = self
+        children = []
         for group in groups:
             rest, child = rest.split(group)
             children.append(child)
-        return [rest._replace(bound=max(rest.bound, rest_bound)), *reversed(children)]
+        rest = rest._replace(bound=max(rest.bound, rest_bound))
+        return [rest, *reversed(children)]
 
     def log_models(self) -> float:
         """The logarithm of the number of models of its most numerous size."""
         free = int(np.count_nonzero(self.state == FREE))
-        slots = max(min(max(free // 2, self.low - self.size), self.high - self.size, free), 0)
-        return math.lgamma(free + 1) - math.lgamma(slots + 1) - math.lgamma(free - slots + 1)
+        fewest = self.low - self.size
+        most = min(self.high - self.size, free)
+        # The binomial coefficient peaks at half of the free groups.
+        added = max(min(max(free // 2, fewest), most), 0)
+        return math.lgamma(free + 1) - math.lgamma(added + 1) - math.lgamma(free - added + 1)
 
 
 class Worklist(NamedTuple):
@@ -58,8 +78,8 @@ class Worklist(NamedTuple):
 
     subtrees: list[Subtree]
     bookmark: Any = None
-    """Lets the explorer carry on where it left the last of them. It stays in its process."""
+    """Lets the explorer carry on where it left the last subtree. It stays in its process."""
 
     def with_last(self, subtrees: list[Subtree]) -> "Worklist":
         """The worklist with these in the place of its last subtree."""
-        return Worklist(self.subtrees[:-1] + subtrees, self.bookmark)
+        return Worklist(subtrees=self.subtrees[:-1] + subtrees, bookmark=self.bookmark)

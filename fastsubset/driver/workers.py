@@ -1,4 +1,7 @@
-"""Where tasks run: in the calling thread at first, then in a pool of threads."""
+"""Where tasks run: in the calling thread at first, then in a pool of threads.
+
+`Workers` is what the driver asks of any place that runs tasks. `cluster` has the other one.
+"""
 
 import threading
 from collections.abc import Callable, Collection, Sequence
@@ -12,6 +15,9 @@ POLL = 0.05  # seconds that the driver waits for a task before it looks at its l
 # Threads start after this much work, a few milliseconds, so that small problems pay nothing.
 ALONE = 4e6
 _MANY_THREADS = 8  # more than these get longer tasks, so that the driver keeps up
+_THREAD_NAME = "fastsubset"
+
+Ended = list[tuple[Any, Report | None]]  # futures, with their reports; `None` for a lost task
 
 
 class ClusterLost(Exception):
@@ -19,6 +25,8 @@ class ClusterLost(Exception):
 
 
 class Workers(Protocol):
+    """Threads or a cluster, as the driver sees them."""
+
     @property
     def capacity(self) -> int:
         """How many tasks should be under way. It may be none, and changes only in `wait`."""
@@ -29,8 +37,8 @@ class Workers(Protocol):
     def submit(self, task: Task) -> Any:
         """Start a task and return its future."""
 
-    def wait(self, running: Collection[Any]) -> list[tuple[Any, Report | None]]:
-        """The tasks that end within `POLL`, with their reports; `None` for one that was lost."""
+    def wait(self, running: Collection[Any]) -> Ended:
+        """Return the tasks that end within `POLL`."""
 
     def halt(self) -> None:
         """Tell all tasks to return what they have."""
@@ -40,11 +48,15 @@ class Workers(Protocol):
 
 
 class Threads:
+    """The `Workers` of this process."""
+
     def __init__(self, explorer: Explorer, threads: int, clock: Clock) -> None:
-        self._explorer, self._threads, self._clock = explorer, threads, clock
-        self._pool: futures.ThreadPoolExecutor | None = None
+        self._explorer = explorer
+        self._threads = threads
+        self._clock = clock
+        self._executor: futures.ThreadPoolExecutor | None = None
         self._halted = False
-        self._work = 0.0
+        self._work = 0.0  # of the tasks that have ended
 
     @property
     def capacity(self) -> int:
@@ -55,47 +67,51 @@ class Threads:
             return ALONE / 2
         if self._threads == 1:
             return SLICE
-        return min(ALONE + self._work, SLICE * (1 if self._threads <= _MANY_THREADS else 2))
+        # The first task ends when it is time to start the threads, and the later ones grow.
+        longest = SLICE if self._threads <= _MANY_THREADS else 2 * SLICE
+        return min(ALONE + self._work, longest)
 
     def _pause(self, flops: float = 0.0) -> None:
+        """The tasks' `Pause`, which ends them at the time limit or once they are halted."""
         self._clock.check(flops)
         if self._halted:
             raise OutOfTime
 
     def submit(self, task: Task) -> Any:
         if self.capacity == 1:
-            return run_task(self._explorer, task, self._pause)  # a report is its own future
-        if self._pool is None:
-            self._pool = futures.ThreadPoolExecutor(self._threads, "fastsubset")
-        return self._pool.submit(run_task, self._explorer, task, self._pause)
+            # The task runs here and now, and its report serves as its future.
+            return run_task(self._explorer, task, self._pause)
+        if self._executor is None:
+            self._executor = futures.ThreadPoolExecutor(self._threads, _THREAD_NAME)
+        return self._executor.submit(run_task, self._explorer, task, self._pause)
 
-    def wait(self, running: Collection[Any]) -> list[tuple[Any, Report | None]]:
-        reports: list[Any] = [(report, report) for report in running if isinstance(report, Report)]
-        if not reports:
+    def wait(self, running: Collection[Any]) -> Ended:
+        ended: list[Any] = [(future, future) for future in running if isinstance(future, Report)]
+        if not ended:
             done = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
-            reports = [(future, future.result()) for future in done]
-        self._work += sum(report.work for _, report in reports)
-        return list(reports)
+            ended = [(future, future.result()) for future in done]
+        self._work += sum(report.work for _, report in ended)
+        return ended
 
     def halt(self) -> None:
         self._halted = True
 
     def close(self, running: Collection[Any]) -> None:
         self.halt()
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+        if self._executor is not None:
+            self._executor.shutdown(cancel_futures=True)
 
 
 def in_threads(
     jobs: Sequence[Callable[[], None]], threads: int, clock: Clock, halted: threading.Event
 ) -> None:
     """Run jobs that need no driver. At a limit or Ctrl-C, ``halted`` tells them to end."""
-    with futures.ThreadPoolExecutor(threads, "fastsubset") as pool:
+    with futures.ThreadPoolExecutor(threads, _THREAD_NAME) as executor:
         try:
-            tasks = [pool.submit(job) for job in jobs]
-            while futures.wait(tasks, POLL).not_done:
+            submitted = [executor.submit(job) for job in jobs]
+            while futures.wait(submitted, POLL).not_done:
                 clock.check()
         finally:
             halted.set()
-    for task in tasks:
-        task.result()
+    for future in submitted:
+        future.result()  # raises whatever the job raised

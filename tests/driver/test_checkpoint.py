@@ -1,3 +1,5 @@
+"""Searches that are saved, killed and resumed, and files that must be refused."""
+
 import errno
 import json
 import multiprocessing
@@ -19,7 +21,14 @@ STORED = Path(__file__).parents[1] / "data"
 
 
 def content(file):
+    """The JSON on a checkpoint's third line."""
     return json.loads(file.read_bytes().split(b"\n")[2])
+
+
+def names_of_all_models(answer):
+    """The names in every model of a result or a path, with the runners-up."""
+    bests = [answer] if isinstance(answer, fastsubset.Result) else list(answer)
+    return [model.names for best in bests for model in (best, *best.alternatives)]
 
 
 @pytest.mark.parametrize(
@@ -43,21 +52,14 @@ def test_many_short_calls_end_at_the_same_answer(load, tmp_path, function, argum
         if not caught:
             break
     assert calls > 1 and resumed.status == "optimal" and os.listdir(tmp_path) == ["f"]
-    both = resumed, function(X, y, argument, **options)
-    listed = [
-        [
-            r.names
-            for best in (b if function is fastsubset.path else [b])
-            for r in (best, *best.alternatives)
-        ]
-        for b in both
-    ]
-    assert listed[0] == listed[1]
+    in_one_call = function(X, y, argument, **options)
+    assert names_of_all_models(resumed) == names_of_all_models(in_one_call)
 
 
 def test_a_version_1_file_opens(tmp_path):
     table = np.loadtxt(STORED / "checkpoint-v1.csv", delimiter=",")
-    X, y, file = table[:, 1:], table[:, 0], Path(shutil.copy(STORED / "checkpoint-v1", tmp_path))
+    X, y = table[:, 1:], table[:, 0]
+    file = Path(shutil.copy(STORED / "checkpoint-v1", tmp_path))
     saved = content(file)
     options = {"fit_intercept": True, "n_best": 2, "exclude": [1]}
     result = solve(X, y, 6, checkpoint=file, **options)
@@ -69,18 +71,23 @@ def test_a_version_1_file_opens(tmp_path):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # about forking beside threads
 def test_twenty_kills(load, tmp_path, monkeypatch):
     X, y = load("gauss-100-64-5-0.35-0.1")
-    file, expected = tmp_path / "search", solve(X, y, 14, n_jobs=1)
+    file = tmp_path / "search"
+    expected = solve(X, y, 14, n_jobs=1)
     monkeypatch.setattr(checkpoint, "INTERVAL", 0.01)
-    monkeypatch.setattr(checkpoint, "_TIME_SHARE", 1.0)
+    monkeypatch.setattr(checkpoint, "_TIME_FRACTION", 1.0)
     monkeypatch.setattr("fastsubset.driver.workers.SLICE", 2e6)
-    saved = [0]
+    saved = [0]  # the nodes in the file after each kill
+
+    def has_advanced():
+        return file.exists() and content(file)["nodes"] > saved[-1]
+
     for kill, pause in enumerate(np.random.default_rng(0).uniform(0, expected.time / 60, 20)):
         options = {"checkpoint": file, "n_jobs": 1 + kill % 2}
         process = multiprocessing.get_context("fork").Process(
             target=solve, args=(X, y, 14), kwargs=options
         )
         process.start()
-        while process.is_alive() and not (file.exists() and content(file)["nodes"] > saved[-1]):
+        while process.is_alive() and not has_advanced():
             time.sleep(0.002)
         time.sleep(pause)
         process.kill()
@@ -93,14 +100,13 @@ def test_twenty_kills(load, tmp_path, monkeypatch):
 
 def test_other_files_are_refused_and_left_alone(tmp_path):
     X, y = naive.problem(0)
-    file, other = tmp_path / "search", X.copy()
+    file = tmp_path / "search"
+    other = X.copy()
     other[5, 5] = np.nextafter(other[5, 5], 9)
     solve(X, y, 3, checkpoint=file)
     good = file.read_bytes()
-    assert (
-        solve(np.asfortranarray(X), y.tolist(), 3, checkpoint=str(file), n_jobs=2).status
-        == "optimal"
-    )
+    same_values = solve(np.asfortranarray(X), y.tolist(), 3, checkpoint=str(file), n_jobs=2)
+    assert same_values.status == "optimal"
     for stored, arguments, message in (
         (good, {"X": other}, "differs in X"),
         (good, {"X": X[::-1], "y": y[::-1]}, "differs in X, y"),
@@ -131,11 +137,12 @@ def test_a_full_disk_warns_and_the_search_goes_on(load, tmp_path, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
+    def fill_the_disk(result):
+        monkeypatch.setattr(os, "fsync", full)
+
+    X, y = load("gauss-200-50-10-0.5-0.3")
     monkeypatch.setattr(checkpoint, "INTERVAL", 0.0)
     with pytest.warns(RuntimeWarning, match="No space left") as caught:
-        result = solve(
-            *load("gauss-200-50-10-0.5-0.3"), 12, checkpoint=tmp_path / "search",
-            callback=lambda _: monkeypatch.setattr(os, "fsync", full),
-        )  # fmt: skip
+        result = solve(X, y, 12, checkpoint=tmp_path / "search", callback=fill_the_disk)
     assert result.status == "optimal" and len(caught) == 1
     assert content(tmp_path / "search")["subtrees"] and os.listdir(tmp_path) == ["search"]

@@ -1,3 +1,5 @@
+"""Searches on a local Dask cluster, whose workers and scheduler may freeze, die or lag."""
+
 import _thread
 import contextlib
 import os
@@ -21,7 +23,8 @@ from fastsubset.driver import cluster, link, schedule
 from fastsubset.least_squares.bounds.semidefinite import RootBound
 from fastsubset.runtime.clock import Clock
 
-HARD, ENDLESS = "gauss-100-50-5-0.35-0.1", "gauss-150-200-10-0-3"
+HARD = "gauss-100-50-5-0.35-0.1"
+ENDLESS = "gauss-150-200-10-0-3"
 LOCAL = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
 ANY_PORT = {"dashboard_address": "127.0.0.1:0"}  # even without a dashboard, Dask serves HTTP
 # Only a search that is stuck reaches this limit, and then its test fails.
@@ -45,33 +48,45 @@ def short_tasks(monkeypatch):
 def poll(leftovers):
     """What ``leftovers`` still returns after a good while."""
     for _ in range(600):
-        if not (left := leftovers()):
+        left = leftovers()
+        if not left:
             break
         time.sleep(0.05)
     return left
 
 
 def assert_idle(client):
-    assert not poll(
-        lambda: (
-            any(client.run(lambda dask_worker: len(dask_worker.state.executing)).values())
-            or client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
-        )
-    )
+    """Before long no worker runs a task, and the scheduler knows of none."""
+
+    def leftovers():
+        executing = client.run(lambda dask_worker: len(dask_worker.state.executing))
+        if any(executing.values()):
+            return executing
+        return client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
+
+    assert not poll(leftovers)
 
 
 def midway(monkeypatch, action, nodes=0):
-    """Call ``action`` after four reports and this many nodes; that empties the list returned."""
-    wait, reports, actions = cluster.Cluster.wait, [], [action]
+    """Call ``action`` once four tasks have ended and this many nodes have been reported.
+
+    It returns a list that holds the action until then, and is empty afterwards.
+    """
+    wait = cluster.Cluster.wait
+    reports = []
+    pending = [action]
 
     def wait_and_act(self, running):
-        reports.extend(done := wait(self, running))
-        if actions and len(reports) >= 4 and sum(r.nodes for _, r in reports if r) >= nodes:
-            actions.pop()()
-        return done
+        ended = wait(self, running)
+        reports.extend(report for _, report in ended)
+        reported_nodes = sum(report.nodes for report in reports if report is not None)
+        if pending and len(reports) >= 4 and reported_nodes >= nodes:
+            pending.clear()
+            action()
+        return ended
 
     monkeypatch.setattr(cluster.Cluster, "wait", wait_and_act)
-    return actions
+    return pending
 
 
 def assert_best(result, X, y, k):
@@ -88,13 +103,11 @@ def test_the_same_answers_as_one_thread(client, load, monkeypatch):
     assert result.alternatives[0].names == alone.alternatives[0].names
     assert len({task["worker"] for task in stream.data}) == 2
     assert sum("-data-" in task["key"] for task in stream.data) == 1
-    assert fastsubset.path(X, y, 8, executor=client).rss == pytest.approx(
-        fastsubset.path(X, y, 8).rss
-    )
+    path = fastsubset.path(X, y, 8, executor=client)
+    assert path.rss == pytest.approx(fastsubset.path(X, y, 8).rss)
     assert fastsubset.select(X, y, executor=client).names == fastsubset.select(X, y).names
-    assert (
-        solve(X[:, :12], y, 3, bound="sdp", executor=client).names == solve(X[:, :12], y, 3).names
-    )
+    narrow = X[:, :12]
+    assert solve(narrow, y, 3, bound="sdp", executor=client).names == solve(narrow, y, 3).names
     rules = {"requires": {0: [1]}, "at_most": [(2, range(20))], "coef_sum": 2.0}
     assert solve(X, y, 8, executor=client, **rules).names == solve(X, y, 8, **rules).names
     logit = X[:, :26], y > np.median(y), 6
@@ -108,7 +121,8 @@ def test_the_gap_closes_and_the_heuristic_runs(client, load, monkeypatch):
         monkeypatch.setattr(schedule, name, 0.0)
     monkeypatch.setattr(RootBound, "take_turn", lambda *_: False)
     X, y = load("gauss-100-90-5-0.8-0.3")
-    best, bounds = solve(X, y, 30, method="tabu").rss * (1 + 1e-9), set()
+    best = solve(X, y, 30, method="tabu").rss * (1 + 1e-9)
+    bounds = set()
 
     def enough(result):
         bounds.add(result.lower_bound)
@@ -154,14 +168,16 @@ def test_dask_arrays_are_computed_on_the_executor_alone(client, tmp_path):
         pytest.fail("the default scheduler was used")
 
     X, y = naive.problem(0, 600, 8)
-    weights, bad = 1.0 + np.arange(600) % 3, X.copy()
+    weights = 1.0 + np.arange(600) % 3
+    bad = X.copy()
     bad[432, 2] = np.inf
     options = {"fit_intercept": True, "sample_weight": weights, "checkpoint": tmp_path / "f"}
     expected = solve(X, y, 3, **options)
     with Client(client.scheduler.address, set_as_default=False) as other:
         arrays = X, y, weights, bad, X.T @ X, X.T @ y
         dX, dy, dw, dbad, dG, db = (other.persist(da.from_array(a, 250)) for a in arrays)
-        on, options["sample_weight"] = {"executor": other}, dw
+        on = {"executor": other}
+        options["sample_weight"] = dw
         with dask.config.set(scheduler=refuse):
             assert solve(dX, dy, 3, **on, **options).rss == pytest.approx(expected.rss)
             assert_best(solve(dX[dw > 1], dy[dw > 1], 3, **on), X[weights > 1], y[weights > 1], 3)
@@ -202,9 +218,15 @@ def freeze():
 
 @needs_sigstop
 def test_frozen_workers_do_not_hold_up_a_time_limit(client, load, monkeypatch, freeze):
-    pids, clocks = client.run(os.getpid).values(), []
+    pids = client.run(os.getpid).values()
+    clocks = []
     start = Clock.__init__
-    monkeypatch.setattr(Clock, "__init__", lambda c, limit: clocks.append(c) or start(c, limit))
+
+    def start_and_note(clock, limit):
+        clocks.append(clock)
+        start(clock, limit)
+
+    monkeypatch.setattr(Clock, "__init__", start_and_note)
 
     def freeze_all():
         for pid in pids:
@@ -222,22 +244,27 @@ def test_frozen_workers_do_not_hold_up_a_time_limit(client, load, monkeypatch, f
 def test_the_others_take_over_from_a_frozen_worker(client, load, monkeypatch, freeze, when):
     monkeypatch.setattr(cluster, "PATIENCE", 1.0)
     X, y = load(HARD)
-    pids, store = client.run(os.getpid), link.Link.store
-    pending = [lambda worker=None: freeze(pids[worker or min(pids)])]
+    pids = client.run(os.getpid)
+    store = link.Link.store
+    frozen = []
+
+    def freeze_worker(worker):
+        frozen.append(worker)
+        freeze(pids[worker])
 
     def freeze_and_store(self, worker, *call):
-        if pending:
-            pending.pop()(worker)
+        if not frozen:
+            freeze_worker(worker)
         return store(self, worker, *call)
 
     if when == "before":
-        pending.pop()()
+        freeze_worker(min(pids))
     elif when == "midway":
-        pending = midway(monkeypatch, pending[0])
+        midway(monkeypatch, lambda: freeze_worker(min(pids)))
     else:
         monkeypatch.setattr(link.Link, "store", freeze_and_store)
     assert_best(solve(X, y, 11, executor=client, time_limit=STUCK), X, y, 11)
-    assert not pending
+    assert frozen
 
 
 def test_slow_tasks_are_not_thrown_away(client, load, monkeypatch):
@@ -277,10 +304,13 @@ def test_an_adaptive_cluster_grows_from_nothing(load):
         Client(local, set_as_default=False) as client,
     ):
         local.adapt(minimum=0, maximum=3, interval="200ms")
-        result = solve(
-            *load(ENDLESS), 10, executor=client, time_limit=STUCK,
-            callback=lambda _: sum(map(bool, client.processing().values())) == 3,
-        )  # fmt: skip
+
+        def three_are_busy(result):
+            busy = [worker for worker, tasks in client.processing().items() if tasks]
+            return len(busy) == 3
+
+        X, y = load(ENDLESS)
+        result = solve(X, y, 10, executor=client, time_limit=STUCK, callback=three_are_busy)
         assert result.status == "interrupted"
         assert not poll(lambda: local.scheduler.tasks)
 
@@ -290,22 +320,20 @@ def bare_cluster(tmp_path_factory):
     """A client, and the process of its scheduler, which cannot import fastsubset."""
     file = str(tmp_path_factory.mktemp("dask") / "scheduler.json")
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    commands = [
-        ["import sys; sys.modules['fastsubset'] = None", "scheduler", "--port", "0"],
-        ["pass", "worker", "--no-nanny", "--nthreads", "1"],
-    ]
-    processes = [
-        subprocess.Popen(
-            [sys.executable, "-c", f"{setup}; from dask.__main__ import main; main()", *arguments,
-             *common, "--scheduler-file", file]
-        )
-        for setup, *arguments in commands
-    ]  # fmt: skip
+
+    def start_dask(*arguments, setup="pass"):
+        program = f"{setup}; from dask.__main__ import main; main()"
+        command = [sys.executable, "-c", program, *arguments, *common, "--scheduler-file", file]
+        return subprocess.Popen(command)
+
+    hide_the_package = "import sys; sys.modules['fastsubset'] = None"
+    scheduler = start_dask("scheduler", "--port", "0", setup=hide_the_package)
+    worker = start_dask("worker", "--no-nanny", "--nthreads", "1")
     try:
         with Client(scheduler_file=file, set_as_default=False, timeout=STUCK) as client:
-            yield client, processes[0].pid
+            yield client, scheduler.pid
     finally:
-        for process in processes:
+        for process in scheduler, worker:
             process.kill()
             process.wait()
 
@@ -325,7 +353,12 @@ def test_the_scheduler_does_not_need_the_package(bare_cluster, tmp_path):
 def test_a_silent_scheduler_is_given_up(bare_cluster, load, monkeypatch, freeze):
     client, pid = bare_cluster
     X, y = load(HARD)
-    midway(monkeypatch, lambda: (freeze(pid), monkeypatch.setattr(link, "SILENCE", 0.5)))
+
+    def silence_the_scheduler():
+        freeze(pid)
+        monkeypatch.setattr(link, "SILENCE", 0.5)
+
+    midway(monkeypatch, silence_the_scheduler)
     with pytest.warns(RuntimeWarning, match="scheduler has not answered"):
         assert_best(solve(X, y, 11, executor=client, time_limit=STUCK), X, y, 11)
 
@@ -335,7 +368,12 @@ def test_workers_may_die(client, load, monkeypatch, victims):
     X, y = load(HARD)
     client.wait_for_workers(2)
     pids = list(client.run(os.getpid).values())[:victims]
-    pending = midway(monkeypatch, lambda: [os.kill(pid, signal.SIGKILL) for pid in pids])
+
+    def kill_them():
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+
+    pending = midway(monkeypatch, kill_them)
     assert_best(solve(X, y, 12, executor=client, time_limit=STUCK), X, y, 12)
     assert not pending
 

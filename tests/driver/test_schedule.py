@@ -25,6 +25,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastsubset.NotProvenWarning")
 HARD = "gauss-100-54-5-0.8-0.3"
 
 
+def start_search(X, y, k):
+    """The scaled data of a plain search for ``k`` columns, and its frontier."""
+    data = make_problem(*read(X, y, k, Model()), Model()).data
+    incumbents = LeastSquaresIncumbents.empty(data, Goal(k))
+    return data, Frontier(incumbents, X.shape[1], Goal(k))
+
+
 @pytest.fixture
 def out_of_reach(monkeypatch):
     """Every search at once behaves as if it could not finish."""
@@ -49,31 +56,33 @@ def test_the_gap_keeps_closing_and_stays_true(load, out_of_reach, n_jobs):
 def test_probes_prove_nothing_false_at_any_size(out_of_reach, monkeypatch, seed, call):
     monkeypatch.setattr(workers, "SLICE", 3e3)
     X, y = naive.problem(seed, 30, 18, noise=4)
-    argument, seen = 9 if call == "path" else "aic", set()
+    argument = 9 if call == "path" else "aic"
+    gaps = set()
     whole = getattr(fastsubset, call)(X, y, argument)
     for limit in (2, 5, 10, *range(20, 500, 60)):
         found = getattr(fastsubset, call)(X, y, argument, node_limit=limit, n_jobs=1)
-        for part, best in zip(found, whole, strict=True) if call == "path" else ():
-            assert part.lower_bound <= best.objective
-        if call == "select":
+        if call == "path":
+            for part, best in zip(found, whole, strict=True):
+                assert part.lower_bound <= best.objective
+            gaps.add(found[-1].gap)
+        else:
             assert found.criterion + 30 * np.log1p(-found.gap) <= whole.criterion + 1e-9
-        seen.add((found[-1] if call == "path" else found).gap)
-    assert len(seen) > 1
+            gaps.add(found.gap)
+    assert len(gaps) > 1
 
 
 def test_the_gap_closes_across_a_checkpoint(load, out_of_reach, tmp_path):
     X, y = load(HARD)
-    file, gaps = tmp_path / "search", []
-    for _ in range(12):
-        gaps.append(solve(X, y, 18, checkpoint=file, node_limit=4000, n_jobs=1).gap)
+    file = tmp_path / "search"
+    gaps = [solve(X, y, 18, checkpoint=file, node_limit=4000, n_jobs=1).gap for _ in range(12)]
     assert gaps == sorted(gaps, reverse=True) and len(set(gaps)) > 2
     assert json.loads(file.read_bytes().split(b"\n")[2])["probe"]["gap"] < gaps[-1]
     assert solve(X, y, 18, checkpoint=file, node_limit=0).gap == pytest.approx(gaps[-1])
 
 
 def test_the_relaxation_gives_way_to_a_tree_that_has_proven_more(load):
-    data = make_problem(*read(*load("gauss-30-40-4-0-1"), 6, Model()), Model()).data
-    frontier = Frontier(LeastSquaresIncumbents.empty(data, Goal(6)), 40, Goal(6))
+    X, y = load("gauss-30-40-4-0-1")
+    data, frontier = start_search(X, y, 6)
     bound = RootBound(data, frontier, Clock())
     assert bound.take_turn(1.0, 0.0)
     while not frontier.floors.any():
@@ -87,18 +96,22 @@ def test_the_relaxation_gives_way_to_a_tree_that_has_proven_more(load):
 )
 def test_the_forecast_is_near_the_work_that_is_left(load, name, k):
     X, y = load(name)
-    data = make_problem(*read(X, y, k, Model()), Model()).data
-    frontier, explorer = (
-        Frontier(LeastSquaresIncumbents.empty(data, Goal(k)), X.shape[1], Goal(k)),
-        TreeExplorer(data),
-    )
+    data, frontier = start_search(X, y, k)
+    explorer = TreeExplorer(data)
     frontier.incumbents.offer(solve(X, y, k).support)
-    pool, whole = frontier.incumbents.pool, frontier.proof.deal(1)
-    begun = run_task(explorer, Task(whole, pool, 2e7, 10**9), never_pause).remaining
-    forecast, worklist, work = remaining_work(begun.subtrees, explorer, pool, 1e9), begun, 0.0
+    pool = frontier.incumbents.pool
+
+    def advance(worklist):
+        task = Task(worklist=worklist, pool=pool, budget=2e7, node_limit=10**9)
+        return run_task(explorer, task, never_pause)
+
+    worklist = advance(frontier.proof.deal(1)).remaining
+    forecast = remaining_work(worklist.subtrees, explorer, pool, budget=1e9)
+    work = 0.0
     while worklist.subtrees:
-        report = run_task(explorer, Task(worklist, pool, 2e7, 10**9), never_pause)
-        worklist, work = report.remaining, work + report.work
+        report = advance(worklist)
+        worklist = report.remaining
+        work += report.work
     assert work > 2e7 and work / 5 < forecast < 5 * work
 
 
@@ -111,9 +124,12 @@ def test_a_wrong_forecast_does_not_starve_the_proof(load, monkeypatch, family, s
         monkeypatch.setattr(schedule, name, 0.0)
     monkeypatch.setattr(workers, "SLICE", 2e5)
     schedules = set()
-    monkeypatch.setattr(
-        schedule.Schedule, "remaining_time", lambda self, **_: schedules.add(self) or seconds
-    )
+
+    def wrong_forecast(self, **_):
+        schedules.add(self)
+        return seconds
+
+    monkeypatch.setattr(schedule.Schedule, "remaining_time", wrong_forecast)
     solve(X, y, 12, family=family, n_jobs=1, node_limit=30_000)
     (only,) = schedules
     assert only.frontier.proof.work > 0.6 * only.work > 1e7
@@ -121,9 +137,8 @@ def test_a_wrong_forecast_does_not_starve_the_proof(load, monkeypatch, family, s
 
 def test_remaining_time_and_its_advice(load):
     X, y = load("gauss-100-400-10-0.35-1")
-    assert (
-        solve(X, y, 2).remaining_time == 0 and solve(X, y, 2, method="swap").remaining_time is None
-    )
+    assert solve(X, y, 2).remaining_time == 0
+    assert solve(X, y, 2, method="swap").remaining_time is None
     with pytest.warns(fastsubset.NotProvenWarning, match="out of reach.*add a ridge"):
         assert solve(X, y, 25, node_limit=30).remaining_time > 1e9
     with pytest.warns(
@@ -134,9 +149,14 @@ def test_remaining_time_and_its_advice(load):
 
 @pytest.mark.parametrize(
     ("seconds", "words"),
-    [(0.01, "about 1 second more"), (42, "about 40 seconds more"), (11000, "about 3 hours more"),
-     (9e5, "about 10 days more"), (1e30, "out of reach")],
-)  # fmt: skip
+    [
+        (0.01, "about 1 second more"),
+        (42, "about 40 seconds more"),
+        (11000, "about 3 hours more"),
+        (9e5, "about 10 days more"),
+        (1e30, "out of reach"),
+    ],
+)
 def test_a_forecast_in_words(seconds, words):
     assert in_words(seconds) == words
     assert ("gap_tol=0.021" in advise("time_limit", seconds, 0.0203, False)) == (seconds > 1e5)
