@@ -14,35 +14,61 @@ from . import __version__, lower_bound, path, solve, solve_gram, solve_many, spa
 from .api.options import METHODS
 from .compiler import cache
 from .datasets import make_gaussian
+from .families.base import Likelihood
+from .families.listing import FAMILIES
 
 _DEPENDENCIES = "numpy", "scipy", "numba", "llvmlite", "narwhals", "tqdm"
 
 
-def compile_everything() -> None:
-    """Small problems that between them reach every kernel."""
+def _compile_least_squares() -> None:
+    """Run each method, and reach the bounds that otherwise wait for a long search."""
     X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
+    wide = make_gaussian(40, 200, 2)  # the tabu search takes this in single precision
     for method in METHODS:
         solve(X, y, 3, method=method)
-    solve(X, y, 5, nonnegative=True)  # the bounds that otherwise wait for a long search
-    solve(X[:12], y[:12], 5, nonnegative=True, ridge=1.0)  # and the one for wide data
-    solve(*make_gaussian(60, 36, 2, rho=1 - 1e-7), 5, nonnegative=True)  # collinear columns
-    total = np.column_stack([np.eye(60), np.ones(60)])  # orthogonal columns and their sum
-    solve(total, y, 4, nonnegative=True)
-    solve(*make_gaussian(40, 200, 2), 2, method="tabu")  # in single precision
+    solve(*wide, 2, method="tabu")
+    path(X, y, 3)
+
+    # With limits on the coefficients, the bounds are on from the first node.
+    solve(X, y, 5, nonnegative=True)
+    solve(X[:12], y[:12], 5, nonnegative=True, ridge=1.0)  # more columns than rows
+    collinear = make_gaussian(60, 36, 2, rho=1 - 1e-7)
+    solve(*collinear, 5, nonnegative=True)
+    with_total = np.column_stack([np.eye(60), np.ones(60)])  # orthogonal columns and their sum
+    solve(with_total, y, 4, nonnegative=True)
     solve(X, y, 5, coef_bounds=(-0.1, 0.1))
+
     for method in "exact", "tabu":
         solve(X, y, 3, requires={0: [1]}, method=method)
-    solve(*make_gaussian(40, 200, 2), 2, requires={0: [1]}, method="tabu")
-    path(X, y, 3)
+    solve(*wide, 2, requires={0: [1]}, method="tabu")
+
+
+def _compile_likelihoods() -> None:
+    """Compile the tree, which all likelihoods use, and then each family's own kernels."""
+    X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
     solve(X, y > 0, 3, family="binomial")
+    for family in FAMILIES.values():
+        if isinstance(family, Likelihood):
+            family.compile()
+
+
+def _compile_other_functions() -> None:
+    X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
     solve_gram(X.T @ X, X.T @ y, y @ y, 3)
     solve_many(X, np.column_stack([y, -y]), 3)
     lower_bound(X, y, 5, algorithm="smoothing", tol=0.05)
     sparse_eigenvalue(X.T @ X, 4)
 
 
+def compile_everything() -> None:
+    """Solve small problems that between them reach every kernel."""
+    _compile_least_squares()
+    _compile_likelihoods()
+    _compile_other_functions()
+
+
 def common_folders(folders: Iterable[PurePath]) -> list[PurePath]:
-    """For each drive, the deepest folder that holds all of these folders which are on it."""
+    """Find, for each drive, the deepest folder that holds all of these folders on it."""
     by_drive: dict[PurePath, PurePath] = {}
     for folder in folders:
         drive = type(folder)(folder.anchor)
@@ -54,6 +80,7 @@ def common_folders(folders: Iterable[PurePath]) -> list[PurePath]:
 
 
 def main() -> None:
+    """Run ``python -m fastsubset``."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A folder's name may have letters that the console lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""What a search of a likelihood does differently."""
+"""What a search of a likelihood does differently from one of least squares."""
 
 from functools import partial
 
@@ -15,10 +15,15 @@ from .strategy import Strategy
 # The work of a step of forward selection: for itself, and for each entry of the data.
 _FORWARD_STEP_WORK = 1e6
 _FORWARD_ENTRY_WORK = 20.0
-_BEFORE_FORWARD = 10.0  # it waits for so many times its work, but leaves itself as much time
+# Forward selection waits until the tree has done so many times its work. Under a time limit it
+# starts while as much time is left, and at half time at the latest.
+_FORWARD_PATIENCE = 10.0
+_SECONDS_PER_WORK = 1e-9
 
 
 class LikelihoodStrategy(Strategy):
+    """Puts together the tree, the fits and the heuristics of a likelihood."""
+
     least_squares = False
     _problem: LikelihoodProblem
 
@@ -26,18 +31,27 @@ class LikelihoodStrategy(Strategy):
         return LikelihoodIncumbents(self._problem.design, self._problem.data, pool)
 
     def _explorer(self) -> Explorer:
-        design, data = self._problem.design, self._problem.data
-        return LikelihoodExplorer(design, data, self._options.seed, self._context.clock.check)
+        return LikelihoodExplorer(
+            design=self._problem.design,
+            data=self._problem.data,
+            seed=self._options.seed,
+            pause=self._context.clock.check,
+        )
 
     def _forward_is_due(self, stoppable: bool) -> bool:
-        """A tree that can fit all columns finds good models itself, so a short one does without."""
-        design, clock = self._problem.design, self._context.clock
+        """Whether forward selection should run now.
+
+        A tree that can fit all columns finds good models itself, so a short search does without.
+        """
+        design = self._problem.design
         if stoppable or most_fitted(design) < len(design.X):
             return True
         work = self._context.k * (_FORWARD_STEP_WORK + _FORWARD_ENTRY_WORK * design.X.size)
-        if self._schedule and self._schedule.work > _BEFORE_FORWARD * work:
+        wait = _FORWARD_PATIENCE * work
+        if self._schedule and self._schedule.work > wait:
             return True
-        return clock.left < max(_BEFORE_FORWARD * work * 1e-9, clock.limit / 2)
+        clock = self._context.clock
+        return clock.left < max(wait * _SECONDS_PER_WORK, clock.limit / 2)
 
     def _tabu(self) -> None:
         from ..heuristics.tabu import run_walkers

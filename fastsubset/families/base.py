@@ -1,11 +1,18 @@
-"""All that the rest of the package asks of a family."""
+"""All that the rest of the package asks of a family. No solver asks which family it has."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from ..compiler.jit import Floats
+from ..compiler.lanes import WIDTH
+from ..compiler.late import Binding
 from ..containers.arrays import as_vector
 from ..containers.responses import Classes, Response
+from .coding import Coding, Derivatives
+from .rows import NoRecord, Rows
 
 
 class Family(ABC):
@@ -26,15 +33,29 @@ class Family(ABC):
 
     @abstractmethod
     def mean(self, linear: Floats) -> Floats:
-        """Undo the link: the prediction at each linear predictor."""
+        """Undo the link, to give the prediction at each linear predictor."""
 
     @abstractmethod
     def deviances(self, y: Floats, linear: Floats) -> Floats:
-        """The deviance of each row, before its weight."""
+        """Return the deviance of each row, before its weight."""
+
+
+class Passes(NamedTuple):
+    """A family's two kernels, ready to be called by one thread for as long as this exists."""
+
+    evaluate: Binding
+    measure: Binding
 
 
 class Likelihood(Family):
-    """A family that the likelihood tree searches."""
+    """A family that the likelihood tree searches. Its deviance is convex in the predictors.
+
+    Besides the methods below it has two `late_kernel`s, which `rows` specifies. The tree calls
+    them through their addresses, so it is compiled once for all families.
+    """
+
+    evaluate: ClassVar[Callable[..., int]]
+    measure: ClassVar[Callable[..., int]]
 
     @abstractmethod
     def require_variety(self, y: Floats, classes: Classes | None) -> None:
@@ -42,4 +63,38 @@ class Likelihood(Family):
 
     @abstractmethod
     def saturated(self, y: Floats, weights: Floats, trials: Floats | None) -> float:
-        """Minus twice the log-likelihood of a perfect fit: a criterion adds it to the deviance."""
+        """Return minus twice the log-likelihood of a perfect fit, which a criterion adds."""
+
+    @abstractmethod
+    def starting_intercept(self, y: Floats, weights: Floats, offset: Floats) -> float:
+        """Return the intercept of the model with no columns, or a value near it."""
+
+    @abstractmethod
+    def recode(self, y: Floats, offset: Floats) -> Coding:
+        """Put the rows in the form that `derivatives` and the kernels work with."""
+
+    @abstractmethod
+    def derivatives(self, y: Floats, predictor: Floats) -> Derivatives:
+        """Differentiate the deviance of recoded rows. Those that pad the arrays have ``y = 0``."""
+
+    def typical_variance(self, variance: Floats, weights: Floats) -> float:
+        """Return the variance of an ordinary row, which sets a floor for the tabu search."""
+        return float(variance @ weights / weights.sum())
+
+    def own_record(self, rows: Rows) -> Any:
+        """Make a named tuple of whatever else the kernels need. Each thread gets its own."""
+        return NoRecord()
+
+    def bind(self, rows: Rows) -> Passes:
+        """Compile or load the kernels, and give them their record."""
+        family = type(self)  # read from an instance, a kernel would become a bound method
+        own = self.own_record(rows)
+        return Passes(
+            evaluate=Binding(family.evaluate, rows, own),
+            measure=Binding(family.measure, rows, own),
+        )
+
+    def compile(self) -> None:
+        """Compile the kernels ahead of time."""
+        ones = np.ones(WIDTH)
+        self.bind(Rows.allocate(y=ones, weight=ones, inverse_weight=ones, offset=ones))

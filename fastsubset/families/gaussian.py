@@ -5,6 +5,8 @@ from .base import Family
 
 
 class Gaussian(Family):
+    """Numbers, with the identity link. It has a tree of its own, in `least_squares`."""
+
     name = "gaussian"
     loss_name = "RSS"
     is_least_squares = True

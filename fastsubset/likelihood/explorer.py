@@ -1,4 +1,9 @@
-"""The compiled tree of a likelihood as an `Explorer`."""
+"""The compiled tree of a likelihood, as the driver sees it.
+
+One explorer serves all the threads of a process. Each thread has a workspace of its own for fits.
+The cursors go from thread to thread, with the worklists whose bookmarks they are. Neither is
+pickled: on another process the explorer is made again from the design.
+"""
 
 import contextlib
 import math
@@ -21,30 +26,38 @@ from ..driver.pool import Pool
 from ..driver.subtree import Subtree, Worklist
 from ..linalg.columns import Columns, most_columns
 from ..runtime.clock import Pause, never_pause
-from .fit.design import Design
-from .fit.workspace import Fit
+from .fit.design import NONE, Design
+from .fit.workspace import Workspace
 from .incumbents import LikelihoodIncumbents
 from .node.remainders import with_room
-from .node.stack import NONE, Tree, most_fitted
+from .node.stack import Tree, most_fitted
 from .tree.cursor import Cursor
 from .tree.groups import describe
 from .tree.loop import explore
 
 _GROWTH = 1.6  # of a subtree, with each further column that its slack could pay for
+_MOST_GROWTHS = 100  # so that a guess stays finite
 _HEURISTIC_PASSES = 50.0  # over the data; a turn of the heuristic takes about so many at the least
-_MOST_IDLE = 3  # stacks; they are large, and a path has a worklist for every few sizes
+_MOST_IDLE_CURSORS = 3  # stacks are large, and a path has a worklist for every few sizes
+_OFFER_WORK = 2 * STEP_WORK  # of leaving the kernel to offer a model, besides its fit
 
 
 class LikelihoodExplorer(Explorer):
+    """Runs the tree kernel on worklists, and offers the models that it finds."""
+
     forecast_error = math.inf
 
     def __init__(
         self, design: Design, data: Columns, seed: Any, pause: Pause = never_pause
     ) -> None:
-        self._design, self._data, self._seed = design, data, plain_seed(seed)
+        self._design = design
+        self._data = data
+        self._seed = plain_seed(seed)
         self._setting = describe(design, data, pause)
         self.least_turn = _HEURISTIC_PASSES * design.X.size
-        self._own, self._lock, self._idle = threading.local(), threading.Lock(), list[Cursor]()
+        self._this_thread = threading.local()
+        self._lock = threading.Lock()
+        self._idle_cursors: list[Cursor] = []  # the one that has waited longest is first
 
     def __reduce__(self) -> tuple[type, tuple[Design, Columns, int]]:
         return type(self), (self._design, self._data, self._seed)
@@ -52,82 +65,126 @@ class LikelihoodExplorer(Explorer):
     def incumbents(self, pool: Pool) -> LikelihoodIncumbents:
         return LikelihoodIncumbents(self._design, self._data, pool)
 
-    @contextlib.contextmanager
-    def _cursor(self, incumbents: Incumbents, wanted: Cursor | None = None) -> Iterator[Cursor]:
-        """The wanted one if it is idle; else an empty one, or the one that has waited longest."""
-        with self._lock:
-            idle = self._idle
-            choices = [c for c in idle if c is wanted] + [c for c in idle if c.is_empty]
-            if cursor := next(iter(choices or idle[: len(idle) >= _MOST_IDLE]), None):
-                idle.remove(cursor)
-        yield (cursor := cursor or Cursor(self._setting, self._data, incumbents.k))
-        self._idle.append(cursor)
-
-    def _tree(self, cursor: Cursor, incumbents: Incumbents) -> Tree:
-        """The arrays for this thread and task, with nothing counted yet."""
-        groups, data, own = self._setting.groups, self._data, self._own
-        if not hasattr(own, "fit"):
-            widest = 1 + data.starts[0] + most_columns(data, incumbents.k)
-            size = max(most_fitted(self._design), widest) + groups.remainders
-            own.design = with_room(self._design, groups.remainders)
-            own.fit = Fit.allocate(own.design, size)
-        cursor.stack.counters["nodes"] = 0
-        cursor.stack.counters["found"] = NONE
-        own.fit.state["work"] = 0.0
-        return Tree(own.design, groups, cursor.stack, own.fit, incumbents.pool)
-
-    def _run(
-        self, tree: Tree, incumbents: Incumbents, top: int, level: int, deepest: int,
-        allowance: Allowance,
-    ) -> int:  # fmt: skip
-        """Run the kernel, and offer the models that it stops at."""
-        assert isinstance(incumbents, LikelihoodIncumbents)
-        counters, state = tree.stack.counters[0], tree.fit.state[0]
-        while True:
-            level = explore(tree, top, level, deepest, float(allowance.work), allowance.nodes)
-            if counters["found"] == NONE:
-                return level
-            before = incumbents.work
-            incumbents.offer(tree.stack.chosen[: counters["found"]])
-            counters["found"] = NONE
-            state["work"] += incumbents.work - before + 2 * STEP_WORK
-
-    def _report(self, tree: Tree, worklist: Worklist) -> Step:
-        return Step(
-            worklist, int(tree.stack.counters[0]["nodes"]), float(tree.fit.state[0]["work"])
-        )
-
     def step(self, worklist: Worklist, incumbents: Incumbents, allowance: Allowance) -> Step:
-        with self._cursor(incumbents, worklist.bookmark) as cursor:
-            if not (held := cursor.take_back(worklist.subtrees)):
-                held = [0]
+        """Search the last subtrees of a worklist: all that its bookmark holds, or else one."""
+        with self._borrow_cursor(incumbents.k, worklist.bookmark) as cursor:
+            levels = cursor.take_back(worklist.subtrees)
+            if not levels:
                 cursor.load(worklist.subtrees[-1])
-            tree = self._tree(cursor, incumbents)
-            level = self._run(tree, incumbents, held[-1], held[0], cursor.deepest, allowance)
-            left = worklist.subtrees[: -len(held)] + cursor.hand_out(held[-1], level)
-            return self._report(tree, Worklist(left, cursor))
+                levels = [0]
+            top = levels[-1]
+            tree = self._new_tree(cursor, incumbents)
+            reached = _run(
+                tree, incumbents, allowance, top=top, level=levels[0], deepest=cursor.deepest
+            )
+            untouched = worklist.subtrees[: -len(levels)]
+            return _report(tree, Worklist(untouched + cursor.hand_out(top, reached), cursor))
 
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
-        """In the search a child has its parent's fit, so the way to the first node is free."""
-        with self._cursor(incumbents) as cursor:
+        """Split a subtree into its children without searching them, for a probe."""
+        with self._borrow_cursor(incumbents.k) as cursor:
             cursor.load(subtree)
-            tree, children = self._tree(cursor, incumbents), list[Subtree]()
-            level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=1))
-            if level == 1 and subtree.hint is not None:
+            tree = self._new_tree(cursor, incumbents)
+            # With no room below level 0, the kernel returns at level 1 with each child.
+            one_node = allowance._replace(nodes=1)
+            reached = _run(tree, incumbents, one_node, top=0, level=0, deepest=0)
+            if reached == 1 and subtree.hint is not None:
+                # In the search a child has its parent's fit, so the way to its first node is free.
                 tree.fit.state["work"] = 0.0
-            while level == 1:
+
+            children = []
+            any_nodes = allowance._replace(nodes=sys.maxsize)
+            while reached == 1:
                 children.append(cursor.export(1))
-                level = self._run(tree, incumbents, 0, 0, 0, allowance._replace(nodes=sys.maxsize))
-            rest = [cursor.export(0)] if level == 0 else []
-            return self._report(tree, Worklist(rest + children[::-1]))
+                reached = _run(tree, incumbents, any_nodes, top=0, level=0, deepest=0)
+            unfinished = [cursor.export(0)] if reached == 0 else []
+            return _report(tree, Worklist(unfinished + children[::-1]))
 
     def guess(self, subtree: Subtree, pool: Pool) -> float | None:
-        """Under a criterion, the sizes that the bound has left tell how much slack there is."""
-        return _GROWTH ** min(subtree.high - subtree.size, 100) if pool.price.any() else None
+        """Guess a subtree's relative work, which is possible only under a criterion.
+
+        There the sizes that the bound has left tell how much slack the subtree has.
+        """
+        if not pool.price.any():
+            return None
+        return _GROWTH ** min(subtree.high - subtree.size, _MOST_GROWTHS)
 
     def improve(self, incumbents: Incumbents, turn: HeuristicTurn, allowance: Allowance) -> Effort:
+        """Give this thread's tabu search a turn."""
         from .tabu import Relinearising
 
-        if not hasattr(self._own, "walker"):
-            self._own.walker = Relinearising(self._design, self._data, [self._seed, turn.number])
-        return self._own.walker.run(incumbents, turn.sizes, allowance.work, allowance.pause)
+        local = self._this_thread
+        if not hasattr(local, "walker"):
+            local.walker = Relinearising(self._design, self._data, [self._seed, turn.number])
+        return local.walker.run(incumbents, turn.sizes, allowance.work, allowance.pause)
+
+    @contextlib.contextmanager
+    def _borrow_cursor(self, k: int, wanted: Cursor | None = None) -> Iterator[Cursor]:
+        """Lend a cursor to this thread. After an error it is not used again."""
+        with self._lock:
+            cursor = self._choose_idle_cursor(wanted)
+            if cursor is not None:
+                self._idle_cursors.remove(cursor)
+        if cursor is None:
+            cursor = Cursor(self._setting, self._data, k)
+        yield cursor
+        self._idle_cursors.append(cursor)
+
+    def _choose_idle_cursor(self, wanted: Cursor | None) -> Cursor | None:
+        """Prefer the wanted cursor, and then an empty one. `None` asks for a new one."""
+        if wanted in self._idle_cursors:
+            return wanted
+        for cursor in self._idle_cursors:
+            if cursor.is_empty:
+                return cursor
+        if len(self._idle_cursors) >= _MOST_IDLE_CURSORS:
+            return self._idle_cursors[0]
+        return None
+
+    def _workspace(self, k: int) -> Workspace:
+        """Return this thread's workspace, which has room for any fit of the tree."""
+        local = self._this_thread
+        if not hasattr(local, "workspace"):
+            remainders = self._setting.groups.remainders
+            widest_model = 1 + self._data.starts[0] + most_columns(self._data, k)
+            size = max(most_fitted(self._design), widest_model) + remainders
+            local.workspace = Workspace(with_room(self._design, remainders), size)
+        return local.workspace
+
+    def _new_tree(self, cursor: Cursor, incumbents: Incumbents) -> Tree:
+        """Gather the kernel's arrays for this thread and task, with nothing counted yet."""
+        fit = self._workspace(incumbents.k).fit
+        fit.state["work"] = 0.0
+        cursor.stack.counters["nodes"] = 0
+        cursor.stack.counters["found"] = NONE
+        return Tree(
+            groups=self._setting.groups,
+            stack=cursor.stack,
+            fit=fit,
+            pool=incumbents.pool,
+        )
+
+
+def _run(
+    tree: Tree, incumbents: Incumbents, allowance: Allowance, *, top: int, level: int, deepest: int
+) -> int:
+    """Run `explore`, offer each model that it stops at, and return the level that it ends on."""
+    assert isinstance(incumbents, LikelihoodIncumbents)
+    counters = tree.stack.counters[0]
+    state = tree.fit.state[0]
+    while True:
+        level = explore(tree, top, level, deepest, float(allowance.work), allowance.nodes)
+        if counters["found"] == NONE:
+            return level
+        work_before = incumbents.work
+        incumbents.offer(tree.stack.chosen[: counters["found"]])
+        counters["found"] = NONE
+        state["work"] += incumbents.work - work_before + _OFFER_WORK
+
+
+def _report(tree: Tree, remaining: Worklist) -> Step:
+    return Step(
+        remaining=remaining,
+        nodes=int(tree.stack.counters[0]["nodes"]),
+        work=float(tree.fit.state[0]["work"]),
+    )

@@ -1,4 +1,8 @@
-"""A `Problem` whose objective is a deviance. Its least-squares data tells what depends on what."""
+"""A `Problem` whose objective is a deviance.
+
+It keeps the least-squares data of the same columns, which tells what depends on what. The fits use
+its `Design`, whose weights are divided by their mean.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,17 +21,25 @@ from ..linalg.fit import PERFECT
 from ..linalg.standardise import RANK_TOLERANCE
 from ..problem.problem import Coefficients, Problem
 from ..runtime.machine import require_memory
-from .fit.design import Design, make_design, starting_intercept
+from .fit.design import Design, make_design
 from .fit.exact import fit_exactly
 from .fit.separation import is_separated
-from .fit.workspace import Fit
+from .fit.workspace import Workspace
 
-_LEAST_WEIGHT = 1e-200  # as a share of the mean; one over anything less might overflow
+_LEAST_WEIGHT = 1e-200  # relative to the largest; one over anything less might overflow
+_ENTRY_BYTES = 16.0  # a double in the design, and another in a copy of it
+_WORKING_VECTORS = 10  # about so many more vectors over the rows are needed
+# The data is scaled in blocks that stay in the cache.
+_BLOCK_ENTRIES = 1 << 15
+_LEAST_BLOCK_ROWS = 64
 
 
 @dataclass(frozen=True)
 class LikelihoodProblem(Problem):
-    """``total`` is the deviance with no columns, and the last of ``lengths`` the intercept's."""
+    """A problem with a likelihood.
+
+    Its ``total`` is the deviance with no columns, and the last of its ``lengths`` the intercept's.
+    """
 
     design: Design
     classes: Classes | None
@@ -43,18 +55,22 @@ class LikelihoodProblem(Problem):
         return {"family": self.model.family, "classes": self.classes}
 
     def coefficients(
-        self, groups: Sequence[int], used: Ints, scaled: Floats, share: float
+        self, groups: Sequence[int], used: Ints, scaled: Floats, relative: float
     ) -> Coefficients:
-        design, own = self.design, used < len(self.columns)
-        values, coef = (
-            scaled * math.sqrt(self.mean_weight) / self.lengths[used],
-            np.zeros(self.schema.width),
-        )
-        coef[self.columns[used[own]]] = values[own]
-        intercept = float(self.origin + values[~own].sum() - self.means[used[own]] @ values[own])
-        objective = share * self.unit * (share > PERFECT)
-        deviance = max(objective - float(design.penalty[used] @ scaled**2) * self.mean_weight, 0.0)
-        separated = is_separated(design, used, scaled, share * design.unit)
+        """Take a fit of the ``used`` columns of the design back to the user's units."""
+        design = self.design
+        values = scaled * math.sqrt(self.mean_weight) / self.lengths[used]
+        is_intercept = used >= len(self.columns)
+        columns = used[~is_intercept]
+        slopes = values[~is_intercept]
+        coef = np.zeros(self.schema.width)
+        coef[self.columns[columns]] = slopes
+        intercept = float(self.origin + values[is_intercept].sum() - self.means[columns] @ slopes)
+
+        objective = relative * self.unit if relative > PERFECT else 0.0
+        ridge = float(design.penalty[used] @ scaled**2) * self.mean_weight
+        deviance = max(objective - ridge, 0.0)
+        separated = is_separated(design, used, scaled, relative * design.unit)
         return Coefficients(self.support(groups), coef, intercept, deviance, objective, separated)
 
 
@@ -66,42 +82,68 @@ def _saturated(family: Likelihood, table: Table, used: np.ndarray) -> float:
 
 
 def _scaled_columns(problem: Problem, table: Table, used: np.ndarray, scale: float) -> Floats:
-    count, columns = int(used.sum()), problem.columns
-    size = 16.0 * count * (len(columns) + 10)
+    """Centre and scale the columns on the ``used`` rows, for `Design.X`."""
+    count = int(used.sum())
+    columns = problem.columns
+    size = _ENTRY_BYTES * count * (len(columns) + _WORKING_VECTORS)
     require_memory(size, f"family={problem.model.family!r} on {count:,} rows", "Pass fewer rows")
-    X, start, varying = aligned(len(columns) + 1, count), 0, problem.data.A[:-1].any(axis=1)
+
+    X = aligned(len(columns) + 1, count)
+    is_varying = problem.data.A[:-1].any(axis=1)
+    scales = np.where(is_varying, scale, 0.0)
     source = dense(table.X) if is_dask(table.X) else table.X
-    for rows in row_blocks(source.shape, 64, 1 << 15):
+    start = 0
+    for rows in row_blocks(source.shape, _LEAST_BLOCK_ROWS, _BLOCK_ENTRIES):
         block = dense(source[rows])[used[rows]][:, columns] - problem.means[:-1]
-        X[:-1, start : start + len(block)] = (block / problem.lengths[:-1] * (scale * varying)).T
+        X[:-1, start : start + len(block)] = (block / problem.lengths[:-1] * scales).T
         start += len(block)
-    X[-1, :count] = problem.model.fit_intercept / math.sqrt(count)
+    if problem.model.fit_intercept:
+        X[-1, :count] = 1 / math.sqrt(count)
     return X
 
 
+def _null_deviance(design: Design) -> float:
+    """Return the deviance of the model that has no columns but any intercept."""
+    columns = [design.intercept_column] if design.intercept else []
+    return fit_exactly(Workspace(design, 1), np.array(columns, np.int64)).value
+
+
 def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
-    model, n = problem.model, len(table.y)
-    weights = table.fitting_weights
-    if weights is None:
-        weights = np.ones(n)
-    used = weights > _LEAST_WEIGHT * weights.max()
-    y, weights, poisson = table.y[used], weights[used], model.family == "poisson"
+    """Give the least-squares problem of a table the likelihood that its model names."""
+    model = problem.model
     family = model.distribution
     assert isinstance(family, Likelihood)
+    all_weights = table.fitting_weights
+    if all_weights is None:
+        all_weights = np.ones(len(table.y))
+    used = all_weights > _LEAST_WEIGHT * all_weights.max()
+    y = table.y[used]
     family.require_variety(y, table.classes)
+
+    mean_weight = float(all_weights[used].mean())
+    weights = all_weights[used] / mean_weight
     offset = np.zeros(len(y)) if table.offset is None else table.offset[used]
-    mean, data = float(weights.mean()), problem.data
-    origin = starting_intercept(y, weights / mean, offset, poisson) if model.fit_intercept else 0.0
+    origin = family.starting_intercept(y, weights, offset) if model.fit_intercept else 0.0
     design = make_design(
-        _scaled_columns(problem, table, used, math.sqrt(mean)), data.penalty,
-        np.append(data.noise[:-1], RANK_TOLERANCE), y, weights / mean, offset + origin, poisson,
-        model.fit_intercept,
-    )  # fmt: skip
-    alone = np.full(int(model.fit_intercept), len(problem.columns))
-    total = fit_exactly(design, Fit.allocate(design, 1), alone).value * mean
-    lengths = np.append(problem.lengths[:-1], math.sqrt(mean * len(y)))
+        family,
+        X=_scaled_columns(problem, table, used, math.sqrt(mean_weight)),
+        penalty=problem.data.penalty,
+        noise=np.append(problem.data.noise[:-1], RANK_TOLERANCE),
+        y=y,
+        weight=weights,
+        offset=offset + origin,
+        intercept=model.fit_intercept,
+    )
+    rescaled = replace(
+        problem,
+        total=float(_null_deviance(design) * mean_weight),
+        lengths=np.append(problem.lengths[:-1], math.sqrt(mean_weight * len(y))),
+    )
     return LikelihoodProblem(
-        **vars(replace(problem, total=float(total), lengths=lengths)), design=design,
-        classes=table.classes, origin=origin, mean_weight=mean,
+        **vars(rescaled),
+        design=design,
+        classes=table.classes,
+        origin=origin,
+        mean_weight=mean_weight,
         saturated=_saturated(family, table, used),
-    )  # fmt: skip
+    )

@@ -1,7 +1,9 @@
 """Tabu search for a likelihood: that of least squares, on its quadratic approximation.
 
-The approximation is made at one model, the *anchor*. The best models under it are fitted exactly,
-and one that beats the anchor takes its place. When none does, the chain ends.
+The approximation is made at one model, the *anchor*. With ``r`` for its residuals and ``v`` for its
+variances, it is the least squares of ``linear + r / v`` with the weights ``v``. The best models
+under it are fitted exactly, and one that beats the anchor takes its place. When none does, the
+chain of anchors ends and a new one begins.
 """
 
 from collections import Counter
@@ -21,83 +23,135 @@ from ..linalg.standardise import standardise
 from ..problem.projection import compress
 from ..rules.support import Usage
 from ..runtime.clock import Pause
-from .fit.design import Design, means
+from .fit.design import Design
 from .incumbents import LikelihoodIncumbents
 
 _CANDIDATES = 4  # the models that are fitted exactly, for each anchor
 _MOVES = 60.0  # the search on each approximation may take about so many moves for each member
-# A row's curvature is at least this share of its pull, and that share of the mean. Else the
-# approximation would promise far too much from the rows that the anchor is sure of.
-_LEAST_CURVATURE = 0.1, 0.02
+_LEAST_GAIN = 1e-10  # relative; a model that gains less does not replace the anchor
+# A row's curvature is at least these fractions of its residual and of the typical variance. Else
+# the approximation would promise far too much from the rows that the anchor is sure of.
+_LEAST_OF_RESIDUAL = 0.1
+_LEAST_OF_TYPICAL = 0.02
 
 
 def linearise(design: Design, data: Columns, coef: Floats) -> Columns:
-    """The weighted least squares of one Newton step from these coefficients."""
+    """Return the weighted least squares of one Newton step from these coefficients."""
     linear = coef @ design.X
-    mean, variance = means(design, design.offset + linear)
-    pull, (of_pull, of_mean) = design.y - mean, _LEAST_CURVATURE
-    usual = (
-        np.median(variance) if design.poisson else variance @ design.weight / design.weight.sum()
+    residual, variance, _ = design.family.derivatives(design.y, design.offset + linear)
+    typical = design.family.typical_variance(variance, design.weight)
+    curvature = np.maximum(variance, _LEAST_OF_RESIDUAL * np.abs(residual))
+    curvature = np.maximum(curvature, _LEAST_OF_TYPICAL * typical)
+
+    # The working response takes the place of the intercept, which is projected out.
+    roots = np.sqrt(design.weight * curvature)
+    A = design.X * roots
+    intercept = A[-1].copy() if design.intercept else np.empty(0)
+    A[-1] = (linear + residual / curvature) * roots
+    centres, lengths, noise = np.zeros((3, len(A)))
+    standardise(A, intercept, centres, lengths, noise)
+
+    # Each column must have the length 1 together with its ridge.
+    ridged_lengths = np.hypot(lengths, np.sqrt(design.penalty))
+    ridged_lengths[ridged_lengths == 0] = 1.0
+    A *= (lengths / ridged_lengths)[:, None]
+    weighted = data._replace(
+        A=A,
+        penalty=design.penalty / ridged_lengths**2,
+        noise=np.maximum(noise, data.noise),
     )
-    variance = np.maximum(np.maximum(variance, of_pull * np.abs(pull)), of_mean * usual)
-    roots = np.sqrt(design.weight * variance)
-    A, ones = design.X * roots, design.X[-1] * roots
-    A[-1], (centres, lengths, noise) = (linear + pull / variance) * roots, np.zeros((3, len(A)))
-    standardise(A, ones[: None if design.intercept else 0], centres, lengths, noise)
-    longer = np.hypot(lengths, np.sqrt(design.penalty))
-    longer[longer == 0] = 1.0
-    A *= (lengths / longer)[:, None]
-    noise = np.maximum(noise, data.noise)
-    return compress(data._replace(A=A, penalty=design.penalty / longer**2, noise=noise))
+    return compress(weighted)
+
+
+def _linearising_work(design: Design, width: int) -> float:
+    """Estimate the work of making an approximation, and of setting up its tabu search."""
+    return design.X.size * (10 + 0.05 * min(width, 2500)) + 10 * STEP_WORK
+
+
+def _walking_work(size: int, width: int) -> float:
+    """Estimate the work of the moves that a search on one approximation may take."""
+    return _MOVES * size**2 * (width + 50) / 4
 
 
 class Relinearising:
-    def __init__(self, design: Design, data: Columns, seed: Any, borrows: bool = True) -> None:
-        """Unless it ``borrows``, every chain starts at random."""
-        self._design, self._data, self._borrows = design, data, borrows
-        self._rng, self._visits = np.random.default_rng(seed), Counter[int]()
-        self._usage = Usage.allocate(data.rules)
-        self._anchor: Sequence[int] | None = None
-        self._size, self._at_random = 0, False
+    """Follows chains of anchors, and keeps its place in one from turn to turn."""
 
-    def _begin(self, incumbents: Incumbents, sizes: Sequence[int]) -> Sequence[int]:
-        """The best model so far; then, in turns, a part of it and a few groups at random."""
+    def __init__(self, design: Design, data: Columns, seed: Any, borrows: bool = True) -> None:
+        """If it ``borrows``, some chains start from the incumbent. Else all start at random."""
+        self._design = design
+        self._data = data
+        self._borrows = borrows
+        self._rng = np.random.default_rng(seed)
+        self._visits = Counter[int]()
+        self._usage = Usage.allocate(data.rules)
+        # The chain that it is on:
+        self._anchor: Sequence[int] | None = None
+        self._size = 0
+        self._began_at_random = False
+
+    def run(
+        self, incumbents: Incumbents, sizes: Sequence[int], budget: float, pause: Pause
+    ) -> Effort:
+        """Look for better models of these sizes, until the budget of work is spent."""
+        assert isinstance(incumbents, LikelihoodIncumbents)
+        sizes = [size for size in sizes if 0 < size < self._data.group_count]
+        if not sizes:
+            return Effort(budget, 0)
+        fitting_before = incumbents.work
+        searching = 0.0
+        spent = 0.0
+        repeats = 0  # of chains from a random start that end at the incumbent
+        while spent < budget:
+            anchor = self._anchor
+            if anchor is None:
+                anchor = self._begin_chain(incumbents, sizes)
+            objective, work = self._move(incumbents, anchor, pause)
+            searching += work
+            spent = searching + incumbents.work - fitting_before
+            if self._anchor is None and self._began_at_random:
+                best = incumbents.cutoff(self._size, self._size)
+                if objective < best * (1 + SAME):
+                    repeats += 1
+        return Effort(spent, repeats)
+
+    def _begin_chain(self, incumbents: Incumbents, sizes: Sequence[int]) -> Sequence[int]:
+        """Choose a size and a first anchor.
+
+        At each size, the first chain starts from the incumbent. Later ones start in turns from a
+        part of it and from groups at random.
+        """
         self._size, visit = next_size(incumbents, sizes, self._visits)
         groups = list(incumbents.ranking(self._size, 1)[0].groups)
-        self._at_random = not self._borrows or (visit > 0 and visit % 2 == 0)
-        if self._at_random:
+        self._began_at_random = not self._borrows or (visit > 0 and visit % 2 == 0)
+        if self._began_at_random:
             groups = self._rng.permutation(self._data.group_count)[: self._size].tolist()
-        elif visit:
-            groups = self._rng.permutation(groups)[: self._rng.integers(len(groups) + 1)].tolist()
+        elif visit > 0:
+            shuffled = self._rng.permutation(groups)
+            groups = shuffled[: self._rng.integers(len(groups) + 1)].tolist()
         return allowed_part(self._usage, groups, self._size)
 
     def _move(
         self, incumbents: LikelihoodIncumbents, anchor: Sequence[int], pause: Pause
     ) -> tuple[float, float]:
-        """Return the anchor's objective, and the work of the search around it."""
-        objective, self._anchor = incumbents.offer(anchor), None
-        quadratic = linearise(self._design, self._data, incumbents.latest)
-        found = LeastSquaresIncumbents.empty(quadratic, Goal(self._size, _CANDIDATES + 1))
-        found.offer(anchor)
-        walker, p = Walker(Tabu(quadratic, found, pause), self._rng), len(quadratic.A)
-        setup = self._design.X.size * (10 + 0.05 * min(p, 2500)) + 10 * STEP_WORK
-        budget = max(_MOVES * self._size**2 * (p + 50) / 4, setup)
-        work, best = setup + walker.run(found, [self._size], budget, pause).work, objective
-        for model in found.ranking(self._size):
-            if (value := incumbents.offer(model.groups, best)) < best * (1 - 1e-10):
-                best, self._anchor = value, model.groups
-        return objective, work
+        """Search around an anchor for the next one.
 
-    def run(
-        self, incumbents: Incumbents, sizes: Sequence[int], budget: float, pause: Pause
-    ) -> Effort:
-        assert isinstance(incumbents, LikelihoodIncumbents)
-        work, repeats = -incumbents.work, 0
-        sizes = [size for size in sizes if 0 < size < self._data.group_count]
-        while work + incumbents.work < budget and sizes:
-            anchor = self._begin(incumbents, sizes) if self._anchor is None else self._anchor
-            objective, spent = self._move(incumbents, anchor, pause)
-            if self._anchor is None and self._at_random:
-                repeats += objective < incumbents.cutoff(self._size, self._size) * (1 + SAME)
-            work += spent
-        return Effort(work + incumbents.work if sizes else budget, repeats)
+        Return the anchor's objective, and the work of the search apart from the exact fits.
+        """
+        objective = incumbents.offer(anchor)
+        self._anchor = None
+        quadratic = linearise(self._design, self._data, incumbents.latest)
+        candidates = LeastSquaresIncumbents.empty(quadratic, Goal(self._size, _CANDIDATES + 1))
+        candidates.offer(anchor)
+        walker = Walker(Tabu(quadratic, candidates, pause), self._rng)
+        width = len(quadratic.A)
+        setup = _linearising_work(self._design, width)
+        budget = max(_walking_work(self._size, width), setup)
+        effort = walker.run(candidates, [self._size], budget, pause)
+
+        best = objective
+        for model in candidates.ranking(self._size):
+            value = incumbents.offer(model.groups, best)
+            if value < best * (1 - _LEAST_GAIN):
+                best = value
+                self._anchor = model.groups
+        return objective, setup + effort.work

@@ -47,10 +47,12 @@ def test_seeds_that_once_showed_a_fault(seed):
 
 @pytest.mark.parametrize("row", reference.rows("likelihood"), ids=str)
 def test_known_optima(row):
-    function, (X, y) = select if isinstance(row.k, str) else solve, reference.load(row.problem)
+    function = select if isinstance(row.k, str) else solve
+    X, y = reference.load(row.problem)
     with warnings.catch_warnings(action="ignore", category=SeparationWarning):
         result = function(X, y, row.k, family=row.family, fit_intercept=True)
-    assert result.status == "optimal" and result.separated == (row.problem in ("bumps", "biodeg"))
+    assert result.status == "optimal"
+    assert result.separated == (row.problem in ("bumps", "biodeg"))
     assert (result.criterion or result.deviance) == pytest.approx(row.objective, rel=1e-7)
 
 
@@ -58,10 +60,13 @@ def test_known_optima(row):
 @pytest.mark.parametrize("weights", [None, "freq_weights", "var_weights"])
 def test_the_figures_are_statsmodels(family, weights):
     X, y = make_outcomes(150, 7, 3, family, rho=0.5)
-    w, offset = 1 + np.arange(150) % 4 * (1 if weights == "freq_weights" else 0.3), X[:, 1] ** 2 / 9
-    y = (y + np.roll(y, 1)) / 2 if weights else y
-    theirs = {"offset": offset} | ({weights: w} if weights else {})
-    ours = {"offset": offset, "sample_weight": w if weights else None, "fit_intercept": True}
+    offset = X[:, 1] ** 2 / 9
+    theirs = {"offset": offset}
+    ours = {"offset": offset, "fit_intercept": True}
+    if weights:
+        y = (y + np.roll(y, 1)) / 2
+        spacing = 1 if weights == "freq_weights" else 0.3
+        theirs[weights] = ours["sample_weight"] = 1 + np.arange(150) % 4 * spacing
     subsets = [S for size in range(8) for S in itertools.combinations(range(7), size)]
     fits = {S: glm(X, y, S, family, **theirs) for S in subsets}
     models = fastsubset.path(X, y, family=family, **ours)
@@ -90,11 +95,11 @@ OPTIONS = {
 def test_runners_up_against_enumeration(family, name):
     X, y = make_outcomes(120, 13, 3, family, rho=0.6, spread=0.7)
     model = {"family": family, "fit_intercept": True} | OPTIONS[name]
-    result, every = solve(X, y, 4, n_best=6, **model), sorted(EveryModel(X, y, 4, model).models)
+    result = solve(X, y, 4, n_best=6, **model)
+    every = sorted(EveryModel(X, y, 4, model).models)
     found = [other.objective for other in (result, *result.alternatives)]
-    assert result.status == "optimal" and found == pytest.approx(
-        [m[0] for m in every[:6]], rel=1e-9
-    )
+    assert result.status == "optimal"
+    assert found == pytest.approx([m[0] for m in every[:6]], rel=1e-9)
 
 
 @each_family
@@ -105,7 +110,8 @@ def test_complete_sets_of_dummies(family, seed):
     rate = np.exp(X @ rng.standard_normal(10) / 2)
     y = rng.poisson(rate) if family == "poisson" else rng.random(300) < rate / (1 + rate)
     model = {"family": family, "fit_intercept": True}
-    judge, models = EveryModel(X, y, 8, model), fastsubset.path(X, y, 8, **model)
+    judge = EveryModel(X, y, 8, model)
+    models = fastsubset.path(X, y, 8, **model)
     for size, result in zip(models.sizes, models, strict=True):
         judge.check(result, size, 1e-9)
     judge.check(select(X, y, 1.0, 8, **model), 8, 1e-9, price=1.0)
@@ -115,16 +121,26 @@ def test_complete_sets_of_dummies(family, seed):
 def test_wide_data_and_a_short_stack(monkeypatch):
     X, y = make_outcomes(30, 45, 2, "poisson")
     model = {"family": "poisson", "fit_intercept": True}
-    EveryModel(X, y, 2, model).check(result := solve(X, y, 2, **model), 2, 1e-9)
+    result = solve(X, y, 2, **model)
+    EveryModel(X, y, 2, model).check(result, 2, 1e-9)
+    assert result.status == "optimal"
+
     X, y = make_outcomes(100, 16, 4, "binomial")
     expected = solve(X, y, 5, **LOGIT)
     monkeypatch.setattr(stack, "_STACK_BYTES", 0)
-    assert result.status == "optimal" and solve(X, y, 5, **LOGIT).names == expected.names
+    assert solve(X, y, 5, **LOGIT).names == expected.names
 
 
 def count_calls(monkeypatch, owner, name):
-    calls, function = [], getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *call: calls.append(call) or function(*call))
+    """Return a list that gets the arguments of each call of a method."""
+    calls = []
+    function = getattr(owner, name)
+
+    def counted(*arguments):
+        calls.append(arguments)
+        return function(*arguments)
+
+    monkeypatch.setattr(owner, name, counted)
     return calls
 
 
@@ -135,7 +151,8 @@ def test_short_slices_carry_on_from_one_stack(family, monkeypatch):
     monkeypatch.setattr(workers, "SLICE", 1e3)
     loads = count_calls(monkeypatch, cursor.Cursor, "load")
     steps = count_calls(monkeypatch, explorer.LikelihoodExplorer, "step")
-    result, every = solve(X, y, 4, n_best=9, n_jobs=1, **model), EveryModel(X, y, 4, model).models
+    result = solve(X, y, 4, n_best=9, n_jobs=1, **model)
+    every = EveryModel(X, y, 4, model).models
     found = [other.objective for other in (result, *result.alternatives)]
     assert found == pytest.approx([m[0] for m in sorted(every)[:9]], rel=1e-9)
     assert len(loads) == 1 and len(steps) > 20
@@ -162,7 +179,8 @@ def test_a_clear_signal_is_guessed_at_once(family, monkeypatch):
 def test_a_category_counts_its_dummies():
     X, y = make_outcomes(200, 4, 2, "poisson")
     frame = pd.DataFrame(X).add_prefix("x").assign(site=np.resize(list("abcd"), 200))
-    y, coded = y + 2 * (frame.site == "c"), pd.get_dummies(frame, drop_first=True).to_numpy(float)
+    y = y + 2 * (frame.site == "c")
+    coded = pd.get_dummies(frame, drop_first=True).to_numpy(float)
     result = select(frame, y, "aic", family="poisson", fit_intercept=True)
     assert "site" in result.features
     assert result.criterion == pytest.approx(glm(coded, y, result.support, "poisson").aic)
@@ -194,14 +212,16 @@ def test_binary_responses(convert, classes):
 
 def test_missing_labels_and_offsets_drop_their_rows():
     X, y = make_outcomes(80, 6, 2, "binomial")
-    labels, offset = [None, *np.where(y, "b", "a")[1:]], np.r_[0, np.nan, X[2:, 5]]
+    labels = [None, *np.where(y, "b", "a")[1:]]
+    offset = np.r_[0, np.nan, X[2:, 5]]
     result = solve(X, labels, 2, offset=offset, missing="drop", **LOGIT)
     assert result.coef == pytest.approx(solve(X[2:], y[2:], 2, offset=offset[2:], **LOGIT).coef)
 
 
 def test_an_offset_in_least_squares():
     X, y = make_outcomes(50, 6, 2, "poisson")
-    result, expected = solve(X, y, 2, offset=X[:, 1]), solve(X, y - X[:, 1], 2)
+    result = solve(X, y, 2, offset=X[:, 1])
+    expected = solve(X, y - X[:, 1], 2)
     assert result.deviance == expected.rss
     assert result.predict(X, offset=X[:, 1]) == pytest.approx(expected.predict(X) + X[:, 1])
 
@@ -219,7 +239,8 @@ def test_complete_separation():
 @each_family
 def test_partial_separation(family):
     X, y = make_outcomes(100, 6, 1, family)
-    X[:, 3], y[:30] = np.arange(100) < 30, 0
+    X[:, 3] = np.arange(100) < 30
+    y[:30] = 0
     with pytest.warns(SeparationWarning):
         result = solve(X, y, 2, family=family, fit_intercept=True)
     assert result.status == "optimal" and result.separated and result.names == ("x0", "x3")
@@ -228,7 +249,8 @@ def test_partial_separation(family):
 
 def test_a_fit_that_is_not_proven_leaves_a_gap(monkeypatch, tmp_path):
     X, y = make_outcomes(80, 6, 2, "binomial")
-    best, exactly = solve(X, y, 2, **LOGIT), incumbents.fit_exactly
+    best = solve(X, y, 2, **LOGIT)
+    exactly = incumbents.fit_exactly
 
     def doubtful(*arguments):
         fitted = exactly(*arguments)
@@ -237,15 +259,15 @@ def test_a_fit_that_is_not_proven_leaves_a_gap(monkeypatch, tmp_path):
     monkeypatch.setattr(incumbents, "fit_exactly", doubtful)
     for _ in range(2):
         result = solve(X, y, 2, checkpoint=tmp_path / "search", **LOGIT)
-        assert result.status == "feasible" and result.lower_bound == pytest.approx(
-            0.9 * best.deviance
-        )
+        assert result.status == "feasible"
+        assert result.lower_bound == pytest.approx(0.9 * best.deviance)
 
 
 @each_family
 def test_heuristics(family):
     X, y = make_outcomes(150, 24, 6, family, rho=0.9, seed=3)
-    model, chosen = {"family": family, "fit_intercept": True}, []
+    model = {"family": family, "fit_intercept": True}
+    chosen = []
     for _ in range(5):
         rest = (j for j in range(24) if j not in chosen)
         chosen.append(min(rest, key=lambda j: glm(X, y, [*chosen, j], family).deviance))
@@ -262,7 +284,8 @@ def test_heuristics(family):
 @unproven
 def test_limits_threads_and_a_checkpoint(tmp_path, monkeypatch):
     X, y = make_outcomes(200, 32, 5, "binomial", rho=0.5, spread=0.7)
-    best, saved = solve(X, y, 8, n_jobs=1, **LOGIT), {"checkpoint": tmp_path / "search"}
+    best = solve(X, y, 8, n_jobs=1, **LOGIT)
+    saved = {"checkpoint": tmp_path / "search"}
     monkeypatch.setattr(schedule, "FIRST_HEURISTIC", 0.0)
     stopped = solve(X, y, 8, node_limit=best.nodes // 4, **saved, **LOGIT)
     assert stopped.status == "node_limit" and stopped.remaining_time > 0

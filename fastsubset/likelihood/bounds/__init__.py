@@ -1,1 +1,1 @@
-"""One module for each lower bound of a likelihood."""
+"""One module for each lower bound of a likelihood. `listing` names them, and `chain` joins them."""

@@ -1,77 +1,109 @@
-"""No subset beats all the columns not yet excluded. The guide says when that is worth proving."""
+"""No model below a node beats its *full model*, which has every group that is not excluded.
+
+So a dual bound of that one fit holds for the whole node. The fit is dear, and the node's quadratic
+model says when it is worth making. There are two reasons to make it:
+
+- The predicted objective is near the cutoff, so the fit may close the node or rule out a size.
+- The quadratic model has steered much work since it was made, and should be renewed.
+"""
+
+from typing import NamedTuple
 
 from ...compiler.jit import inline, step
 from ...driver.pool import loosest_cutoff
-from ...linalg.sweep import sweep_work
+from ...linalg.columns import Columns
 from ..fit.chord import remember, try_chord
+from ..fit.design import Design
 from ..fit.newton import Aim, minimise, step_work
-from ..fit.rows import pass_work
 from ..fit.workspace import list_model
-from ..node import guide
+from ..node import quadratic
+from ..node.enumeration import enumeration_work
 from ..node.remainders import add_remainders
 from ..node.stack import Tree, cutoff_at
 
-_STEPS = 3.0, 8.0  # the least and the most in one fit
+_LEAST_STEPS = 3.0  # that one fit is allowed
+_MOST_STEPS = 8.0
 _LONGEST_FIT = 1.5e8  # more work would hold up a time limit
-_PRECISION = 2.0  # what may be left to gain, in the mean deviance of a row
-_UNMOVED = 0.5  # likewise, a predicted rise that calls for no new guide
-_DOUBT = 1.2  # the objective may rise by this many times what the guide predicts
-_PATIENCE = 4.0  # a guide is renewed once the leaves that it led to cost this many of its steps
-_COUNTLESS = 1e30
+_PRECISION = 2.0  # what may be left to gain, in mean deviances of a row
+_UNMOVED = 0.5  # in the same unit, a predicted rise that calls for no new quadratic model
+_DOUBT = 1.2  # the objective may rise by this many times what the quadratic model predicts
+_PATIENCE = 4.0  # the model is renewed once the children that it led to cost so many Newton steps
 
 
-@step
-def enumeration_work(tree: Tree, level: int, slots: int) -> float:
-    """Of fitting every way to fill so many places."""
-    node, ways = tree.stack.nodes[level], 1.0
-    for chosen in range(min(slots, node.free // 2 + 1)):
-        ways = min(ways * (node.free - chosen) / (chosen + 1), _COUNTLESS)
-    count = node.df + slots
-    return ways * (pass_work(tree.design, 3 * count + 20) + count * sweep_work(count))
+class Settings(NamedTuple):
+    """The bound's own record. Its Hessians are on the stack, since the scan uses them too."""
+
+    rows: int  # with those that pad the data
+
+
+def allocate(design: Design, data: Columns, levels: int) -> Settings:
+    return Settings(rows=len(design.y))
 
 
 @inline
-def is_worthwhile(tree: Tree, level: int) -> bool:
+def is_worthwhile(tree: Tree, own: Settings, level: int) -> bool:
+    """Whether a new fit of the node's full model is likely to repay its work."""
     node = tree.stack.nodes[level]
-    if not node.stale or node.columns > tree.stack.guided.shape[1] or node.high == node.size:
+    open_slots = node.high - node.size
+    is_too_wide = node.columns > tree.stack.quadratics.columns.shape[1]
+    if not node.stale or is_too_wide or open_slots == 0:
         return False
-    slots, work = node.high - node.size, step_work(tree.design, node.columns)
-    if node.fitted + _DOUBT * (node.predicted - node.fitted) >= cutoff_at(tree, level, node.high):
-        return enumeration_work(tree, level, slots) > work
-    moved = not node.guided or node.predicted > node.fitted * (1 + _UNMOVED / len(tree.design.y))
-    return slots > 1 and node.credit > _PATIENCE * work and moved
+    work = step_work(tree.fit, node.columns)
+    hoped_for = node.fitted + _DOUBT * (node.predicted - node.fitted)
+    if hoped_for >= cutoff_at(tree, level, node.high):
+        return enumeration_work(tree, level, open_slots) > work
+    has_moved = node.predicted > node.fitted * (1 + _UNMOVED / own.rows)
+    needs_model = node.modelled == 0 or has_moved
+    return needs_model and open_slots > 1 and node.credit > _PATIENCE * work
 
 
 @step
-def _list_remaining(tree: Tree, level: int) -> int:
-    stack, starts, columns = tree.stack, tree.groups.starts, tree.fit.columns
-    count = list_model(tree.design, starts, stack.chosen[: stack.nodes[level].size], columns)
+def _list_full_model(tree: Tree, level: int) -> int:
+    """Give the fit the columns of the included groups, then of the free ones; return how many."""
+    stack = tree.stack
+    starts = tree.groups.starts
+    columns = tree.fit.columns
+    included = stack.chosen[: stack.nodes[level].size]
+    count = list_model(tree.fit.intercept_column, starts, included, columns)
     for group in tree.groups.order:
         if stack.free[level, group]:
             for column in range(starts[group], starts[group + 1]):
-                columns[count], count = column, count + 1
+                columns[count] = column
+                count += 1
     return count
 
 
 @step
-def tighten(tree: Tree, level: int) -> None:
-    design, stack, fit, node = tree.design, tree.stack, tree.fit, tree.stack.nodes[level]
-    count = guide.lend(tree, level) if node.guided else _list_remaining(tree, level)
-    for k in range(count):
+def tighten(tree: Tree, own: Settings, level: int) -> None:
+    """Fit the node's full model, raise the node's bound, and renew its quadratic model."""
+    stack = tree.stack
+    node = stack.nodes[level]
+    fit = tree.fit
+    state = fit.state[0]
+    has_model = node.modelled > 0
+    listed = quadratic.load_into_fit(tree, level) if has_model else _list_full_model(tree, level)
+    for k in range(listed):
         fit.coef[k] = stack.start[level, fit.columns[k]]
-    listed = count
     count = add_remainders(tree, listed)
-    has_hessian = node.guided and count == listed
-    smallest, more_df = max(node.low, node.size), node.df - node.size
-    enough = design.unit * loosest_cutoff(tree.pool, smallest, node.high, more_df)
-    steps = int(min(max(_LONGEST_FIT / step_work(design, count), _STEPS[0]), _STEPS[1]))
-    aim = Aim(cutoff_at(tree, level, node.high), enough, _PRECISION / len(design.y), steps)
-    if not (has_hessian and try_chord(design, fit, stack.hessians, node.hessian, count, aim, True)):
-        minimise(design, fit, count, aim)
-        if fit.state[0].value > 0:
+
+    smallest = max(node.low, node.size)
+    loosest = loosest_cutoff(tree.pool, smallest, node.high, node.df - node.size)
+    affordable_steps = _LONGEST_FIT / step_work(fit, count)
+    aim = Aim(
+        useless=cutoff_at(tree, level, node.high),
+        enough=fit.unit * loosest,
+        precision=_PRECISION / own.rows,
+        steps=int(min(max(affordable_steps, _LEAST_STEPS), _MOST_STEPS)),
+    )
+    has_hessian = has_model and count == listed  # no kept Hessian has the new remainders
+    if not has_hessian or not try_chord(fit, stack.hessians, node.hessian, count, aim, True):
+        minimise(fit, count, aim)
+        if state.value > 0:
             remember(fit, stack.hessians, level, count)
             node.hessian = level
-    node.bound, node.credit = max(node.bound, fit.state[0].bound), 0.0
-    node.stale = fit.state[0].value < aim.useless  # a child may need a closer one
-    if node.bound < enough:
-        guide.adopt(tree, level, count)
+
+    node.bound = max(node.bound, state.bound)
+    node.credit = 0.0
+    node.stale = state.value < aim.useless  # the fit was rough, and a child may need a closer one
+    if node.bound < aim.enough:
+        quadratic.adopt(tree, level, count)

@@ -1,1 +1,1 @@
-"""The deviance of binomial and Poisson models: its minimum on some columns, with a proof."""
+"""The deviance of some columns: its minimum, and a proof of it."""

@@ -1,54 +1,55 @@
-"""A binomial or Poisson problem, as every kernel sees it.
+"""A likelihood problem, scaled and recoded for the fits.
 
-Each row's predictor ``d`` is measured from the one that would fit it exactly, or from 0 if its
-``y`` is 0. Its deviance then keeps its digits however large the count. A binomial row with
-``y > 1/2`` has its classes exchanged, so only ``y = 0`` can be separated. With ``E`` for
-``y * expm1(d)``, or ``exp(d)`` if ``y`` is 0, half of a row's deviance is
+With ``d = offset + coef @ X`` for the predictors, the objective is
 
-    E - y d           for counts,
-    log1p(E) - y d    for proportions.
+    sum(weight * deviance(y, d)) + sum(penalty * coef**2).
+
+`families.coding` says how ``y`` and ``d`` are coded.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from ...compiler.jit import Floats
+from ...compiler.jit import Floats, Ints
 from ...compiler.lanes import aligned
+from ...families.base import Likelihood
+from ...families.coding import Derivatives
 
-FARTHEST = 300.0
-"""Predictors are cut off here, so that no product of their exponentials leaves the doubles."""
-_LEAST_RESPONSE = 1e-100  # a smaller one is 0, since its own predictor would be too far out
-_LARGEST_START = 230.0  # the logarithm of 1e100
-_NEGLIGIBLE = 1e-15  # as a share of the deviance at the start, or of the rows if they are fewer
+NONE = -1  # in the place of a column, a group, a level or a size
+# A deviance counts as none if it is this fraction of that at the start, or of the number of rows if
+# that is less.
+_NEGLIGIBLE = 1e-15
 
 
 class Design(NamedTuple):
-    """Its rows are padded, with no weight. The weights have a mean of 1."""
+    """The data of a likelihood. It holds no addresses, so it can go to another process.
 
+    Its rows are padded with rows of no weight. The other weights have a mean of 1.
+    """
+
+    family: Likelihood
     X: Floats  # a column of `Columns` in each row, before weighting; and last the intercept's
     penalty: Floats
     noise: Floats
     y: Floats
     weight: Floats
-    lightness: Floats  # one over the weight
+    inverse_weight: Floats
     offset: Floats  # the predictor where all coefficients are 0
-    poisson: bool
     intercept: bool
-    unit: float  # the deviance there
-    reach: float  # the length of the terms that made the offset, in proportion to its rounding
+    unit: float  # the deviance where all coefficients are 0
+    offset_size: float  # the weighted length of the terms of the offset, which sets its rounding
     negligible: float  # a deviance that counts as none
 
+    @property
+    def intercept_column(self) -> int:
+        """The place of the intercept in ``X``, or `NONE` if the model has no intercept."""
+        return len(self.X) - 1 if self.intercept else NONE
 
-def means(design: Design, d: Floats) -> tuple[Floats, Floats]:
-    """Each row's fitted mean, and its variance."""
-    y = design.y
-    mean = np.where(y > 0, y, 1.0) * np.exp(np.clip(d, -FARTHEST, FARTHEST))
-    if design.poisson:
-        return mean, mean
-    return mean / (total := 1 - y + mean), mean / total * ((1 - y) / total)
+    def derivatives(self, columns: Ints, coef: Floats) -> Derivatives:
+        """Differentiate each row's deviance at these coefficients."""
+        return self.family.derivatives(self.y, self.offset + coef @ self.X[columns])
 
 
 def _pad(values: Floats) -> Floats:
@@ -57,32 +58,35 @@ def _pad(values: Floats) -> Floats:
     return padded
 
 
-def starting_intercept(y: Floats, weight: Floats, offset: Floats, poisson: bool) -> float:
-    """The best intercept by itself; for proportions with an offset, one that is near it."""
-    if poisson:
-        return math.log(weight @ y) - float(special.logsumexp(offset, b=weight))
-    return math.log(weight @ y) - math.log(weight @ (1 - y)) - float(weight @ offset / weight.sum())
-
-
 def make_design(
-    X: Floats, penalty: Floats, noise: Floats, y: Floats, weight: Floats, offset: Floats,
-    poisson: bool, intercept: bool,
-) -> Design:  # fmt: skip
-    """It takes over ``X``, which must be padded."""
-    if poisson and max(offset.max(), math.log(y.max())) > _LARGEST_START:
-        raise ValueError("y or exp(offset) has a value above 1e100; rescale it")
-    if not poisson:
-        signs = np.where(y > 0.5, -1.0, 1.0)
-        X[:, : len(y)] *= signs
-        y, offset = np.minimum(y, 1 - y), offset * signs
-    inside = y > _LEAST_RESPONSE
-    y, exact = y * inside, (np.log if poisson else special.logit)(np.where(inside, y, 0.5)) * inside
-    d, sizes = offset - exact, 1 + np.abs(offset) + np.abs(exact)
-    near = np.minimum(d, FARTHEST)
-    E = np.where(inside, y * np.expm1(near), np.exp(near))
-    unit = 2 * float(weight @ ((E if poisson else np.log1p(E) + (d - near)) - y * d))
-    unit = unit if unit > _NEGLIGIBLE else 1.0
+    family: Likelihood,
+    *,
+    X: Floats,
+    penalty: Floats,
+    noise: Floats,
+    y: Floats,
+    weight: Floats,
+    offset: Floats,
+    intercept: bool,
+) -> Design:
+    """Recode the rows as the family asks. This takes over ``X``, which must be padded."""
+    coding = family.recode(y, offset)
+    if coding.signs is not None:
+        X[:, : len(y)] *= coding.signs
+    deviance = float(weight @ coding.deviances)
+    unit = deviance if deviance > _NEGLIGIBLE else 1.0
+    terms = 1 + np.abs(coding.offset) + np.abs(coding.exact)
     return Design(
-        X, penalty, noise, _pad(y), _pad(weight), _pad(1 / weight), _pad(d), poisson, intercept,
-        unit, math.sqrt(weight @ sizes**2), _NEGLIGIBLE * min(unit, len(y)),
-    )  # fmt: skip
+        family=family,
+        X=X,
+        penalty=penalty,
+        noise=noise,
+        y=_pad(coding.y),
+        weight=_pad(weight),
+        inverse_weight=_pad(1 / weight),
+        offset=_pad(coding.offset - coding.exact),
+        intercept=intercept,
+        unit=unit,
+        offset_size=math.sqrt(weight @ terms**2),
+        negligible=_NEGLIGIBLE * min(unit, len(y)),
+    )

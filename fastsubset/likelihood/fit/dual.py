@@ -1,21 +1,19 @@
 """Prove a lower bound on the objective of some columns, from any coefficients on them.
 
-Let ``mu`` be the fitted means, ``v`` their variances and ``t = X @ step`` Newton's change of the
-predictors. The means ``alpha = mu + v t`` leave no gradient. So if they are within their range,
-convexity puts every objective on these columns at or above
+Let ``mu`` be the fitted means, ``v`` their variances and ``t = step @ X`` Newton's change of the
+predictors. The *dual point* ``alpha = mu + v t`` leaves no gradient. So if it is within the range
+of the means, convexity puts every objective on these columns at or above
 
     objective - 2 sum(weight * KL(alpha, mu)) - sum(penalty * step**2).
 
-With ``m`` a fitted proportion, or 0 for a count, ``alpha`` is in range if ``a = (1 - m) t`` and
-``b = -m t`` are at least -1. Since ``log1p(u) <= u (6 + u) / (6 + 4 u)``, no logarithm is needed:
-
-    KL <= v t**2 (1/4 + 9/16 / ((3/2 + a) (3/2 + b))).
+The family checks that range and bounds the divergence ``KL``.
 
 The Hessian may also be made with other variances, such as those of an earlier fit. Each ``t`` is
 then multiplied by their ratio to ``v``, and all else stays.
 
-A row that leaves its range is *held* at its end, and the step is solved again without it. Rows that
-are fitted almost exactly, as separated ones are, are ignored from the start: they cost at least 0.
+A row that leaves its range is *held* at the end of it, and the step is solved again without that
+row. Rows that are fitted almost exactly, as separated ones are, are ignored from the start: they
+cost at least 0.
 
 The Hessian is never trusted. The gradient at ``alpha`` is worked out from the data, and must be one
 that moving each column by its noise could cancel.
@@ -23,44 +21,57 @@ that moving each column by its noise could cancel.
 
 import math
 
-from ...compiler import lanes
 from ...compiler.jit import Floats, inline, step
-from ...compiler.lanes import WIDTH, bits, load, lowest_bit, minimum, spread, store, where
+from ...compiler.lanes import WIDTH, load, store
+from ...compiler.late import call_at
 from ...linalg.sweep import HEAD, RIGHT, copy_square, read_solution, solve, sweep_work
-from .design import Design
-from .rows import combine, pass_work, product
-from .workspace import CURVATURE, HELD, LINEAR, PULL, RATIO, RESIDUAL, SHARE, VARIANCE, Fit
+from .derivatives import combine, pass_work, product
+from .workspace import Fit
 
-ROUNDING = 1e-15  # of a predictor, as a share of its terms
-_ROUNDS = 7  # of holding rows; a step that needs more is too long, and a new one is cheaper
-# Where rows are separated, each one held pushes others out. So past a few, near ones go too.
-_FEW, _NEAR_EDGE = 3, -0.8
+_ROUNDING = 1e-15  # of a predictor, relative to its terms
+_VALUE_ROUNDING = 16 * _ROUNDING  # of the objective, relative to itself
+_MOST_ROUNDS = 7  # of holding rows; a step that needs more is too long, and a new one is cheaper
+# Where rows are separated, each one that is held pushes others out. So once more than a few are
+# held, so is any that has gone this much of the way to an end of its range.
+_FEW_HELD = 3
+_NEAR_END = 0.8
 _LONGEST_HOLD = 1e3  # a larger change of predictor would not hold a mean to within rounding
+_MEASURE_WORK = 10  # multiplications for each row
 
 
 @inline
-def drift(design: Design, coef: Floats, count: int) -> float:
-    """The most that rounding moves the predictors, as a weighted length."""
-    size = design.reach
+def predictor_rounding(fit: Fit, coef: Floats, count: int) -> float:
+    """Return the most that rounding moves the predictors, as a weighted length."""
+    size = fit.offset_size
     for k in range(count):
         size += abs(coef[k])
-    return ROUNDING * size
+    return _ROUNDING * size
 
 
 @step
-def _hold(design: Design, fit: Fit, count: int, row: int, at_zero: bool) -> bool:
-    """Take a row out of the system; return whether it can be held."""
-    share, curvature, system = fit.rows[SHARE, row], fit.rows[CURVATURE, row], fit.held_system
-    change, x, state = -1 / (1 - share) if at_zero else 1 / share, fit.held_tableau[0], fit.state[0]
+def _hold(fit: Fit, count: int, row: int) -> bool:
+    """Fix a row at the end of its range, and take it out of the system; return whether it can be.
+
+    ``x`` is the row's entries. The Hessian loses ``curvature x x'``, and the gradient loses the
+    part that the row's fixed change now cancels.
+    """
+    rows = fit.rows
+    state = fit.state[0]
+    system = fit.held_system
+    change = rows.end[row]
     if abs(change) > _LONGEST_HOLD:
         return False
     if not state.held:
         copy_square(fit.system, system, count)
-    fit.rows[HELD, row], state.held = change, state.held + 1
+    rows.held[row] = change
+    state.held += 1
+
+    x = fit.held_tableau[0]  # free until the system is solved again
     for k in range(count):
-        x[k] = design.X[fit.columns[k], row]
+        x[k] = fit.X[fit.columns[k], row]
+    curvature = rows.curvature[row]
     for i in range(RIGHT, HEAD + count):
-        factor = fit.rows[VARIANCE, row] * change if i == RIGHT else curvature * x[i - HEAD]
+        factor = rows.variance[row] * change if i == RIGHT else curvature * x[i - HEAD]
         for j in range(0, count, WIDTH):
             store(system, (i, j), load(system, (i, j)) - factor * load(x, j))
     state.work += sweep_work(count) + 2 * count
@@ -68,74 +79,74 @@ def _hold(design: Design, fit: Fit, count: int, row: int, at_zero: bool) -> bool
 
 
 @step
-def _measure(design: Design, fit: Fit, count: int) -> tuple[float, float]:
-    """For the step in ``fit.trial``, the divergence and the length of the residual.
+def _measure(fit: Fit, count: int) -> bool:
+    """Have the family measure the dual point of the step in ``fit.trial``.
 
-    Rows that are out of range are held from now on. If one cannot be, both
-    are infinite.
+    Rows that are out of range are held from now on. Return whether all of them can be.
     """
-    rows, divergence, squares = fit.rows, spread(0.0), spread(0.0)
-    edge = _NEAR_EDGE if fit.state[0].held > _FEW else -1.0
-    combine(design, fit, fit.trial, count)
-    for i in range(0, len(design.y), WIDTH):
-        held, m = load(rows, (HELD, i)), load(rows, (SHARE, i))
-        t = load(rows, (LINEAR, i)) * load(rows, (RATIO, i))
-        t, variance = where(held * held > 0, held, t), load(rows, (VARIANCE, i))
-        a, b = (1 - m) * t, 0 - m * t
-        divergence = divergence + variance * t * t * (0.25 + 0.5625 / ((1.5 + a) * (1.5 + b)))
-        residual = load(rows, (PULL, i)) - variance * t
-        store(rows, (RESIDUAL, i), residual)
-        squares = squares + residual * residual * load(design.lightness, i)
-        outside, low = bits(edge > minimum(a, b)), bits(b > a)
-        outside &= ~bits(held * held > 0)
-        while outside:
-            lane = lowest_bit(outside)
-            if not _hold(design, fit, count, i + lane, (low >> lane) & 1 > 0):
-                return math.inf, math.inf
-            outside &= outside - 1
-    fit.state[0].work += pass_work(design, count + 10)
-    return lanes.total(divergence), math.sqrt(lanes.total(squares))
+    allowed = _NEAR_END if fit.state[0].held > _FEW_HELD else 1.0
+    combine(fit, fit.trial, count)
+    outside = call_at(fit.measure[0], fit.rows, fit.measure[1], 0, 0, allowed)
+    for place in range(outside):
+        if not _hold(fit, count, fit.rows.outside[place]):
+            return False
+    fit.state[0].work += pass_work(fit, count + _MEASURE_WORK)
+    return True
 
 
 @step
-def _imbalance(design: Design, fit: Fit, count: int, length: float) -> float:
-    """The product of the coefficients with the gradient that is left; infinite past the noise."""
+def _imbalance(fit: Fit, count: int, length: float) -> float:
+    """Return what the gradient that is left at the dual point could take off the bound, halved.
+
+    That is its product with the coefficients. It is infinite if noise cannot explain the gradient.
+    ``length`` is that of the dual residual.
+    """
     imbalance = 0.0
-    fit.state[0].work += pass_work(design, count)
+    fit.state[0].work += pass_work(fit, count)
     for k in range(count):
-        column, coef, change = fit.columns[k], fit.coef[k], fit.trial[k]
-        penalty = design.penalty[column]
-        gradient = abs(product(design.X[column], fit.rows[RESIDUAL]) - penalty * (coef + change))
-        rounding = ROUNDING * penalty * (abs(coef) + abs(change))
-        if not gradient <= design.noise[column] * length + rounding:
+        column = fit.columns[k]
+        coef = fit.coef[k]
+        change = fit.trial[k]
+        penalty = fit.penalty[column]
+        gradient = abs(product(fit.X[column], fit.rows.dual_residual) - penalty * (coef + change))
+        rounding = _ROUNDING * penalty * (abs(coef) + abs(change))
+        if not gradient <= fit.noise[column] * length + rounding:  # NaN fails too
             return math.inf
         imbalance += gradient * abs(coef)
     return imbalance
 
 
 @step
-def certify(design: Design, fit: Fit, count: int) -> float:
-    """Raise ``bound``, from a solved system. Return the duality gap, or infinity if that fails."""
-    state, gap = fit.state[0], math.inf
-    for _ in range(_ROUNDS):
-        before = state.held
-        read_solution(fit.held_tableau if before else fit.tableau, count, fit.trial)
-        divergence, length = _measure(design, fit, count)
-        if length == math.inf:
+def certify(fit: Fit, count: int) -> float:
+    """Raise the fit's bound, from a solved system. Return the duality gap, or infinity for none."""
+    state = fit.state[0]
+    totals = fit.rows.totals[0]
+    in_range = False
+    for _ in range(_MOST_ROUNDS):
+        held_before = state.held
+        read_solution(fit.held_tableau if held_before else fit.tableau, count, fit.trial)
+        if not _measure(fit, count) or totals.squares == math.inf:
             break
-        if state.held > before:
-            solve(fit.held_system, fit.held_tableau, count)
-            state.work += count * sweep_work(count)
-            continue
-        imbalance = _imbalance(design, fit, count, length)
-        if imbalance < math.inf:
-            gap = 2 * divergence + state.ignored
-            for k in range(count):
-                gap += design.penalty[fit.columns[k]] * fit.trial[k] ** 2
-            margin = 2 * (imbalance + length * drift(design, fit.coef, count))
-            state.bound = max(state.bound, state.value * (1 - 16 * ROUNDING) - gap - margin)
-        break
-    for i in range(0, len(design.y) * (state.held > 0), WIDTH):
-        store(fit.rows, (HELD, i), 0.0)
-    state.held = 0
+        if state.held == held_before:
+            in_range = True
+            break
+        solve(fit.held_system, fit.held_tableau, count)
+        state.work += count * sweep_work(count)
+
+    if state.held:
+        for i in range(0, len(fit.rows.held), WIDTH):
+            store(fit.rows.held, i, 0.0)
+        state.held = 0
+    if not in_range:
+        return math.inf
+
+    length = math.sqrt(totals.squares)
+    imbalance = _imbalance(fit, count, length)
+    if not imbalance < math.inf:
+        return math.inf
+    gap = 2 * totals.divergence + state.ignored
+    for k in range(count):
+        gap += fit.penalty[fit.columns[k]] * fit.trial[k] ** 2
+    margin = 2 * (imbalance + length * predictor_rounding(fit, fit.coef, count))
+    state.bound = max(state.bound, state.value * (1 - _VALUE_ROUNDING) - gap - margin)
     return gap

@@ -1,55 +1,78 @@
 """Whether a model's columns separate the data, so that no finite coefficients are best.
 
 They do if some direction lowers the predictors of rows with ``y = 0``, and moves no other row.
-A converged fit has already taken those rows to a negligible mean, so only such rows are tried.
+A converged fit has already taken those rows to a negligible mean, so only such *vanishing* rows
+are tried. Where the fit's own coefficients are no such direction, a linear program decides.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...compiler.jit import Floats, Ints
 from ...linalg.factor import factorise
-from .design import Design, means
+from .design import Design
 
-_VANISHING = 1e-9  # a row with less than this share of the objective may be separated
-_UNMOVED = 1e-8  # as a share of a direction's largest change, the rounding in it
-
-
-def _free_directions(
-    design: Design, columns: Ints, coef: Floats, value: float
-) -> tuple[Floats, Ints, np.ndarray]:
-    """A basis of the directions that move only vanishing rows; the place that leads each; and a
-    mask of those rows."""
-    X, real, count = design.X[columns], design.weight > 0, len(columns)
-    loss = design.weight * means(design, design.offset + coef @ X)[0]
-    vanishing = real & (design.y == 0) & (loss <= _VANISHING * value + design.negligible)
-    rows = real & ~vanishing
-    if not (count and vanishing.any() and rows.any()):
-        leaders = np.arange(count * vanishing.any())
-        return np.eye(count)[leaders], leaders, vanishing
-    M = X[:, rows] * np.sqrt(design.weight[rows])
-    factor = factorise(np.asfortranarray(M.T), design.noise[columns])
-    return factor.null_vectors(), factor.order[factor.rank :], vanishing
+_VANISHING = 1e-9  # a row with less than this fraction of the objective may be separated
+_UNMOVED = 1e-8  # the rounding in a direction, relative to its largest change
+_TINY = 1e-300  # keeps a direction that changes nothing from a division by 0
 
 
-def unsupported(design: Design, columns: Ints, coef: Floats, value: float) -> Ints:
-    """The columns whose coefficients the rows that matter leave undecided."""
-    directions = _free_directions(design, columns, coef, value)[0]
-    return columns[(np.abs(directions) > _UNMOVED).any(axis=0)]
+class _Directions(NamedTuple):
+    """The directions of the coefficients that move only vanishing rows."""
+
+    basis: Floats  # one in each row
+    leaders: Ints  # for each, the place at which it is 1 and the others are 0
+    vanishing: np.ndarray  # a mask of those rows
 
 
-def is_separated(design: Design, columns: Ints, coef: Floats, value: float) -> bool:
-    directions, leaders, vanishing = _free_directions(design, columns, coef, value)
-    if design.penalty.any() or not len(directions):
-        return False
-    changes = directions @ design.X[columns][:, vanishing]
-    changes *= np.abs(changes) > _UNMOVED * np.abs(changes).max(axis=1, keepdims=True)
-    changes = changes[:, changes.any(axis=0)]
-    if not changes.size or (coef[leaders] @ changes < 0).all():
-        return bool(changes.size)
+def _free_directions(design: Design, columns: Ints, coef: Floats, value: float) -> _Directions:
+    """Find the null space of the columns on the rows that do not vanish."""
+    count = len(columns)
+    is_real = design.weight > 0
+    mean = -design.derivatives(columns, coef).residual  # where y is 0
+    is_small = design.weight * mean <= _VANISHING * value + design.negligible
+    vanishing = is_real & (design.y == 0) & is_small
+    others = is_real & ~vanishing
+    if count == 0 or not vanishing.any():
+        return _Directions(np.empty((0, count)), np.arange(0), vanishing)
+    if not others.any():
+        return _Directions(np.eye(count), np.arange(count), vanishing)
+    weighted = design.X[columns][:, others] * np.sqrt(design.weight[others])
+    factor = factorise(np.asfortranarray(weighted.T), design.noise[columns])
+    return _Directions(factor.null_vectors(), factor.order[factor.rank :], vanishing)
+
+
+def undetermined_columns(design: Design, columns: Ints, coef: Floats, value: float) -> Ints:
+    """Return the columns whose coefficients the rows that do not vanish leave undecided."""
+    basis = _free_directions(design, columns, coef, value).basis
+    return columns[(np.abs(basis) > _UNMOVED).any(axis=0)]
+
+
+def _can_lower_alone(changes: Floats) -> bool:
+    """Whether some combination of the rows of ``changes`` has negative entries and no positive."""
     from scipy.optimize import LinearConstraint, milp
 
-    changes /= np.abs(changes).max(axis=1, keepdims=True) + 1e-300
+    changes = changes / (np.abs(changes).max(axis=1, keepdims=True) + _TINY)
     changes /= np.abs(changes).max(axis=0)
     limits = LinearConstraint(changes.T, -1, 0)
     lowest = milp(changes.sum(axis=1), constraints=limits, bounds=(-np.inf, np.inf)).fun
     return bool(lowest is not None and lowest < -0.5)  # it is 0, or else at most -1
+
+
+def is_separated(design: Design, columns: Ints, coef: Floats, value: float) -> bool:
+    """Whether a converged fit, with the objective ``value``, has no finite optimum."""
+    if design.penalty.any():
+        return False
+    directions = _free_directions(design, columns, coef, value)
+    if not len(directions.basis):
+        return False
+    changes = directions.basis @ design.X[columns][:, directions.vanishing]
+    rounding = _UNMOVED * np.abs(changes).max(axis=1, keepdims=True)
+    changes[np.abs(changes) <= rounding] = 0.0
+    changes = changes[:, changes.any(axis=0)]
+    if not changes.size:
+        return False
+    if (coef[directions.leaders] @ changes < 0).all():
+        return True
+    return _can_lower_alone(changes)

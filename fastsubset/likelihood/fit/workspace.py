@@ -1,4 +1,4 @@
-"""Room for one fit of a likelihood."""
+"""Room for one thread's fits of a likelihood."""
 
 from typing import NamedTuple
 
@@ -6,58 +6,103 @@ import numpy as np
 
 from ...compiler.jit import Floats, Ints, record, step
 from ...compiler.lanes import aligned
+from ...families.rows import Rows
 from ...linalg.columns import list_columns
 from ...linalg.sweep import HEAD
-from .design import Design
+from .design import NONE, Design
 
 BLOCK = 512  # rows of the data at a time, so that they stay in the cache while they are reused
 TILE = 3  # so many rows and columns of the Hessian fill the registers
 
-# What is kept for each row of the data:
-VARIANCE = 0  # of its fitted mean, times its weight
-PULL = 1  # weight * (y - mean)
-SHARE = 2  # a fitted proportion, or 0 for a count
-CURVATURE = 3  # what stands for that variance in the Hessian
-RATIO = 4  # of the two
-RESIDUAL = 5  # weight * (y - alpha), of the dual point
-HELD = 6  # the change of predictor that holds alpha at an end of its range, or 0
-LINEAR = 7  # scratch, for a combination of the columns
-
-# `value` is the objective at `coef`, and `gain` what Newton's step promises to take off it. `bound`
-# is proven for these columns, and `settled` says that only rounding lies between the two.
-# `variance` is the largest of any row, and `ignored` the deviance of the rows that are left out.
 _STATE = record(
-    value=float, gain=float, bound=float, settled=bool, variance=float, ignored=float, held=int,
+    value=float,  # the objective at `coef`
+    gain=float,  # what Newton's step promises to take off the value
+    bound=float,  # proven, for any coefficients on these columns
+    settled=bool,  # whether only rounding lies between the value and the bound
+    ignored=float,  # at least the deviance of the rows that are left out
+    held=int,  # the number of rows that are held at an end of their range
     work=float,
-)  # fmt: skip
+)
 
 
 class Fit(NamedTuple):
-    """The Hessian and the gradient are of half the objective. `linalg.sweep` lays them out."""
+    """All that the kernels know of a fit. It is valid for as long as its `Workspace` exists.
 
+    A kernel's ``count`` says how many of ``columns`` are in the fit. A *system* has the Hessian and
+    the downhill gradient of half the objective, as `linalg.sweep` lays them out.
+    """
+
+    # As in `Design`:
+    X: Floats
+    penalty: Floats
+    noise: Floats
+    intercept_column: int
+    unit: float
+    offset_size: float
+    negligible: float
+    # The family's record, and the addresses of its two kernels:
+    rows: Rows
+    evaluate: tuple[int, int]
+    measure: tuple[int, int]
+    # The fit itself:
     columns: Ints
     coef: Floats
-    trial: Floats
-    rows: Floats
-    scaled: Floats  # scratch for a tile
+    trial: Floats  # coefficients to try, or a step
+    scaled: Floats  # scratch for a tile of the Hessian
     system: Floats
     tableau: Floats
     held_system: Floats  # the same two, without the rows that are held
     held_tableau: Floats
     state: np.ndarray
 
-    @classmethod
-    def allocate(cls, design: Design, size: int) -> "Fit":
-        vectors, squares = aligned(2, size), aligned(4, HEAD + size, size)
-        return cls(
-            np.empty(size, np.int64), vectors[0], vectors[1], aligned(LINEAR + 1, len(design.y)),
-            aligned(TILE, BLOCK), squares[0], squares[1], squares[2], squares[3],
-            np.zeros(1, _STATE),
-        )  # fmt: skip
+
+class Workspace:
+    """A `Fit`, and the family's kernels whose addresses it holds. Never pickle one."""
+
+    def __init__(self, design: Design, size: int) -> None:
+        self.design = design
+        self._rows = Rows.allocate(design.y, design.weight, design.inverse_weight, design.offset)
+        self._passes = design.family.bind(self._rows)
+        self._state = np.zeros(1, _STATE)
+        self.fit = self._allocate(size)
+
+    def reserve(self, count: int) -> None:
+        """Make room for so many columns. The work that has been counted stays."""
+        if count > len(self.fit.columns):
+            self.fit = self._allocate(count + count // 4)
+
+    def _allocate(self, size: int) -> Fit:
+        design = self.design
+        vectors = aligned(2, size)
+        squares = aligned(4, HEAD + size, size)
+        return Fit(
+            X=design.X,
+            penalty=design.penalty,
+            noise=design.noise,
+            intercept_column=design.intercept_column,
+            unit=design.unit,
+            offset_size=design.offset_size,
+            negligible=design.negligible,
+            rows=self._rows,
+            evaluate=self._passes.evaluate.addresses,
+            measure=self._passes.measure.addresses,
+            columns=np.empty(size, np.int64),
+            coef=vectors[0],
+            trial=vectors[1],
+            scaled=aligned(TILE, BLOCK),
+            system=squares[0],
+            tableau=squares[1],
+            held_system=squares[2],
+            held_tableau=squares[3],
+            state=self._state,
+        )
 
 
 @step
-def list_model(design: Design, starts: Ints, groups: Ints, columns: Ints) -> int:
-    """As `list_columns`, with any intercept in front."""
-    columns[0], first = len(design.X) - 1, int(design.intercept)
+def list_model(intercept_column: int, starts: Ints, groups: Ints, columns: Ints) -> int:
+    """List any intercept, the fixed columns and those of ``groups``; return how many there are."""
+    first = 0
+    if intercept_column != NONE:
+        columns[0] = intercept_column
+        first = 1
     return first + list_columns(starts, groups, columns[first:])

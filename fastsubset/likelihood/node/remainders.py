@@ -5,6 +5,9 @@ them once the others are projected out, its *remainder*, is therefore scaled up 
 own. The fit lists the remainders first. The weak columns are then exactly dependent, and stay put.
 
 A further column can only lower a fit's objective, so no error here can make a bound false.
+
+The kernels call the compressed columns ``A``. They orthogonalise them in the rows of ``W``, each of
+which has a column's data and then its weights on the columns of the fit.
 """
 
 import math
@@ -15,24 +18,29 @@ from ...compiler.jit import Floats, inline, step
 from ...linalg.dense import add_scaled, copy_scaled, dot
 from ...linalg.dependence import Dependence
 from ...linalg.standardise import RANK_TOLERANCE
+from ..fit.derivatives import combine, pass_work
 from ..fit.design import Design
-from ..fit.rows import combine, pass_work
-from ..fit.workspace import LINEAR
 from .stack import Tree
 
 _NEAR = 1e-3  # a column within this distance of the others costs a proof the digits that it needs
 
 
 def most_remainders(dependence: Dependence, relations: Floats) -> int:
-    """How many a fit may need. Without a small part, an exact relation nearly holds."""
+    """Return how many remainders a fit may need.
+
+    Each weak pivot needs one. So may each exact relation, since it nearly holds without a column
+    that has a small part in it.
+    """
     pivots = np.abs(dependence.factor.qr.diagonal()[: dependence.factor.rank])
-    has_small_part = ((relations != 0) & (np.abs(relations) < _NEAR)).any()
     weak = int(np.count_nonzero(pivots < _NEAR))
-    return weak + len(relations) if weak or has_small_part else 0
+    has_small_part = ((relations != 0) & (np.abs(relations) < _NEAR)).any()
+    if weak or has_small_part:
+        return weak + len(relations)
+    return 0
 
 
 def with_room(design: Design, remainders: int) -> Design:
-    """A design for one thread, with so many columns to write to before the intercept's."""
+    """Return a design for one thread, with so many columns to write to before the intercept's."""
     if not remainders:
         return design
     places = [len(design.X) - 1] * remainders
@@ -50,12 +58,15 @@ def is_remainder(tree: Tree, column: int) -> bool:
 
 @step
 def _load(tree: Tree, count: int) -> None:
-    """Give each listed column a row: its data, then its weights on the listed columns."""
-    A, W = tree.groups.A, tree.stack.orthogonal
+    """Give each column of the fit its row of ``W``."""
+    A = tree.groups.A
+    W = tree.stack.orthogonal
     for k in range(count):
         column = tree.fit.columns[k]
-        is_intercept = column >= tree.groups.starts[-1]  # the others are orthogonal to it already
-        copy_scaled(A[0, :0] if is_intercept else A[column], 1.0, W[k])
+        # The intercept gets zeros, since the other columns are orthogonal to it already.
+        is_intercept = column >= tree.groups.starts[-1]
+        entries = A[0, :0] if is_intercept else A[column]
+        copy_scaled(entries, 1.0, W[k])  # this fills the rest of the row with zeros
         W[k, A.shape[1] + k] = 1.0
         tree.stack.pivots[k] = k
 
@@ -63,7 +74,9 @@ def _load(tree: Tree, count: int) -> None:
 @step
 def _next_pivot(tree: Tree, first: int, count: int) -> float:
     """Bring the longest of the rows that are left to place ``first``; return its length."""
-    W, pivots, rows = tree.stack.orthogonal, tree.stack.pivots, tree.groups.A.shape[1]
+    W = tree.stack.orthogonal
+    pivots = tree.stack.pivots
+    rows = tree.groups.A.shape[1]
     longest = first
     most = -1.0
     for place in range(first, count):
@@ -78,7 +91,9 @@ def _next_pivot(tree: Tree, first: int, count: int) -> float:
 @step
 def _reorder(tree: Tree, count: int, remainders: int) -> None:
     """List the remainders, with no coefficients, and then the columns in pivot order."""
-    fit, pivots = tree.fit, tree.stack.pivots
+    fit = tree.fit
+    pivots = tree.stack.pivots
+    # The reordered coefficients wait in `fit.trial`, and their columns in `pivots`.
     for place in range(count):
         fit.trial[place] = fit.coef[pivots[place]]
         pivots[place] = fit.columns[pivots[place]]
@@ -98,22 +113,24 @@ def add_remainders(tree: Tree, count: int) -> int:
     """
     if not tree.groups.remainders:
         return count
-    design, fit, W, pivots = tree.design, tree.fit, tree.stack.orthogonal, tree.stack.pivots
+    fit = tree.fit
+    W = tree.stack.orthogonal
+    pivots = tree.stack.pivots
     rows = tree.groups.A.shape[1]
     remainders = 0
     _load(tree, count)
     for place in range(count):
         length = _next_pivot(tree, place, count)
         pivot = W[pivots[place], : rows + count]
-        if length <= design.noise[fit.columns[pivots[place]]]:
+        if length <= fit.noise[fit.columns[pivots[place]]]:
             continue
         if length < _NEAR and remainders < tree.groups.remainders:
-            combine(design, fit, pivot[rows:], count)
-            copy_scaled(fit.rows[LINEAR], 1 / length, design.X[tree.groups.starts[-1] + remainders])
+            combine(fit, pivot[rows:], count)
+            copy_scaled(fit.rows.linear, 1 / length, fit.X[tree.groups.starts[-1] + remainders])
             remainders += 1
         for other in pivots[place + 1 : count]:
             add_scaled(pivot, -dot(pivot[:rows], W[other]) / length**2, W[other])
-    fit.state[0].work += count * count * (20 + 0.2 * rows) + pass_work(design, count * remainders)
+    fit.state[0].work += count * count * (20 + 0.2 * rows) + pass_work(fit, count * remainders)
     if remainders:
         _reorder(tree, count, remainders)
     return count + remainders

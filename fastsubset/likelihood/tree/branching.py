@@ -2,60 +2,79 @@
 
 from ...compiler.jit import step
 from ...rules.support import BROKEN, first_to_decide, propagate
-from ..node import guide
-from ..node.stack import NONE, Tree, cutoff_at
+from ..fit.design import NONE
+from ..node import quadratic
+from ..node.stack import Tree, cutoff_at
 from .circuits import repeating_group
 
 
 @step
 def include(tree: Tree, level: int, group: int) -> None:
-    stack, node = tree.stack, tree.stack.nodes[level]
-    stack.chosen[node.size], stack.free[level, group] = group, 0
-    node.size, node.df, node.free = node.size + 1, node.df + tree.groups.df[group], node.free - 1
+    """Put a free group in every model below a node."""
+    stack = tree.stack
+    node = stack.nodes[level]
+    stack.chosen[node.size] = group
+    stack.free[level, group] = 0
+    node.size += 1
+    node.df += tree.groups.df[group]
+    node.free -= 1
 
 
 @step
 def exclude(tree: Tree, level: int, group: int) -> None:
-    node, starts = tree.stack.nodes[level], tree.groups.starts
-    tree.stack.free[level, group], node.free, node.stale = 0, node.free - 1, True
+    """Leave a free group out of every model below a node."""
+    node = tree.stack.nodes[level]
+    starts = tree.groups.starts
+    tree.stack.free[level, group] = 0
+    node.free -= 1
     node.columns -= starts[group + 1] - starts[group]
-    guide.drop(tree, level, group)
+    node.stale = True
+    quadratic.drop(tree, level, group)
 
 
 @step
 def _follow_rules(tree: Tree, level: int) -> bool:
-    stack, node, mask = tree.stack, tree.stack.nodes[level], tree.stack.mask
-    for group in range(len(mask)):
-        mask[group] = stack.free[level, group]
-    node.high = propagate(stack.usage, stack.chosen[: node.size], mask, node.high)
+    """Make the decisions that the rules force; return whether the rules can still be kept."""
+    stack = tree.stack
+    node = stack.nodes[level]
+    still_free = stack.mask
+    for group in range(len(still_free)):
+        still_free[group] = stack.free[level, group]
+    node.high = propagate(stack.usage, stack.chosen[: node.size], still_free, node.high)
     if node.high == BROKEN:
         return False
     for group in stack.usage.groups[node.size : stack.usage.state[0].size]:
         include(tree, level, group)
-    for group in range(len(mask) * (node.high > node.size)):
-        if stack.free[level, group] and not mask[group]:
-            exclude(tree, level, group)
+    if node.high > node.size:  # with no open slot, the free groups no longer matter
+        for group in range(len(still_free)):
+            if stack.free[level, group] and not still_free[group]:
+                exclude(tree, level, group)
     return True
 
 
 @step
 def narrow(tree: Tree, level: int) -> bool:
-    """Apply the rules, and give up the sizes that cannot win; return whether any is left."""
-    node, before = tree.stack.nodes[level], -1
-    while tree.pool.entries.shape[1] == 1:  # runners-up may repeat a span
+    """Apply the rules, and give up the sizes that cannot win; return whether any size is left."""
+    node = tree.stack.nodes[level]
+    keeps_runners_up = tree.pool.entries.shape[1] != 1
+    if not keeps_runners_up:  # runners-up may repeat a span
         group = repeating_group(tree, level)
-        if group == NONE:
-            break
-        exclude(tree, level, group)
-    while before != node.high:
-        if len(tree.stack.usage.rules) and not _follow_rules(tree, level):
+        while group != NONE:
+            exclude(tree, level, group)
+            group = repeating_group(tree, level)
+
+    # With fewer sizes the rules may force more, so the two take turns until nothing changes.
+    has_rules = len(tree.stack.usage.rules) > 0
+    high_before = NONE
+    while node.high != high_before:
+        if has_rules and not _follow_rules(tree, level):
             return False
-        before = node.high = min(node.high, node.size + node.free)
-        while node.high >= max(node.low, node.size):
-            if node.bound < cutoff_at(tree, level, node.high):
-                break
+        node.high = min(node.high, node.size + node.free)
+        high_before = node.high
+        smallest = max(node.low, node.size)
+        while node.high >= smallest and not node.bound < cutoff_at(tree, level, node.high):
             node.high -= 1
-        else:
+        if node.high < smallest:
             return False
     return True
 
@@ -68,13 +87,14 @@ def descend(tree: Tree, level: int) -> None:
     stack.nodes[level + 1].credit = 0.0
     for group in range(stack.free.shape[1]):
         stack.free[level + 1, group] = stack.free[level, group]
-    guide.hand_down(tree, level)
+    quadratic.hand_down(tree, level)
 
 
 @step
 def branch(tree: Tree, level: int) -> None:
-    """Include a group on the next level, and exclude it on this one."""
-    stack, group = tree.stack, guide.costliest(tree, level)
+    """Include the costliest group on the next level, and exclude it on this one."""
+    stack = tree.stack
+    group = quadratic.costliest(tree, level)
     if len(stack.usage.rules):
         group = first_to_decide(stack.usage, group, stack.free[level])
     descend(tree, level)

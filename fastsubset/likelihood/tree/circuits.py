@@ -10,35 +10,38 @@ import numpy as np
 
 from ...compiler.jit import Floats, Ints, step
 from ...linalg.columns import Columns
-from ..node.stack import NONE, Tree
+from ..fit.design import NONE
+from ..node.stack import Tree
 
-# A column stands in for another without a loss of digits if neither has a small part in their
-# relation, as a share of the largest, and if all are clean.
+# A column stands in for another without a loss of digits if two things hold. No column has less
+# than this part in their relation, relative to the largest part; and none has unusual noise.
 _LEAST_PART = 1e-2
 _ORDINARY_NOISE = 1e-12
 
 
 def exchangeable(data: Columns, relations: Floats, group_of: Ints) -> np.ndarray:
-    """A mask of the relations that are circuits, of single or fixed columns."""
+    """Return a mask of the relations that are circuits of single or fixed columns."""
     parts = np.abs(relations)
-    members = parts > 0
-    small = parts < _LEAST_PART * parts.max(axis=1, keepdims=True, initial=0)
-    noisy = data.noise[:-1] >= _ORDINARY_NOISE
+    is_member = parts > 0
+    is_small = parts < _LEAST_PART * parts.max(axis=1, keepdims=True, initial=0)
+    is_noisy = data.noise[:-1] >= _ORDINARY_NOISE
+    # A fixed column has the group `NONE`, which picks the entry that is appended.
     in_wide_group = np.append(np.diff(data.starts) > 1, False)[group_of]
-    return ~(members & (small | noisy | in_wide_group)).any(axis=1)
+    return ~(is_member & (is_small | is_noisy | in_wide_group)).any(axis=1)
 
 
 @step
 def _is_included(tree: Tree, level: int, group: int) -> bool:
     included = False
     for chosen in tree.stack.chosen[: tree.stack.nodes[level].size]:
-        included |= chosen == group
+        if chosen == group:
+            included = True
     return included
 
 
 @step
 def repeating_group(tree: Tree, level: int) -> int:
-    """A free group that would add nothing new, or `NONE`."""
+    """Return a free group that would add nothing new to a node, or `NONE`."""
     for circuit in tree.groups.circuits:
         free = 0
         last = NONE

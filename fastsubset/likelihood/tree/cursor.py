@@ -1,70 +1,103 @@
 """A stack of the tree kernel, and the way between its levels and plain subtrees."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ...driver.subtree import FREE, IN, OUT, Subtree
 from ...linalg.columns import Columns
 from ...linalg.fit import PERFECT
-from ..node.stack import NONE, Stack
+from ..bounds import listing
+from ..fit.design import NONE
+from ..node.stack import Stack
 from .groups import Setting
 
 
 class Cursor:
-    """It is the bookmark of the worklist that ends with its open levels, until another needs it.
+    """One stack, which remembers the subtrees that it last handed out.
 
-    A subtree's hint is a start for its full model, so any other cursor can take it up too.
+    It is the bookmark of the worklist that ends with those, until another worklist needs it.
+    A subtree's hint is a warm start for its full model, so any other cursor can take it up too.
     """
 
     def __init__(self, setting: Setting, data: Columns, k: int) -> None:
         self._setting = setting
-        self.stack = Stack.allocate(setting.design, data, k, setting.groups.remainders)
+        bounds = partial(listing.allocate, setting.design, data)
+        self.stack = Stack.allocate(setting.design, data, k, setting.groups.remainders, bounds)
         self.deepest = len(self.stack.nodes) - 2  # the last level that has room for a child
-        self._open: dict[int, Subtree] = {}  # by level, those that it last handed out
+        self._open: dict[int, Subtree] = {}  # the subtrees that it last handed out, by level
 
     @property
     def is_empty(self) -> bool:
         return not self._open
 
     def load(self, subtree: Subtree) -> None:
-        """Put a subtree on level 0."""
-        design, groups, fixed_df, start = self._setting
-        starts, stack = groups.starts, self.stack
-        df = fixed_df + groups.df[subtree.groups(IN)].sum()
-        free, fresh = subtree.state == FREE, subtree.hint is None
-        stack.chosen[: subtree.size], stack.free[0] = subtree.groups(IN), free
-        stack.start[0], stack.latest[:] = start if fresh else subtree.hint, 0.0
-        columns = design.intercept + starts[0] + np.diff(starts)[subtree.state != OUT].sum()
-        columns += groups.remainders
-        stack.nodes[0] = (
-            subtree.size, df, free.sum(), columns, subtree.low, subtree.high,
-            max(subtree.bound, PERFECT) * design.unit, 0, 0.0, 0.0, True, math.inf, NONE, 0.0,
-        )  # fmt: skip
-        stack.counters["fresh"], self._open = fresh, {}
+        """Put a subtree on level 0, and forget all others."""
+        setting = self._setting
+        groups = setting.groups
+        stack = self.stack
+        included = subtree.groups(IN)
+        is_free = subtree.state == FREE
+        is_new = subtree.hint is None
+        self._open = {}
+        stack.chosen[: subtree.size] = included
+        stack.free[0] = is_free
+        stack.start[0] = setting.start if is_new else subtree.hint
+        stack.latest[:] = 0.0
+        stack.counters["should_guess"] = is_new
+
+        always_in = int(setting.design.intercept) + groups.starts[0]
+        not_excluded = np.diff(groups.starts)[subtree.state != OUT].sum()
+        stack.nodes[0] = 0
+        node = stack.nodes[0]
+        node["size"] = subtree.size
+        node["df"] = setting.fixed_df + groups.df[included].sum()
+        node["free"] = is_free.sum()
+        node["columns"] = always_in + not_excluded + groups.remainders
+        node["low"] = subtree.low
+        node["high"] = subtree.high
+        node["bound"] = max(subtree.bound, PERFECT) * setting.design.unit
+        # It has no quadratic model yet, and should get one at once.
+        node["stale"] = True
+        node["credit"] = math.inf
+        node["hessian"] = NONE
 
     def take_back(self, subtrees: list[Subtree]) -> list[int]:
-        """The levels of those that it holds at the end of the list, the deepest first."""
-        held: list[int] = []
+        """Return the levels on which it still holds the last subtrees of a list, deepest first."""
+        levels: list[int] = []
         for level, subtree in reversed(self._open.items()):
-            if len(held) < len(subtrees) and subtree is subtrees[-1 - len(held)]:
-                held.append(level)
-            elif held:
+            place = len(subtrees) - 1 - len(levels)
+            if place >= 0 and subtree is subtrees[place]:
+                levels.append(level)
+            elif levels:
                 break
         self._open = {}
-        return held
+        return levels
 
     def export(self, level: int) -> Subtree:
+        """Describe the node on a level as a subtree."""
         stack = self.stack
-        node, state = stack.nodes[level], np.where(stack.free[level], FREE, OUT).astype(np.int8)
-        size, low, high = (int(node[name]) for name in ("size", "low", "high"))
+        node = stack.nodes[level]
+        size = int(node["size"])
+        state = np.where(stack.free[level], FREE, OUT).astype(np.int8)
         state[stack.chosen[:size]] = IN
-        bound = float(node["bound"]) / self._setting.design.unit
-        return Subtree(state, size, low, high, bound, stack.start[level].copy())
+        return Subtree(
+            state=state,
+            size=size,
+            low=int(node["low"]),
+            high=int(node["high"]),
+            bound=float(node["bound"]) / self._setting.design.unit,
+            hint=stack.start[level].copy(),
+        )
 
     def hand_out(self, top: int, level: int) -> list[Subtree]:
-        """What is left on these levels. One past `deepest` has to go on from a new stack."""
-        exported = {at: self.export(at) for at in range(top, level + 1)}
-        left = {at: s for at, s in exported.items() if s.smallest <= s.high}
+        """Return the subtrees that are left on the levels from ``top`` to ``level``."""
+        left = {}
+        for at in range(top, level + 1):
+            subtree = self.export(at)
+            if subtree.smallest <= subtree.high:
+                left[at] = subtree
+        # A node past the deepest level has no room for a child, so it must be loaded anew.
         self._open = left if level <= self.deepest else {}
-        return [*left.values()]
+        return list(left.values())

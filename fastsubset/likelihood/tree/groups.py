@@ -10,14 +10,16 @@ from ...linalg.columns import Columns
 from ...linalg.dependence import Dependence, is_affordable
 from ...problem.projection import correlate
 from ...runtime.clock import Pause
-from ..fit.design import Design
-from ..fit.separation import unsupported
+from ..fit.design import NONE, Design
+from ..fit.separation import undetermined_columns
 from ..incumbents import LikelihoodIncumbents
 from ..node.remainders import most_remainders
-from ..node.stack import NONE, Groups, most_fitted
+from ..node.stack import Groups, most_fitted
 from .circuits import exchangeable
 
-_MOST_PRODUCTS = 3e8  # in a step of each fit for the hidden costs, which no time limit cuts short
+# No time limit cuts short the fits for the hidden costs. So one step of each may take only so many
+# multiplications between them.
+_MOST_PRODUCTS = 3e8
 
 
 class Setting(NamedTuple):
@@ -26,35 +28,42 @@ class Setting(NamedTuple):
     design: Design
     groups: Groups
     fixed_df: int  # the least degrees of freedom of the fixed columns
-    start: Floats  # coefficients to fit the root's full model from
+    start: Floats  # a warm start for the root's full model
 
 
 def _survey(design: Design, data: Columns, group_of: Ints, pause: Pause) -> tuple[Floats, Floats]:
-    """The cost of dropping from the full model each group that separates some of its rows; and
-    a start for that model, which is its own fit if that is unique and finite."""
-    count = data.group_count
-    p = len(design.X)
-    costs = np.zeros(count)
-    start = np.zeros(p)
-    fits = int(_MOST_PRODUCTS / design.X.size / p)
-    if fits < 2 or p > most_fitted(design) or design.penalty.any():
+    """Fit the root's full model, if that is cheap, to find the hidden costs and a warm start.
+
+    A group has a hidden cost if it separates some rows: that of dropping it from the full model.
+    The warm start is the fit itself if that is unique and finite, and zeros otherwise.
+    """
+    width = len(design.X)
+    costs = np.zeros(data.group_count)
+    start = np.zeros(width)
+    affordable_fits = int(_MOST_PRODUCTS / design.X.size / width)
+    if affordable_fits < 2 or width > most_fitted(design) or design.penalty.any():
         return costs, start
+
     pause()
     fitter = LikelihoodIncumbents(design, data, empty_pool(Goal(0), data))
-    _, columns, whole = fitter.fit_model(list(range(count)))
-    suspects = np.append(group_of, NONE)[unsupported(design, columns, whole.coef, whole.value)]
-    if whole.value > 0:
-        for group in sorted({*suspects} - {NONE})[: fits - 1]:
+    every_group = list(range(data.group_count))
+    _, columns, full = fitter.fit_model(every_group)
+    undetermined = undetermined_columns(design, columns, full.coef, full.value)
+    if full.value > 0:
+        suspects = set(np.append(group_of, NONE)[undetermined]) - {NONE}
+        for group in sorted(suspects)[: affordable_fits - 1]:
             pause()
-            others = [other for other in range(count) if other != group]
-            costs[group] = fitter.fit_model(others)[2].value - whole.value
-    if len(columns) == p - (not design.intercept) and not len(suspects):
-        start[columns] = whole.coef
+            others = [other for other in every_group if other != group]
+            costs[group] = fitter.fit_model(others).fitted.value - full.value
+
+    full_rank = width if design.intercept else width - 1
+    if len(columns) == full_rank and not len(undetermined):
+        start[columns] = full.coef
     return costs, start
 
 
 def _list_groups(relations: Floats, group_of: Ints) -> Ints:
-    """A row for each relation, of the groups that have a part in it, padded with `NONE`."""
+    """List the groups that have a part in each relation, in rows that are padded with `NONE`."""
     members = [np.unique(group_of[(row != 0) & (group_of != NONE)]) for row in relations]
     table = np.full((len(members), max(map(len, members), default=0)), NONE)
     for row, groups in zip(table, members, strict=True):
@@ -63,7 +72,7 @@ def _list_groups(relations: Floats, group_of: Ints) -> Ints:
 
 
 def _largest_parts(relations: Floats) -> Floats:
-    """Each column's largest part in any relation, as a share of the largest there."""
+    """Return each column's largest part in any relation, relative to the largest part there."""
     parts = np.abs(relations)
     return (parts / parts.max(axis=1, keepdims=True, initial=0)).max(axis=0, initial=0)
 
@@ -73,27 +82,31 @@ def _sum_by_group(values: Floats, data: Columns) -> Floats:
 
 
 def describe(design: Design, data: Columns, pause: Pause) -> Setting:
+    """Find how the columns depend on each other, and what the tree can know of each group."""
     starts = data.starts
     group_of = np.repeat(np.arange(NONE, data.group_count), np.diff(starts, prepend=0))
-    p = len(group_of)
+    width = len(group_of)
+    has_rules = len(data.rules) > 0
+    has_ridge = data.penalty.any()
 
-    exact = np.empty((0, p))
+    relations = np.empty((0, width))
     remainders = 0
-    parts = np.ones(p)  # where nothing is known, any column may be dependent
-    if 0 < p <= data.A.shape[1] + 1 and is_affordable(data):
+    parts = np.ones(width)  # where nothing is known, any column may be dependent
+    if 0 < width <= data.A.shape[1] + 1 and is_affordable(data):
         dependence = Dependence.of(data)
-        exact = dependence.relations(pause)
-        parts = _largest_parts(exact)
+        relations = dependence.relations(pause)
+        parts = _largest_parts(relations)
         # A remainder has no ridge of its own, so it cannot stand in for columns that have.
-        if not data.penalty.any():
-            remainders = most_remainders(dependence, exact)
+        if not has_ridge:
+            remainders = most_remainders(dependence, relations)
 
     # A column in no relation adds to every rank. But rules may count a group in its place.
     adds_rank = parts == 0
-    if len(data.rules) and not adds_rank.all():
+    if has_rules and not adds_rank.all():
         adds_rank[:] = False
-    circuits = exact[exchangeable(data, exact, group_of)]
-    if len(data.rules) or data.penalty.any():
+    # Under rules or a ridge, models with the same span are not equally good.
+    circuits = relations[exchangeable(data, relations, group_of)]
+    if has_rules or has_ridge:
         circuits = circuits[:0]
 
     hidden, start = _survey(design, data, group_of, pause)
@@ -110,4 +123,9 @@ def describe(design: Design, data: Columns, pause: Pause) -> Setting:
         remainders=remainders,
         A=data.A,
     )
-    return Setting(design, groups, int(adds_rank[: starts[0]].sum()), start)
+    return Setting(
+        design=design,
+        groups=groups,
+        fixed_df=int(adds_rank[: starts[0]].sum()),
+        start=start,
+    )
