@@ -69,9 +69,14 @@ class LikelihoodProblem(Problem):
 
         objective = relative * self.unit if relative > PERFECT else 0.0
         ridge = float(design.penalty[used] @ scaled**2) * self.mean_weight
-        deviance = max(objective - ridge, 0.0)
-        separated = is_separated(design, used, scaled, relative * design.unit)
-        return Coefficients(self.support(groups), coef, intercept, deviance, objective, separated)
+        return Coefficients(
+            support=self.support(groups),
+            coef=coef,
+            intercept=intercept,
+            rss=max(objective - ridge, 0.0),  # the deviance
+            objective=objective,
+            separated=is_separated(design, used, scaled, relative * design.unit),
+        )
 
 
 def _saturated(family: Likelihood, table: Table, used: np.ndarray) -> float:

@@ -96,7 +96,7 @@ class Relinearising:
         assert isinstance(incumbents, LikelihoodIncumbents)
         sizes = [size for size in sizes if 0 < size < self._data.group_count]
         if not sizes:
-            return Effort(budget, 0)
+            return Effort(work=budget)
         fitting_before = incumbents.work
         searching = 0.0
         spent = 0.0
@@ -112,7 +112,7 @@ class Relinearising:
                 best = incumbents.cutoff(self._size, self._size)
                 if objective < best * (1 + SAME):
                     repeats += 1
-        return Effort(spent, repeats)
+        return Effort(work=spent, repeats=repeats)
 
     def _begin_chain(self, incumbents: Incumbents, sizes: Sequence[int]) -> Sequence[int]:
         """Choose a size and a first anchor.

@@ -162,7 +162,14 @@ def test_an_explorer_that_has_run_can_go_to_another_process(tmp_path):
 
 def test_the_command_compiles_each_listed_family(waiting_times, monkeypatch):
     compiled = []
-    monkeypatch.setattr(Likelihood, "compile", lambda family: compiled.append(family.name))
+    compile_family = Likelihood.compile
+
+    def noted(family):
+        compile_family(family)
+        compiled.append(family.name)
+        assert len(type(family).evaluate.signatures) == len(type(family).measure.signatures) == 1
+
+    monkeypatch.setattr(Likelihood, "compile", noted)
     command._compile_likelihoods()
     assert compiled == ["binomial", "poisson", "exponential"]
 

@@ -35,12 +35,14 @@ def _free_directions(design: Design, columns: Ints, coef: Floats, value: float) 
     vanishing = is_real & (design.y == 0) & is_small
     others = is_real & ~vanishing
     if count == 0 or not vanishing.any():
-        return _Directions(np.empty((0, count)), np.arange(0), vanishing)
+        return _Directions(basis=np.empty((0, count)), leaders=np.arange(0), vanishing=vanishing)
     if not others.any():
-        return _Directions(np.eye(count), np.arange(count), vanishing)
+        return _Directions(basis=np.eye(count), leaders=np.arange(count), vanishing=vanishing)
     weighted = design.X[columns][:, others] * np.sqrt(design.weight[others])
     factor = factorise(np.asfortranarray(weighted.T), design.noise[columns])
-    return _Directions(factor.null_vectors(), factor.order[factor.rank :], vanishing)
+    return _Directions(
+        basis=factor.null_vectors(), leaders=factor.order[factor.rank :], vanishing=vanishing
+    )
 
 
 def undetermined_columns(design: Design, columns: Ints, coef: Floats, value: float) -> Ints:
