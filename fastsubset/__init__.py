@@ -28,14 +28,45 @@ from .runtime.status import (
 __version__ = "0.3.0"
 
 __all__ = [
-    "Batch", "Certificate", "CheckpointError", "Interrupted", "NotProvenWarning", "Path", "Result",
-    "SeparationWarning", "SparseEigenvalue", "Status", "approximation_guarantees", "lower_bound",
-    "path", "select", "solve", "solve_gram", "solve_many", "sparse_eigenvalue",
-]  # fmt: skip
+    "Batch",
+    "Certificate",
+    "CheckpointError",
+    "Interrupted",
+    "NotProvenWarning",
+    "Path",
+    "Result",
+    "SeparationWarning",
+    "SparseEigenvalue",
+    "Status",
+    "approximation_guarantees",
+    "lower_bound",
+    "path",
+    "select",
+    "solve",
+    "solve_gram",
+    "solve_many",
+    "sparse_eigenvalue",
+]
 
-# Pickles name this module, wherever a class is defined. Those of version 0.1.0 name the others.
-for _stored in Criteria, Schema, Source, Summary, *(globals()[name] for name in __all__):
-    _stored.__module__ = __name__
-for _old in "batch", "certificate", "criteria", "eigenvalue", "paths", "result", "status", "tables":
-    sys.modules[f"{__name__}.{_old}"] = globals()[_old] = sys.modules[__name__]
-sys.modules[f"{__name__}.problem.schema"] = sys.modules[__name__]
+# A pickle names the module of each class. Naming this one lets a class move between releases.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
+for _class_in_results in Criteria, Schema, Source, Summary:
+    _class_in_results.__module__ = __name__
+
+# The pickles of version 0.1.0 name the modules that it had. This module stands in for them all.
+_OLD_MODULES = (
+    "batch",
+    "certificate",
+    "criteria",
+    "eigenvalue",
+    "paths",
+    "result",
+    "status",
+    "tables",
+)
+_package = sys.modules[__name__]
+for _name in _OLD_MODULES:
+    sys.modules[f"{__name__}.{_name}"] = _package
+    setattr(_package, _name, _package)
+sys.modules[f"{__name__}.problem.schema"] = _package

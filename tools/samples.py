@@ -51,10 +51,15 @@ CRITERIA = "aic", "aicc", "bic", "ebic", "cp", 2.5
 LIKELIHOOD_CRITERIA = "aic", "aicc", "bic", "ebic", 2.5
 
 
+def _read_table(file: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``X`` and ``y`` from a file whose first column is ``y``."""
+    table = np.loadtxt(file, delimiter=",")
+    return table[:, 1:], table[:, 0]
+
+
 def read_inputs(folder: Path) -> tuple[np.ndarray, pd.DataFrame, np.ndarray]:
-    """``X``; a frame with a few of its columns, one of text and one of categories; and ``y``."""
-    table = np.loadtxt(folder / "data.csv", delimiter=",")
-    X, y = table[:, 1:], table[:, 0]
+    """Return ``X``, a data frame with some of its columns and two categories, and ``y``."""
+    X, y = _read_table(folder / "data.csv")
     frame = pd.DataFrame(X[:, :4], columns=["age", "dose", "weight", "height"])
     frame["site"] = np.where(y > 1, "north", np.where(X[:, 4] > 0, "south", "west"))
     frame["grade"] = pd.Categorical(np.resize([3, 1, 2], len(y)))
@@ -62,7 +67,7 @@ def read_inputs(folder: Path) -> tuple[np.ndarray, pd.DataFrame, np.ndarray]:
 
 
 def response(y: np.ndarray, family: str) -> np.ndarray:
-    """``y`` as it is, or turned into the labels or the counts that the family needs."""
+    """Return ``y`` as it is, or turned into the labels or the counts that the family needs."""
     if family == "binomial":
         return np.where(y > 0, "yes", "no")
     if family == "poisson":
@@ -71,22 +76,25 @@ def response(y: np.ndarray, family: str) -> np.ndarray:
 
 
 def search_inputs(folder: Path, name: str, family: str) -> tuple[np.ndarray, np.ndarray]:
-    """``X`` and ``y`` of a stored search. Only a long search has a probe, so that has more data."""
+    """Return ``X`` and ``y`` of a stored search. A probe needs a long search, and harder data."""
     file = "hard.csv" if name.endswith("probe") else "data.csv"
-    table = np.loadtxt(folder / file, delimiter=",")
-    return table[:, 1:], response(table[:, 0], family)
+    X, y = _read_table(folder / file)
+    return X, response(y, family)
 
 
 def search_function(name: str) -> Any:
+    """Return the public function that the name of a stored search starts with."""
     return getattr(fastsubset, name.partition("-")[0])
 
 
 def read_checkpoint(file: Path) -> dict[str, Any]:
-    """The JSON object of a checkpoint, as docs/checkpoints.md describes it."""
+    """Return the JSON object of a checkpoint, as docs/checkpoints.md describes it."""
     return json.loads(file.read_bytes().splitlines()[2])
 
 
 def _interrupted(X: np.ndarray, y: np.ndarray) -> fastsubset.Interrupted:
+    """Return the exception that Ctrl-C raises in a search."""
+
     def press_ctrl_c(_: object) -> None:
         raise KeyboardInterrupt
 
@@ -98,11 +106,11 @@ def _interrupted(X: np.ndarray, y: np.ndarray) -> fastsubset.Interrupted:
 
 
 def make_objects(X: np.ndarray, frame: pd.DataFrame, y: np.ndarray) -> dict[str, Any]:
-    """Those whose name ends in "frame" were fitted on the frame."""
+    """Make the objects to pickle. Those whose name ends in "frame" are of the data frame."""
     labels = response(y, "binomial")
     counts = response(y, "poisson")
     logistic = {"family": "binomial", "fit_intercept": True}
-    # The frame's site gives the label away, and would separate it.
+    # The data frame's site gives the label away, and would separate it.
     no_site = {"exclude": ["site"]}
     gappy = np.where(np.eye(*X.shape, dtype=bool), np.nan, X)
     return {
@@ -149,19 +157,41 @@ def _is_ours(value: object) -> bool:
     return getattr(value, "__module__", "").startswith("fastsubset")
 
 
+def inputs_of(name: str, X: np.ndarray, frame: pd.DataFrame) -> Any:
+    """Return the columns that the object of this name was fitted on."""
+    return frame if name.endswith("frame") else X
+
+
 def observe(value: Any, X: Any, y: np.ndarray) -> Any:
-    """All that a program can read from an object, as plain lists and dictionaries."""
+    """Return all that a program can read from an object, as plain lists and dictionaries."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, tuple | list | range):
         return [observe(item, X, y) for item in value]
     if isinstance(value, str) or not _is_ours(value):
         return value
-    names = [name for name in dir(value) if not name.startswith("_") and hasattr(value, name)]
-    seen = {name: field for name in names if not callable(field := getattr(value, name))}
+    seen = _attributes(value) | _answers_of_methods(value, X, y)
+    return {name: observe(field, X, y) for name, field in seen.items()}
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    """Return an object's public attributes, the name of its class, and any items."""
+    seen = {}
+    for name in dir(value):
+        if name.startswith("_") or not hasattr(value, name):
+            continue
+        attribute = getattr(value, name)
+        if not callable(attribute):
+            seen[name] = attribute
     seen["class"] = type(value).__name__
     if hasattr(value, "__len__"):
         seen["items"] = list(value)
+    return seen
+
+
+def _answers_of_methods(value: Any, X: Any, y: np.ndarray) -> dict[str, Any]:
+    """Call each public method that the object has, and return what it gives."""
+    seen = {}
     for method in "predict", "linear_predictor", "predict_proba", "decision_function":
         if hasattr(value, method):
             seen[method] = getattr(value, method)(X[:3])
@@ -180,21 +210,24 @@ def observe(value: Any, X: Any, y: np.ndarray) -> Any:
         criteria = CRITERIA if is_gaussian else LIKELIHOOD_CRITERIA
         seen["criterion"] = [value.criterion(name) for name in criteria]
         seen["best"] = value.best("bic")
-    return {name: observe(field, X, y) for name, field in seen.items()}
+    return seen
 
 
 def _parameters(function: Any) -> dict[str, Any]:
-    """For each, its default, and its position if it may be passed by that."""
-    listed = inspect.signature(function).parameters.values()
-    return {
-        parameter.name: {"default": repr(parameter.default)}
-        | ({"position": position} if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else {})
-        for position, parameter in enumerate(listed)
-        if parameter.kind is not parameter.VAR_KEYWORD
-    }
+    """Return the default of each parameter, and its position if it may be passed by that."""
+    described = {}
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.kind is parameter.VAR_KEYWORD:
+            continue
+        entry: dict[str, Any] = {"default": repr(parameter.default)}
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            entry["position"] = position
+        described[parameter.name] = entry
+    return described
 
 
 def _describe(value: Any) -> dict[str, Any]:
+    """Return what a program may rely on in a public function or class."""
     if not inspect.isclass(value):
         return _parameters(value)
     if issubclass(value, BaseException):
@@ -217,7 +250,7 @@ def public_methods(cls: type) -> dict[str, Any]:
 
 
 def public_members(module: Any) -> dict[str, Any]:
-    """What ``__all__`` lists, or else what the module defines without a leading underscore."""
+    """Return what ``__all__`` lists, or else what the module defines without an underscore."""
     if hasattr(module, "__all__"):
         return {name: getattr(module, name) for name in module.__all__}
     return {
@@ -228,7 +261,7 @@ def public_members(module: Any) -> dict[str, Any]:
 
 
 def public_names() -> dict[str, Any]:
-    """The functions and classes. Their objects' fields are left to `observe`."""
+    """Describe the public functions and classes. Their objects' fields are left to `observe`."""
     return {
         f"{module}.{name}": _describe(value)
         for module in MODULES
@@ -237,6 +270,7 @@ def public_names() -> dict[str, Any]:
 
 
 def _write_json(file: Path, content: dict[str, Any]) -> None:
+    """Write a dictionary with one entry on each line."""
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in content.items())
     file.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8", newline="\n")
 
@@ -246,11 +280,12 @@ def _write_table(file: Path, X: np.ndarray, y: np.ndarray) -> None:
 
 
 def _write_pickles(folder: Path) -> None:
+    """Pickle each object, and record what a later version must read from it."""
     X, frame, y = read_inputs(folder)
     seen = {}
     for name, value in make_objects(X, frame, y).items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
-        seen[name] = observe(value, frame if name.endswith("frame") else X, y)
+        seen[name] = observe(value, inputs_of(name, X, frame), y)
     _write_json(folder / "pickles.json", seen)
 
 
@@ -286,6 +321,7 @@ def _write_checkpoint(folder: Path, name: str, options: dict[str, Any]) -> dict[
 
 
 def write(folder: Path) -> None:
+    """Write all the samples into a new folder."""
     folder.mkdir()  # a release's samples are never replaced
     _write_table(folder / "data.csv", *make_gaussian(40, 16, 4, rho=0.7, snr=1))
     _write_table(folder / "hard.csv", *make_gaussian(100, 62, 5, rho=0.8, snr=0.3))
@@ -296,9 +332,10 @@ def write(folder: Path) -> None:
 
 
 def answer(found: Any) -> list[Any]:
-    """The support and the objective of every model in a result or a path."""
+    """Return the support and the objective of every model in a result or a path."""
     bests = found if isinstance(found, fastsubset.Path) else [found]
-    return [[r.support.tolist(), r.objective] for best in bests for r in (best, *best.alternatives)]
+    models = [model for best in bests for model in (best, *best.alternatives)]
+    return [[model.support.tolist(), model.objective] for model in models]
 
 
 if __name__ == "__main__":

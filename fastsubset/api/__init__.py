@@ -1,1 +1,1 @@
-"""One small module for each public function: check, run, wrap."""
+"""The public functions. Each has a module, which checks, searches and wraps the answer."""

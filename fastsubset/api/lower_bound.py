@@ -28,8 +28,9 @@ from ..runtime.clock import Clock, never_pause
 from ..runtime.machine import require_memory
 from ..runtime.status import Ending, Status
 from .docstrings import copy_parameters
+from .memory import SDP_BYTES
 from .options import check_time_limit
-from .prepare import SDP_BYTES, make_problem, read
+from .prepare import make_problem, read
 from .solve import solve
 
 _ALGORITHMS = {"auto": Relaxation, "admm": Relaxation, "smoothing": Smoothing}

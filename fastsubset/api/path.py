@@ -34,8 +34,9 @@ from ..results.path import Path
 from ..results.result import Result
 from ..runtime.clock import Clock
 from .docstrings import copy_parameters
+from .memory import require_room
 from .options import check_optional_integer, explain_unknown_keywords, split_arguments
-from .prepare import make_criteria, make_problem, read, require_room
+from .prepare import make_criteria, make_problem, read
 from .run import Run, make_goal
 from .solve import solve
 

@@ -1,4 +1,4 @@
-"""From a call's arguments to a `Problem`, refusing early what is too large."""
+"""From a call's arguments to a `Problem`, and to what its criteria need to know."""
 
 from typing import Any
 
@@ -16,46 +16,14 @@ from ..problem.problem import Problem
 from ..problem.reduce import reduce
 from ..results.criteria import Criteria
 from ..runtime.clock import Clock
-from ..runtime.machine import require_memory
-from .options import Options
 
-SDP_BYTES = 120.0  # for each entry of a square matrix, what the semidefinite solver holds at once
-
-
-def _tree_bytes(columns: int, k: int, threads: int, inverse: bool) -> float:
-    """``G``, ``H`` and a copy to factor; and for each thread, panels and a stack."""
-    squares = (k > 1) * (8.0 + 16 * inverse) + (k > 2) * 4 * threads
-    return columns**2 * squares + 80.0 * (k + 2) * columns * threads
-
-
-def require_room(
-    rows: int, constraints: Constraints, k: int, model: Model, options: Options, lists: int = 1
-) -> None:
-    """Refuse a search whose matrices would pass the memory limit."""
-    p = constraints.allowed
-    width = int(np.bincount(constraints.group_of).max(initial=1)) if constraints.grouped else 1
-    k = min(k * width, p, p if model.ridge else rows)
-    size = 0.0
-    if options.method in ("primal", "gaussian") or options.bound == "sdp":
-        size = SDP_BYTES * p * p
-    elif not model.distribution.is_least_squares:
-        size = 32.0 * (p if options.method == "backward" and p <= rows else k) ** 2 * options.n_jobs
-    elif options.method == "exact":
-        size = _tree_bytes(p, k, options.n_jobs, inverse=rows >= 0.75 * p)
-    elif options.method == "backward":
-        size = 24.0 * p * (p if model.ridge else min(rows, p))
-    require_memory(
-        size,
-        f"method={options.method!r} on {p:,} columns",
-        "Use method='tabu', 'forward', 'swap' or 'bernoulli', which need no square matrix",
-    )
-    size = options.n_best * lists * (8.0 * (k + 4) * (2 * options.n_jobs + 1) + 8.0 * p + 1000)
-    require_memory(size, f"Keeping n_best={options.n_best:,} models", "Ask for fewer")
+_NOISE_MULTIPLE = 8  # a residual within so many times the response's noise is a perfect fit
 
 
 def read(
     X: Any, y: Any, k: int | None, model: Model, executor: Any = None
 ) -> tuple[table.Table, Constraints]:
+    """Read the user's data, and work out which of its columns the options speak of."""
     with computing_on(executor):
         data = table.read(X, y, model)
     return data, resolve(model, data.schema, k)
@@ -69,41 +37,64 @@ def make_problem(
     executor: Any = None,
     threads: int = 1,
 ) -> Problem:
-    clock = clock or Clock()
-    gaussian = model.distribution.is_least_squares
-    y = data.y - data.offset if gaussian and data.offset is not None else data.y
+    """Reduce and scale the data into the problem that the search works on."""
+    if clock is None:
+        clock = Clock()
+    is_least_squares = model.distribution.is_least_squares
+    y = data.y
+    if is_least_squares and data.offset is not None:
+        y = y - data.offset
     with computing_on(executor):
-        reduced = reduce(
-            data.X, y[:, None], data.fitting_weights, model.fit_intercept, threads, clock
-        )
+        weights = data.fitting_weights
+        reduced = reduce(data.X, y[:, None], weights, model.fit_intercept, threads, clock)
         problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
-        if gaussian:
+        if is_least_squares:
             return problem
+        # The import is here so that least squares does not wait for it.
         from ..likelihood.problem import with_likelihood
 
         return with_likelihood(problem.compressed(clock), data)
 
 
 def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> Criteria:
-    rows, log_weights = data.sample_size(problem.model.weight_type)
-    intercept = problem.model.fit_intercept
-    variance, columns, saturated = None, problem.data, getattr(problem, "saturated", None)
+    """Gather what the criteria need. The variance is only for Cp, and costs a full fit."""
+    model = problem.model
+    rows, log_weights = data.sample_size(model.weight_type)
+    saturated = getattr(problem, "saturated", None)  # only a likelihood has it
+    variance = None
     if with_variance and saturated is None:
-        columns = columns._replace(A=columns.A[:, :-1]) if problem.has_sum else columns
-        p, rank, y = len(columns.A) - 1, 0, columns.A[-1]
-        if p:
-            factor = factorise(with_ridge_rows(columns, np.arange(p)), columns.noise[:-1])
-            rank, y = factor.rank, factor.rotate_vector(y)
-        if rows > rank + intercept:
-            rss = float(y[rank:] @ y[rank:])
-            rss = rss if rss > (8 * columns.noise[-1]) ** 2 else PERFECT
-            variance = rss / (rows - rank - intercept)
-    figures = problem.unit, log_weights, variance, problem.total, saturated
+        variance = _noise_variance(problem, rows)
     return Criteria(
-        rows,
-        data.schema.width,
-        intercept,
-        *figures,
-        mean_weight=mean_weight(data, problem.model.distribution),
-        weight_type=problem.model.weight_type,
+        rows=rows,
+        columns=data.schema.width,
+        intercept=model.fit_intercept,
+        unit=problem.unit,
+        log_weights=log_weights,
+        variance=variance,
+        total=problem.total,
+        saturated=saturated,
+        mean_weight=mean_weight(data, model.distribution),
+        weight_type=model.weight_type,
     )
+
+
+def _noise_variance(problem: Problem, rows: float) -> float | None:
+    """Return the full model's objective over its residual degrees of freedom, if it has any."""
+    data = problem.data
+    if problem.has_sum:  # the last coordinate states the sum, and is no row of the data
+        data = data._replace(A=data.A[:, :-1])
+    p = len(data.A) - 1
+    rank = 0
+    residual = data.A[-1]
+    if p > 0:
+        factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
+        rank = factor.rank
+        residual = factor.rotate_vector(residual)[rank:]
+
+    residual_df = rows - rank - problem.model.fit_intercept
+    if residual_df <= 0:
+        return None
+    rss = float(residual @ residual)
+    if rss <= (_NOISE_MULTIPLE * data.noise[-1]) ** 2:
+        rss = PERFECT
+    return rss / residual_df

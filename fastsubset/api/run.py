@@ -1,4 +1,8 @@
-"""Run a search for the user: watch it, save it, and turn what it found into results."""
+"""Run a search for the user: watch it, save it, and turn what it found into results.
+
+The search states its lower bound as a *proven fraction* of each model's objective. The lower
+bound of a result is that fraction of its objective, and its gap is the rest.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,149 +30,245 @@ _HISTORY_START = 2e-3
 _HISTORY_STEP = 1.01
 # The bounds may stand still for minutes, and a callback must still get its chance to stop.
 _HEARTBEAT = 1.0
-_LEAST_SECONDS = 1.0  # to find a first model in, whatever the limit
+# A call needs a model that reaches `coef_sum`. It gets this long to find one, whatever its limit.
+LEAST_MODEL_SECONDS = 1.0
+
+
+def make_goal(problem: Problem, k: int, options: Options, clock: Clock) -> Goal:
+    """State what the search must find.
+
+    The goal's ``k`` leaves out the included groups, and never passes what could matter.
+    """
+    data = problem.data
+    least = _least_model(problem, k, clock) if problem.has_sum else ()
+    k = min(k - problem.forced, data.group_count)
+    if problem.is_conic and not problem.model.ridge:
+        k = min(k, data.A.shape[1])  # no more columns than rows can be independent
+    return Goal(k=k, n_best=options.n_best, gap_tol=options.gap_tol, least=least)
 
 
 def _least_model(problem: Problem, k: int, clock: Clock) -> tuple[int, ...]:
-    least = least_model(problem.data, max(clock.limit - clock.elapsed, _LEAST_SECONDS))
+    """Find the fewest groups that can reach ``coef_sum``, or raise if ``k`` groups cannot."""
+    seconds = max(clock.limit - clock.elapsed, LEAST_MODEL_SECONDS)
+    least = least_model(problem.data, seconds)
     if least is not None and len(least) + problem.forced <= k:
         return tuple(least)
-    others = [name for name in problem.model.rules if name != "coef_sum"]
-    others += ["exclude"] * bool(problem.constraints.excluded and least is None)
+
+    obstacles = [name for name in problem.model.rules if name != "coef_sum"]
+    if least is None and problem.constraints.excluded:
+        obstacles.append("exclude")
     conflict = f"coef_sum={problem.model.coef_sum:g} cannot be reached"
-    conflict += f" under {', '.join(others)}" * bool(others)
+    if obstacles:
+        conflict += f" under {', '.join(obstacles)}"
     if least is None:
         raise ValueError(f"{conflict} by any columns")
     raise ValueError(f"{conflict} with k = {k}: it needs k >= {len(least) + problem.forced}")
 
 
-def make_goal(problem: Problem, k: int, options: Options, clock: Clock) -> Goal:
-    """The search's ``k`` leaves out the included groups, and never passes what could matter."""
-    data, least = problem.data, _least_model(problem, k, clock) if problem.has_sum else ()
-    k = min(k - problem.forced, data.group_count)
-    if problem.is_conic and not problem.model.ridge:
-        k = min(k, data.A.shape[1])
-    return Goal(k, options.n_best, options.gap_tol, least=least)
-
-
-def _choose_strategy(problem: Problem) -> type[Strategy]:
+def _make_strategy(problem: Problem, goal: Goal, options: Options, clock: Clock) -> Strategy:
     if problem.model.distribution.is_least_squares:
-        return Strategy
+        return Strategy(problem, goal, options, clock)
+    # The import is here so that least squares does not wait for it.
     from .likelihood_strategy import LikelihoodStrategy
 
-    return LikelihoodStrategy
+    return LikelihoodStrategy(problem, goal, options, clock)
 
 
 class Run:
-    """One search. ``criterion`` gives `Result.criterion` from an objective and its ``df``."""
+    """One search, from its checkpoint to its results.
+
+    Call `open_checkpoint`, `execute`, `result` and `conclude`, in that order. For `select`,
+    ``criterion`` computes the criterion from a model's objective and degrees of freedom, and
+    ``sample_size`` is its ``n``.
+    """
 
     def __init__(
-        self, problem: Problem, goal: Goal, options: Options, clock: Clock,
-        criterion: Callable[[float, int], float] | None = None, sample_size: float | None = None,
-    ) -> None:  # fmt: skip
-        self.problem, self.options, self.clock = problem, options, clock
-        self._strategy = _choose_strategy(problem)(problem, goal, options, clock)
+        self,
+        problem: Problem,
+        goal: Goal,
+        options: Options,
+        clock: Clock,
+        criterion: Callable[[float, int], float] | None = None,
+        sample_size: float | None = None,
+    ) -> None:
+        self.problem = problem
+        self.options = options
+        self.clock = clock
+        self._strategy = _make_strategy(problem, goal, options, clock)
         self.frontier = self._strategy.frontier
-        self._criterion, self._sample_size = criterion, sample_size
         self.ending = Ending()
+        self._criterion = criterion
+        self._sample_size = sample_size
         self._progress = Progress(options.progress)
-        self._history: list[tuple[float, float, float]] = []
-        self._noted = 0.0
+        self._history: list[tuple[float, float, float]] = []  # time, objective and lower bound
+        self._last_noted = 0.0  # when the bounds were last looked at, or the callback was called
         self._checkpoint: Checkpoint | None = None
 
     def open_checkpoint(self, data: Table, **call: Any) -> None:
-        """If one was asked for. ``call`` holds the function's name and its own arguments."""
-        if (path := self.options.checkpoint) is not None:
-            with computing_on(self.options.executor):
-                call |= identify(data, self.problem)
-            call |= {"n_best": self.options.n_best, "gap_tol": self.options.gap_tol}
-            self._checkpoint = Checkpoint(path, call, self.problem)
-            self._checkpoint.open(self.frontier)
+        """Resume from the user's checkpoint, if one was asked for.
+
+        ``call`` holds the public function's name and its own arguments.
+        """
+        options = self.options
+        if options.checkpoint is None:
+            return
+        with computing_on(options.executor):
+            call |= identify(data, self.problem)
+        call |= {"n_best": options.n_best, "gap_tol": options.gap_tol}
+        self._checkpoint = Checkpoint(options.checkpoint, call, self.problem)
+        self._checkpoint.open(self.frontier)
 
     def execute(self) -> None:
-        warm_start, checkpoint = self.options.warm_start, self._checkpoint
-        start = None if warm_start is None else self.problem.locate(warm_start)
+        """Search until the proof, a limit or Ctrl-C. The reason is left in ``ending``."""
+        start = None
+        if self.options.warm_start is not None:
+            start = self.problem.locate(self.options.warm_start)
         try:
             with self.ending as ending:
                 ending.status = self._strategy.run(start, self._watch)
         finally:
-            if checkpoint:
-                checkpoint.save(self.frontier)
+            if self._checkpoint is not None:
+                self._checkpoint.save(self.frontier)
             if self._progress.is_shown:
                 self._show_progress()
             self._progress.close()
         if self.frontier.proof:
+            # The last forecast takes a moment, so it is made where Ctrl-C is absorbed.
             with self.ending:
                 self._strategy.remaining_time(last=True)
 
-    def _show_progress(self) -> None:
-        best, share = self.frontier.standing(self.frontier.goal.k, 1)[0]
-        objective = best.objective * self.problem.unit
-        figures = f"best {objective:.7g}, gap {1 - share:.2%}"
-        if self.frontier.proof and (seconds := self._strategy.remaining_time()):
-            figures += f", {in_words(seconds)}"
-        self._progress.show(self.clock.elapsed, self.frontier.share_done(), figures)
+    def result(self, size: int) -> Result:
+        """Wrap the best model of at most this many groups, with its runners-up."""
+        (best, proven_fraction), *runners_up = self.frontier.standing(size)
+        rows = self._history if size == self.frontier.goal.k else []
+        history = np.array(rows).reshape(-1, 3)
+        alternatives = tuple(
+            self._wrap(model, fraction, alternatives=(), history=history[:0])
+            for model, fraction in runners_up
+        )
+        return self._wrap(best, proven_fraction, alternatives, history)
+
+    def conclude(self, answer: Answer, results: list[Result]) -> Answer:
+        """Return the answer with the warnings that its results call for, or raise it on Ctrl-C."""
+        open_gaps = [result.gap for result in results if result.status != Status.OPTIMAL]
+        gap = max(open_gaps, default=0.0)
+        unproven = ""
+        if open_gaps:
+            unproven = "the best model"
+        elif self.options.n_best > 1 and self.frontier.remaining:
+            unproven = "the list of runners-up"
+        advice = self._advice(gap) if unproven else ""
+        answer = self.ending.deliver(answer, unproven, gap, advice)
+        _warn_if_separated(results)
+        return answer
+
+    def _advice(self, gap: float) -> str:
+        """Say how long the proof would take, and what to do. A heuristic has no forecast."""
+        seconds = self._strategy.remaining_time()
+        if seconds is None:
+            return ""
+        has_ridge = self.problem.model.ridge > 0
+        return advise(self.ending.status, seconds, gap, has_ridge)
 
     def _watch(self) -> bool:
-        frontier, callback, elapsed = self.frontier, self.options.callback, self.clock.elapsed
-        if self._checkpoint:
+        """Do what is due between two tasks, and return whether the callback asks to stop."""
+        frontier = self.frontier
+        callback = self.options.callback
+        elapsed = self.clock.elapsed
+        if self._checkpoint is not None:
             self._checkpoint.save_if_due(frontier)
         if self._progress.is_due(elapsed):
             self._show_progress()
-        if callback is None and elapsed < max(_HISTORY_START, self._noted * _HISTORY_STEP):
+
+        if callback is None:
+            if elapsed >= max(_HISTORY_START, self._last_noted * _HISTORY_STEP):
+                self._note_bounds(elapsed)
+                self._last_noted = elapsed
             return False
-        best, share = frontier.standing(frontier.goal.k, 1)[0]
-        bounds = best.objective * self.problem.unit, best.objective * share * self.problem.unit
-        if not self._history or bounds != self._history[-1][1:]:
-            self._history.append((elapsed, *bounds))
-        elif callback is not None and elapsed < self._noted + _HEARTBEAT:
+        have_moved = self._note_bounds(elapsed)
+        if not have_moved and elapsed < self._last_noted + _HEARTBEAT:
             return False
-        self._noted = elapsed
-        return callback is not None and bool(callback(self.result(frontier.goal.k)))
+        self._last_noted = elapsed
+        return bool(callback(self.result(frontier.goal.k)))
+
+    def _note_bounds(self, elapsed: float) -> bool:
+        """Add the bounds to the history if they have moved, and return whether they have."""
+        best, proven_fraction = self.frontier.standing(self.frontier.goal.k, 1)[0]
+        objective = best.objective * self.problem.unit
+        lower = best.objective * proven_fraction * self.problem.unit
+        if self._history and self._history[-1][1:] == (objective, lower):
+            return False
+        self._history.append((elapsed, objective, lower))
+        return True
+
+    def _show_progress(self) -> None:
+        best, proven_fraction = self.frontier.standing(self.frontier.goal.k, 1)[0]
+        objective = best.objective * self.problem.unit
+        figures = f"best {objective:.7g}, gap {1 - proven_fraction:.2%}"
+        if self.frontier.proof:
+            seconds = self._strategy.remaining_time()
+            if seconds:
+                figures += f", {in_words(seconds)}"
+        self._progress.show(self.clock.elapsed, self.frontier.share_done(), figures)
 
     def _wrap(
-        self, model: Incumbent, share: float, alternatives: tuple[Result, ...], history: Floats
+        self,
+        model: Incumbent,
+        proven_fraction: float,
+        alternatives: tuple[Result, ...],
+        history: Floats,
     ) -> Result:
-        """``share`` is the part of the model's objective that is proven to be unavoidable."""
-        fitted = self.problem.coefficients(model.groups, model.columns, model.coef, model.objective)
-        total = self.problem.total
-        r2 = 1 - fitted.rss / total if total else float(model.objective <= PERFECT)
-        share = 0.0 if share * model.objective <= 2 * PERFECT < model.objective else share
-        lower, gap = fitted.objective * share, 1 - share
-        if model.objective <= PERFECT:
-            lower, gap = 0.0, 0.0 if gap <= self.options.gap_tol else gap
-        proven = gap <= self.options.gap_tol
-        remaining = self._strategy.remaining_time() if self.frontier.proof and not proven else None
+        """Make the `Result` of an incumbent, in the user's own units."""
+        problem = self.problem
+        gap_tol = self.options.gap_tol
+        fitted = problem.coefficients(model.groups, model.columns, model.coef, model.objective)
+        is_perfect = model.objective <= PERFECT
+        r2 = 1 - fitted.rss / problem.total if problem.total else float(is_perfect)
+
+        # A bound at the level of a perfect fit is only rounding, and proves nothing.
+        bound_is_rounding = proven_fraction * model.objective <= 2 * PERFECT
+        if bound_is_rounding and model.objective > 2 * PERFECT:
+            proven_fraction = 0.0
+        lower = fitted.objective * proven_fraction
+        gap = 1 - proven_fraction
+        proven = gap <= gap_tol
+        if is_perfect:
+            lower = 0.0
+            if proven:
+                gap = 0.0
+
+        remaining_time = None
+        if self.frontier.proof and not proven:
+            remaining_time = self._strategy.remaining_time()
+        criterion = None
+        if self._criterion is not None:
+            criterion = self._criterion(model.objective, model.df)
         return Result(
-            remaining_time=remaining, **self.problem.describe(),
-            **fitted._asdict(), r2=r2, lower_bound=lower,
-            gap=gap, status=Status.OPTIMAL if proven else self.ending.status,
-            nodes=self.frontier.nodes, time=self.clock.elapsed,
-            criterion=self._criterion(model.objective, model.df) if self._criterion else None,
-            alternatives=alternatives, history=history, _schema=self.problem.schema,
-            n_rows=self.problem.n_rows, _sample_size=self._sample_size,
-        )  # fmt: skip
+            **fitted._asdict(),
+            **problem.describe(),
+            r2=r2,
+            lower_bound=lower,
+            gap=gap,
+            status=Status.OPTIMAL if proven else self.ending.status,
+            nodes=self.frontier.nodes,
+            time=self.clock.elapsed,
+            alternatives=alternatives,
+            criterion=criterion,
+            history=history,
+            remaining_time=remaining_time,
+            n_rows=problem.n_rows,
+            _sample_size=self._sample_size,
+            _schema=problem.schema,
+        )
 
-    def result(self, size: int) -> Result:
-        best, *rest = self.frontier.standing(size)
-        history = np.array(self._history if size == self.frontier.goal.k else []).reshape(-1, 3)
-        alternatives = tuple(self._wrap(*other, (), history[:0]) for other in rest)
-        return self._wrap(*best, alternatives, history)
 
-    def conclude(self, answer: Answer, results: list[Result]) -> Answer:
-        unproven = [result.gap for result in results if result.status != Status.OPTIMAL]
-        what = "the best model" if unproven else ""
-        if not what and self.options.n_best > 1 and self.frontier.remaining:
-            what = "the list of runners-up"
-        gap, advice = max(unproven, default=0.0), ""
-        if what and (seconds := self._strategy.remaining_time()) is not None:
-            advice = advise(self.ending.status, seconds, gap, self.problem.model.ridge > 0)
-        answer = self.ending.deliver(answer, what, gap, advice)
-        if separated := next((result for result in results if result.separated), None):
-            warn(
-                f"The columns {list(separated.features)} separate the data, so no finite "
-                "coefficients are best, and some of those given are merely large. The deviance is "
-                "the least that can be approached. Add a ridge to make them finite.",
-                SeparationWarning,
-            )
-        return answer
+def _warn_if_separated(results: list[Result]) -> None:
+    """Warn once, of the first model that separates the data."""
+    separated = [result for result in results if result.separated]
+    if separated:
+        warn(
+            f"The columns {list(separated[0].features)} separate the data, so no finite "
+            "coefficients are best, and some of those given are merely large. The deviance is "
+            "the least that can be approached. Add a ridge to make them finite.",
+            SeparationWarning,
+        )

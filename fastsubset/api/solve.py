@@ -29,8 +29,9 @@ from ..results.aliases import (
 from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock
+from .memory import require_room
 from .options import Options, split_arguments
-from .prepare import make_problem, read, require_room
+from .prepare import make_problem, read
 from .run import Run, make_goal
 
 

@@ -37,8 +37,8 @@ from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock
 from .docstrings import copy_parameters
+from .memory import require_room
 from .options import explain_unknown_keywords, split_arguments
-from .prepare import require_room
 from .solve import solve, solve_problem
 
 _FACTORING_BYTES = 48.0  # held at once for each entry of X'X, while it is checked and factored

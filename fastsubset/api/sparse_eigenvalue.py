@@ -28,8 +28,8 @@ from ..runtime import checks
 from ..runtime.clock import Clock
 from ..runtime.status import Ending, Status
 from .docstrings import copy_parameters
+from .memory import SDP_BYTES
 from .options import BOUNDS, check_time_limit
-from .prepare import SDP_BYTES
 from .solve import solve
 
 _POLISHED_SAMPLES = 5  # swaps improve only so many of the best Gaussian samples

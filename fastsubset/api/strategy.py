@@ -1,4 +1,7 @@
-"""Which heuristics, explorer and root bound a search uses, and when."""
+"""Put a search together: choose its heuristics, explorer and root bound, and when each runs.
+
+Modules that most calls do not need are imported where they are used, to keep the first call short.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,118 +26,172 @@ from ..runtime.clock import Clock
 from ..runtime.status import Status
 from .options import ROUNDINGS, Options
 
-_GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
+# The greedy methods. The second table refits every model, which any problem allows.
+_PLAIN_GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
+_REFITTING_GREEDY = {
+    "forward": refitting.forward,
+    "backward": refitting.backward,
+    "swap": refitting.swap,
+}
 # A call with less time than this may be stopped before even a tiny tree has found a model.
 _SHORT_LIMIT = 1.0
-# Forward selection may spend this share of the limit, up to these seconds, on unlikely sizes.
-_PATIENT_SHARE = 0.1
+# Forward selection may spend this fraction of the time limit on sizes that are unlikely to win.
+# A longer limit, or none, counts as the second figure.
+_PATIENT_FRACTION = 0.1
 _PATIENT_LIMIT = 60.0
 
 
 def _require_honoured(problem: Problem, options: Options) -> None:
-    data, rules, method = problem.data, problem.model.rules, options.method
-    asked, refused, advice = f"method={method!r}", [], "'exact', 'tabu', 'forward' or 'swap'"
+    """Raise if the method or the bound cannot keep to one of the problem's rules."""
+    data = problem.data
+    rules = problem.model.rules
+    method = options.method
+    asked = f"method={method!r}"
+    advice = "'exact', 'tabu', 'forward' or 'swap'"
+    refused = []
     if method in ROUNDINGS:
-        grouped = len(data.starts) + data.starts[0] < len(data.A)
-        refused = rules + ["groups (or categorical columns)"] * int(grouped)
+        refused = list(rules)
+        has_wide_groups = len(data.A) - 1 > data.starts[0] + data.group_count
+        if has_wide_groups:
+            refused.append("groups (or categorical columns)")
     elif method == "backward":
         refused = [name for name in rules if name in ("at_most", "max_correlation")]
     elif method == "exact" and options.bound == "sdp" and not problem.is_conic:
-        asked, advice = "bound='sdp'", "bound='auto'"
+        asked = "bound='sdp'"
+        advice = "bound='auto'"
         refused = [name for name in rules if name != "nonnegative"]
     if refused:
         raise ValueError(f"{asked} cannot honour {refused[0]}; use {advice}")
 
 
 class Strategy:
-    """That of least squares."""
+    """How a least-squares problem is searched.
+
+    The strategy of a likelihood overrides `_incumbents`, `_explorer`, `_forward_is_due` and
+    `_tabu`.
+    """
 
     least_squares = True
 
     def __init__(self, problem: Problem, goal: Goal, options: Options, clock: Clock) -> None:
         _require_honoured(problem, options)
-        data, self._problem, self._options = problem.data, problem, options
+        data = problem.data
+        self._problem = problem
+        self._options = options
         incumbents = self._incumbents(empty_pool(goal, data))
-        frontier = self.frontier = Frontier(incumbents, data.group_count, goal)
-        self._context = Context(data, frontier, clock, options.seed, self.least_squares)
-        self._root_bound = RootBound(data, frontier, clock)
-        self._schedule: Schedule | None = None
+        self.frontier = Frontier(incumbents, data.group_count, goal)
+        self._context = Context(data, self.frontier, clock, options.seed, self.least_squares)
+        self._root_bound = RootBound(data, self.frontier, clock)
+        self._schedule: Schedule | None = None  # until the tree search starts
         self._has_head_start = False
 
+    def run(self, start: Sequence[int] | None, watch: Callable[[], bool]) -> Status:
+        """Search, and return the status of whatever is left unproven.
+
+        ``start`` is the warm start. ``watch`` is called often, and stops the search by returning
+        true.
+        """
+        context = self._context
+        context.start = start
+        if start is not None and len(start) <= context.k:
+            context.offer(context.usage.completed(start) or ())
+        if self._options.method == "exact":
+            return self._search_tree(watch)
+        self._run_heuristic()
+        if self._options.bound == "sdp":
+            self._root_bound.work_until(math.inf)
+        watch()
+        return Status.FEASIBLE
+
+    def remaining_time(self, last: bool = False) -> float | None:
+        """Forecast the seconds that the proof still needs. The ``last`` forecast is made afresh."""
+        if self._options.method != "exact":
+            return None
+        if self._schedule is None:
+            return enumeration_seconds(self.frontier.remaining)
+        return self._schedule.remaining_time(afresh=last, last=last)
+
     def _incumbents(self, pool: Pool) -> Incumbents:
+        """Make what fits the models that are offered, and keeps the best in the pool."""
         return LeastSquaresIncumbents(self._problem.data, pool)
 
     def _explorer(self) -> Explorer:
-        data, seed = self._problem.data, self._options.seed
+        """Make what searches the subtrees."""
         if self._options.bound == "auto":
-            return TreeExplorer(data, seed)
+            return TreeExplorer(self._problem.data, self._options.seed)
         from ..least_squares.paper import PaperExplorer
 
-        return PaperExplorer(data, seed)
+        return PaperExplorer(self._problem.data, self._options.seed)
 
     def _forward_is_due(self, stoppable: bool) -> bool:
+        """Tell whether forward selection should run now. A tiny tree is quicker without it."""
         return stoppable or len(self._problem.columns) > gram.TINY
-
-    def _give_head_start(self, stoppable: bool = False) -> None:
-        """Forward selection, once, so that a search which is cut short does no worse."""
-        context, clock = self._context, self._context.clock
-        if context.frontier.proof and not self._has_head_start and self._forward_is_due(stoppable):
-            self._has_head_start = True
-            context.patient_until = _PATIENT_SHARE * min(clock.limit, _PATIENT_LIMIT)
-            with clock.overtime():
-                swap.first_incumbents(context)
 
     def _tabu(self) -> None:
         from ..heuristics.tabu import tabu
 
         tabu(self._context, self._options.n_jobs)
 
+    def _search_tree(self, watch: Callable[[], bool]) -> Status:
+        """Run the branch-and-bound, after forward selection if that is due."""
+        options = self._options
+        clock = self._context.clock
+        stoppable = (
+            options.node_limit is not None
+            or options.callback is not None
+            or clock.limit < _SHORT_LIMIT
+        )
+        self._give_head_start(stoppable)
+        if watch():
+            return Status.INTERRUPTED
+
+        rival = None  # a bound on the whole problem, which takes turns with the tree
+        if options.bound == "auto" and self.least_squares:
+            rival = self._root_bound.take_turn
+        resumable = options.checkpoint is not None
+        self._schedule = Schedule(self.frontier, self._explorer(), clock, resumable, rival)
+
+        def between_tasks() -> bool:
+            self._give_head_start(stoppable=False)
+            return watch()
+
+        return search(
+            self._schedule, between_tasks, options.node_limit, options.n_jobs, options.executor
+        )
+
+    def _give_head_start(self, stoppable: bool) -> None:
+        """Run forward selection, once, so that a search which is cut short does no worse.
+
+        A search is ``stoppable`` if a limit or a callback may end it almost at once.
+        """
+        if self._has_head_start or not self.frontier.proof:
+            return
+        if not self._forward_is_due(stoppable):
+            return
+        self._has_head_start = True
+        clock = self._context.clock
+        self._context.patient_until = _PATIENT_FRACTION * min(clock.limit, _PATIENT_LIMIT)
+        with clock.overtime():
+            swap.first_incumbents(self._context)
+
     def _run_heuristic(self) -> None:
-        context, method = self._context, self._options.method
+        """Run the heuristic that the method names."""
+        context = self._context
+        method = self._options.method
         if method == "tabu":
             self._tabu()
-        elif method in _GREEDY:
-            (_GREEDY[method] if context.plain else getattr(refitting, method))(context)
-        else:
+        elif method in ROUNDINGS:
             from ..heuristics import rounding
 
             getattr(rounding, method)(context)
-        groups = context.data.group_count
-        if context.k == groups and (objective := context.offer(range(groups))) < math.inf:
-            context.frontier.raise_floor(groups, objective)
+        elif context.plain:
+            _PLAIN_GREEDY[method](context)
+        else:
+            _REFITTING_GREEDY[method](context)
 
-    def remaining_time(self, last: bool = False) -> float | None:
-        if self._options.method != "exact":
-            return None
-        if self._schedule is None:
-            return enumeration_seconds(self._context.frontier.remaining)
-        return self._schedule.remaining_time(afresh=last, last=last)
-
-    def run(self, start: Sequence[int] | None, watch: Callable[[], bool]) -> Status:
-        """Return the status of whatever is left unproven. ``watch`` stops it by returning true."""
-        context, options = self._context, self._options
-        frontier, clock, context.start = context.frontier, context.clock, start
-        if start is not None and len(start) <= context.k:
-            context.offer(context.usage.completed(start) or ())
-        if options.method != "exact":
-            self._run_heuristic()
-            if options.bound == "sdp":
-                self._root_bound.work_until(math.inf)
-            watch()
-            return Status.FEASIBLE
-        stoppable = options.node_limit is not None or options.callback or clock.limit < _SHORT_LIMIT
-        self._give_head_start(bool(stoppable))
-        if watch():
-            return Status.INTERRUPTED
-        rival = (
-            self._root_bound.take_turn if options.bound == "auto" and self.least_squares else None
-        )
-        resumable = options.checkpoint is not None
-        self._schedule = Schedule(frontier, self._explorer(), clock, resumable, rival)
-        resources = options.node_limit, options.n_jobs, options.executor
-
-        def between_tasks() -> bool:
-            self._give_head_start()
-            return watch()
-
-        return search(self._schedule, between_tasks, *resources)
+        # No model beats the one with every group, so at that size even a heuristic has a proof.
+        group_count = context.data.group_count
+        if context.k == group_count:
+            objective = context.offer(range(group_count))
+            if objective < math.inf:
+                self.frontier.raise_floor(group_count, objective)

@@ -17,5 +17,6 @@ __all__ = [
     "size_cap",
 ]
 
-for _name in __all__:  # pickles name this module
+# A pickle names the module of each class. Naming this one lets a class move between releases.
+for _name in __all__:
     globals()[_name].__module__ = __name__

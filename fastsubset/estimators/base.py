@@ -1,18 +1,15 @@
 """What the estimators share: the options of `solve`, and scikit-learn's ways with data."""
 
-import inspect
-from dataclasses import KW_ONLY, dataclass, fields
+import sys
+from collections.abc import Hashable
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
-from .. import Result, select, solve
-from ..api.docstrings import copy_parameters
-from ..api.options import check_time_limit
+from .. import Result
 from ..compiler.jit import Floats
 from ..containers.categorical import read_categorical
 from ..containers.kinds import column_names, is_frame, is_labelled
@@ -28,41 +25,26 @@ from ..results.aliases import (
     Caps,
     CoefBounds,
     ColumnSet,
-    Criterion,
     FamilyName,
-    Folds,
     Groups,
-    Matrix,
     Method,
     Missing,
     Requirements,
-    Response,
     Seed,
-    SizeRule,
     WeightType,
 )
 from ..runtime import checks
 from ..runtime.status import warn
+from .arguments import by_position, given
 from .categories import explaining_text, require_one_coefficient_each
-from .sizes import as_arguments, choose, held_out_losses, least_size, size_cap, split
 
-_COUNTS = [name for name, family in FAMILIES.items() if family.has_rate]
-_SPARSE = "csr", "csc", "coo"
-
-
-def _by_position(values: Any) -> Any:
-    """Without its index, since scikit-learn matches rows by position."""
-    return values.to_numpy() if hasattr(values, "iloc") else values
-
-
-def given(**arguments: Any) -> dict[str, Any]:
-    """Those that are not `None`, for a method that a subclass may have written without them."""
-    return {name: value for name, value in arguments.items() if value is not None}
+_SPARSE_FORMATS = "csr", "csc", "coo"
+_COUNT_FAMILIES = [name for name, family in FAMILIES.items() if family.has_rate]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Estimator(BaseEstimator):
-    """Its parameters are options of `solve`."""
+    """The base of all the estimators. Its parameters are options of `solve`."""
 
     # No fit is right without these, so metadata routing sends them unless told not to.
     __metadata_request__fit: ClassVar = {"offset": True, "exposure": True}
@@ -93,9 +75,7 @@ class Estimator(BaseEstimator):
         if "coef_" not in vars(self):
             raise AttributeError(f"This {type(self).__name__} has no coef_ until it is fitted")
         # SelectFromModel has no hook but this attribute, and never checks its length.
-        frame = inspect.currentframe()
-        reader = frame.f_back.f_globals.get("__name__", "") if frame and frame.f_back else ""
-        if reader.startswith("sklearn.feature_selection"):
+        if _caller_of_caller().startswith("sklearn.feature_selection"):
             require_one_coefficient_each(self.result_._schema)
         return vars(self)["coef_"]
 
@@ -108,17 +88,27 @@ class Estimator(BaseEstimator):
         return FAMILIES[checks.choice("family", self.family, FAMILIES)]
 
     def _options(self) -> dict[str, Any]:
+        """Return the parameters that are passed on to `solve`, `path` or `select`."""
         return {option.name: getattr(self, option.name) for option in fields(Estimator)}
 
     def _model(self, **rows: Any) -> Model:
-        options = {name: v for name, v in self._options().items() if name in Model.__match_args__}
-        return Model(**options, **rows)
+        """Make the model. ``rows`` are the options that have a value for each row."""
+        options = self._options()
+        of_model = {name: options[name] for name in options if name in Model.__match_args__}
+        return Model(**of_model, **rows)
 
     def _read(self, X: Any, y: Any, **rows: Any) -> tuple[Any, Any, Table]:
-        """``X`` and ``y`` as a splitter should see them, and the table."""
-        if (names := column_names(X)) is None:
+        """Read the arguments of ``fit``, and set the attributes that describe them.
+
+        Return ``X`` and ``y`` as a splitter should see them, and the table.
+        """
+        names = column_names(X)
+        if names is None:
             with explaining_text(X):
-                X = check_array(X, accept_sparse=_SPARSE, ensure_all_finite=False, estimator=self)
+                X = check_array(
+                    X, accept_sparse=_SPARSE_FORMATS, ensure_all_finite=False, estimator=self
+                )
+        # scikit-learn only counts the columns here, since it does not know every kind of table.
         stand_in = X if names is None else np.empty((1, len(names)))
         validate_data(self, stand_in, y, skip_check_array=True)
         if names and all(isinstance(name, str) for name in names):
@@ -128,7 +118,7 @@ class Estimator(BaseEstimator):
         return X, plain, self._table(X, response, self._model(**rows))
 
     def _response(self, y: Any) -> tuple[np.ndarray, Any]:
-        """``y`` as a plain array, and in a form that keeps the order of its levels."""
+        """Return ``y`` as a plain array, and in a form that keeps the order of its levels."""
         if self._distribution.has_classes:
             categorical = read_categorical(y)
             if categorical is not None:
@@ -139,59 +129,76 @@ class Estimator(BaseEstimator):
         return y, y
 
     def _uses_penalty(self) -> bool:
-        """Whether a named criterion chooses the size, so that the scale of the weights matters."""
+        """Tell whether a named criterion chooses the size, so that the weights' scale matters."""
         return False
 
     def _table(self, X: Any, y: Any, model: Model) -> Table:
+        """Read the data into the table that every search of this fit uses."""
         data = table.read(X, y, model, by_position=True)
         if self._uses_penalty() and self.weight_type == "auto":
             return with_relative_weights(data, self._distribution)
         return data
 
-    def _size_cap(self, data: Table, share: float = 1.0) -> int | None:
-        """The default ``k_max``, for a fit on this share of the rows."""
-        cap = size_cap(share * data.sample_size(self.weight_type)[0], data.schema.width)
-        if cap is None:
-            return None
-        model = self._model()
-        constraints = resolve(model, data.schema, None)
-        least = least_size(data, constraints, model, check_time_limit(self.time_limit))
-        return max(cap + len(constraints.included), least)
-
     def _keep(self, result: Result) -> Self:
+        """Set the fitted attributes. The arrays are copies, since a result's are read-only."""
         self.result_ = result
-        self.coef_, self.intercept_ = result.coef.copy(), result.intercept
+        self.coef_ = result.coef.copy()
+        self.intercept_ = result.intercept
         self.support_ = result.support.copy()
         return self
 
     def _check_new(self, X: Any, **array_options: Any) -> Any:
-        """A frame has the columns of `fit` in their order, or leaves out some that are not used."""
+        """Check new rows against those of ``fit``, and return them.
+
+        A data frame must have the columns of ``fit`` in their order, or lack only unused ones.
+        """
         check_is_fitted(self)
-        schema, names = self.result_._schema, column_names(X)
-        if names is None and not (is_labelled(X) and schema.sources):
-            strict = self.missing == "raise" and not len(
-                resolve(self._model(), schema, None).excluded
-            )
-            options = {"accept_sparse": _SPARSE, "ensure_all_finite": strict} | array_options
-            with explaining_text(X):
-                return validate_data(self, X, reset=False, **options)
-        used = {schema.source_names[j] for j in schema.source_of[self.support_]}
-        fewer = used <= set(names or ()) < set(schema.source_names) and (used or not names)
-        if (
-            is_frame(X)
-            and not fewer
-            and (not schema.sources or tuple(names or ()) != schema.source_names)
-        ):
-            validate_data(self, X, reset=False, skip_check_array=True)
+        schema = self.result_._schema
+        names = column_names(X)
+        is_labelled_row = is_labelled(X) and bool(schema.sources)
+        if names is None and not is_labelled_row:
+            return self._check_new_array(X, **array_options)
+
+        if is_frame(X):
+            columns = tuple(names or ())
+            is_as_fitted = bool(schema.sources) and columns == schema.source_names
+            if not is_as_fitted and not self._lacks_only_unused(set(columns)):
+                # scikit-learn says what is wrong with the columns, in its usual words.
+                validate_data(self, X, reset=False, skip_check_array=True)
         return X
 
+    def _check_new_array(self, X: Any, **array_options: Any) -> Any:
+        """Check new rows that have no names. They may have gaps if those of ``fit`` could."""
+        must_be_finite = False
+        if self.missing == "raise":
+            excluded = resolve(self._model(), self.result_._schema, None).excluded
+            must_be_finite = len(excluded) == 0
+        with explaining_text(X):
+            return validate_data(
+                self,
+                X,
+                reset=False,
+                accept_sparse=_SPARSE_FORMATS,
+                ensure_all_finite=must_be_finite,
+                **array_options,
+            )
+
+    def _lacks_only_unused(self, columns: set[Hashable]) -> bool:
+        """Tell whether these are some, but not all, of the columns of ``fit``, with all in use."""
+        schema = self.result_._schema
+        used = {schema.source_names[j] for j in schema.source_of[self.support_]}
+        if columns and not used:  # an empty model cannot tell such a data frame from a slip
+            return False
+        return used <= columns and columns < set(schema.source_names)
+
     def _predict(self, X: Any, method: Any, offset: Any, exposure: Any = None) -> Any:
+        """Apply `Result.predict` or `Result.linear_predictor` to new rows."""
         X = self._check_new(X)
         return method(
             self.result_,
             X,
-            offset=_by_position(offset),
-            exposure=_by_position(exposure),
+            offset=by_position(offset),
+            exposure=by_position(exposure),
             missing="nan" if self.missing == "drop" else "raise",
         )
 
@@ -207,159 +214,26 @@ class Estimator(BaseEstimator):
             )
 
     def _score(self, metric: Any, y: Any, predicted: Any, weights: Any) -> float:
-        if self.missing == "drop":
-            y, weights = (
-                column_or_1d(y),
-                np.ones(len(y)) if weights is None else np.asarray(weights, float),
-            )
-            rows = ~np.isnan(y + predicted + weights)
-            y, predicted, weights = y[rows], predicted[rows], weights[rows]
-        return float(metric(y, predicted, sample_weight=weights))
+        """Apply a metric of scikit-learn; with ``missing="drop"``, to the complete rows only."""
+        if self.missing != "drop":
+            return float(metric(y, predicted, sample_weight=weights))
+        y = column_or_1d(y)
+        weights = np.ones(len(y)) if weights is None else np.asarray(weights, float)
+        complete = ~np.isnan(y + predicted + weights)
+        return float(metric(y[complete], predicted[complete], sample_weight=weights[complete]))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.missing == "drop"
-        tags.target_tags.required, tags.target_tags.positive_only = True, self.family in _COUNTS
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "drop"
+        tags.target_tags.required = True
+        tags.target_tags.positive_only = self.family in _COUNT_FAMILIES
         return tags
 
 
-@dataclass(eq=False, repr=False)
-class ByCriterion(Estimator):
-    k: int | None = None
-    _: KW_ONLY
-    criterion: Criterion = "bic"
-    k_max: int | None = None
-
-    @copy_parameters(solve)
-    def fit(
-        self,
-        X: Matrix,
-        y: Response,
-        sample_weight: ArrayLike | None = None,
-        *,
-        offset: ArrayLike | None = None,
-        exposure: ArrayLike | None = None,
-    ) -> Self:
-        """Choose the columns and fit them.
-
-        Parameters
-        ----------
-        y : array_like
-            The response, as `fastsubset.solve` takes it. A classifier takes any two labels. Rows
-            are matched by position.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-
-        Examples
-        --------
-        >>> from fastsubset.datasets import make_gaussian
-        >>> from fastsubset.estimators import BestSubsetRegressor
-        >>> X, y = make_gaussian(100, 12, 3)
-        >>> BestSubsetRegressor(k=3).fit(X, y).support_
-        array([0, 4, 8])
-        """
-        rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
-        return self._fit_once(X, y, **rows)
-
-    def _uses_penalty(self) -> bool:
-        return self.k is None and isinstance(self.criterion, str)
-
-    def _fit_once(self, X: Any, y: Any, **rows: Any) -> Self:
-        data = self._read(X, y, **rows)[2]
-        if self.k is not None:
-            return self._keep(solve(*as_arguments(data), self.k, **self._options()))
-        k_max = self._size_cap(data) if self.k_max is None else self.k_max
-        return self._keep(select(*as_arguments(data), self.criterion, k_max, **self._options()))
-
-
-class CrossValidating(Estimator):
-    k_max: int | None
-    cv: Folds
-    rule: SizeRule
-
-    def _cross_validate(self, X: Any, y: Any, groups: Any, **rows: Any) -> Self:
-        checks.choice("rule", self.rule, ("min", "1se"))
-        X, y, data = self._read(X, y, **rows)
-        folds, k_max = split(self.cv, X, y, groups, data, self._distribution), self.k_max
-        if k_max is None:
-            weights = np.ones(len(data.y)) if data.weights is None else data.weights
-            smallest = min(weights[train].sum() for train, _ in folds)
-            k_max = self._size_cap(data, smallest / weights.sum())
-        self.sizes_, self.deviance_path_ = held_out_losses(data, folds, k_max, self._options())
-        if self._distribution.is_least_squares:
-            self.mse_path_ = self.deviance_path_
-        self.k_ = int(self.sizes_[choose(self.deviance_path_, self.rule)])
-        return self._keep(solve(*as_arguments(data), self.k_, **self._options()))
-
-    def get_metadata_routing(self) -> MetadataRequest:
-        """Tell scikit-learn which metadata the estimator asks for.
-
-        Unless told otherwise, it asks for ``groups`` exactly if its splitter does.
-
-        Returns
-        -------
-        sklearn.utils.metadata_routing.MetadataRequest
-            The requests of each method.
-
-        Examples
-        --------
-        >>> from sklearn.model_selection import GroupKFold
-        >>> from fastsubset.estimators import BestSubsetRegressorCV
-        >>> BestSubsetRegressorCV(cv=GroupKFold()).get_metadata_routing().fit.requests["groups"]
-        True
-        """
-        request = get_routing_for_object(super().get_metadata_routing())
-        if request.fit.requests.get("groups") is None:
-            splitter = get_routing_for_object(self.cv if hasattr(self.cv, "split") else None)
-            request.fit.add_request(
-                param="groups", alias=bool(splitter.consumes("split", ["groups"]))
-            )
-        return request
-
-
-@dataclass(eq=False, repr=False)
-class ByCrossValidation(CrossValidating):
-    k_max: int | None = None
-    _: KW_ONLY
-    cv: Folds = 5
-    rule: SizeRule = "min"
-
-    @copy_parameters(ByCriterion.fit)
-    def fit(
-        self,
-        X: Matrix,
-        y: Response,
-        sample_weight: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
-        *,
-        offset: ArrayLike | None = None,
-        exposure: ArrayLike | None = None,
-    ) -> Self:
-        """Choose a size by cross-validation, and fit the best columns of that size on all rows.
-
-        Parameters
-        ----------
-        groups : array_like, optional
-            A label for each row, for a splitter such as ``GroupKFold``. The groups of the columns
-            are a parameter of the estimator.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-
-        Examples
-        --------
-        >>> from fastsubset.datasets import make_gaussian
-        >>> from fastsubset.estimators import BestSubsetRegressorCV
-        >>> X, y = make_gaussian(100, 12, 3)
-        >>> from sklearn.model_selection import GroupKFold
-        >>> model = BestSubsetRegressorCV(k_max=3, cv=GroupKFold(4))
-        >>> model.fit(X, y, groups=[row // 5 for row in range(100)]).k_
-        3
-        """
-        rows = {"sample_weight": sample_weight, "offset": offset, "exposure": exposure}
-        return self._cross_validate(X, y, groups, **rows)
+def _caller_of_caller() -> str:
+    """Return the name of the module whose code called the function that calls this one."""
+    try:
+        return sys._getframe(2).f_globals.get("__name__", "")
+    except ValueError:  # it was not called from Python
+        return ""

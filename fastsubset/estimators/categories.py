@@ -11,6 +11,7 @@ from ..containers.schema import Schema
 
 
 def _is_word(value: Any) -> bool:
+    """Tell whether a value is text that does not spell a number."""
     if not isinstance(value, str | bytes):
         return False
     try:
@@ -22,7 +23,7 @@ def _is_word(value: Any) -> bool:
 
 @contextmanager
 def explaining_text(X: Any) -> Iterator[None]:
-    """Within this, a failure to make numbers of an array with text says what to do instead."""
+    """Turn a failure to make numbers of an array with text into an error that gives advice."""
     try:
         yield
     except ValueError as error:

@@ -14,7 +14,10 @@ from ..runtime import checks
 
 
 def _from_mapping(class_weight: Mapping[Any, Any], classes: Classes) -> Floats:
-    """A class that is not listed has a weight of 1. A stray label may be a slip for it."""
+    """Return the weight of each class, which is 1 for a class that is not listed.
+
+    A label that is no class is refused if a class is not listed, since it may be a slip for that.
+    """
     strays = [label for label in class_weight if label not in classes]
     unlisted = [label for label in classes if label not in class_weight]
     if strays and unlisted:

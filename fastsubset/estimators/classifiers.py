@@ -1,4 +1,4 @@
-"""The classifiers."""
+"""The classifiers: logistic regression on two labels."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
@@ -24,17 +24,20 @@ from ..results.aliases import (
 )
 from ..runtime import checks
 from ..runtime.status import warn
-from .base import ByCriterion, ByCrossValidation, Estimator, given
+from .arguments import given
+from .base import Estimator
 from .class_weights import with_class_weights
+from .fitting import ByCriterion, ByCrossValidation
 from .regressors import BestSubsetRegressor, BestSubsetRegressorCV
 
 
-def _gaps(labels: np.ndarray) -> np.ndarray:
-    return np.array([is_gap(label) for label in labels.tolist()], bool)
+def _is_known(labels: np.ndarray) -> np.ndarray:
+    """Return a mask of the labels that are not missing."""
+    return np.array([not is_gap(label) for label in labels.tolist()], bool)
 
 
 def _warn_if_reversed(y: Categorical, classes: Classes) -> None:
-    """scikit-learn's metrics take ``classes_`` to be sorted, so a declared order cannot hold."""
+    """Warn if ``y`` declares its classes out of sorted order, which scikit-learn's metrics need."""
     declared = tuple(seen_levels(y))
     if declared == classes[::-1]:
         warn(
@@ -46,6 +49,9 @@ def _warn_if_reversed(y: Categorical, classes: Classes) -> None:
 
 
 class _Classifier(ClassifierMixin, Estimator):
+    """What the classifiers share: their labels, their predictions and their score."""
+
+    # No prediction is right without the offset, so metadata routing sends it unless told not to.
     __metadata_request__decision_function: ClassVar = {"offset": True}
     __metadata_request__predict: ClassVar = {"offset": True}
     __metadata_request__predict_log_proba: ClassVar = {"offset": True}
@@ -63,21 +69,29 @@ class _Classifier(ClassifierMixin, Estimator):
         return super()._response(y)
 
     def _table(self, X: Any, response: Any, model: Model) -> Table:
+        """Read the data with the labels coded as 0 and 1, and the classes weighted."""
         checks.choice("family", self.family, ["binomial"])
-        y = response.labels() if isinstance(response, Categorical) else response
-        if not (known := ~_gaps(y)).all() and self.missing != "drop":
-            raise ValueError(f"y has a missing value (NaN) at row {known.argmin()}{DROP_ADVICE}")
-        assert_all_finite(labels := np.array(y[known].tolist()), input_name="y")
-        check_classification_targets(labels)
-        self.classes_, codes = np.unique(labels, return_inverse=True)
-        require_two(self.classes_.tolist(), "Only binary classification is supported.")
-        coded = np.full(len(y), np.nan)
-        coded[known] = codes
+        labels = response.labels() if isinstance(response, Categorical) else response
+        self.classes_, codes = self._encode(labels)
         classes = tuple(self.classes_.tolist())
         if isinstance(response, Categorical):
             _warn_if_reversed(response, classes)
-        data = replace(super()._table(X, coded, model), classes=classes)
+        data = replace(super()._table(X, codes, model), classes=classes)
         return with_class_weights(data, self.class_weight, classes)
+
+    def _encode(self, y: np.ndarray) -> tuple[np.ndarray, Floats]:
+        """Return the two classes in sorted order, and for each row 0, 1 or NaN."""
+        known = _is_known(y)
+        if self.missing != "drop" and not known.all():
+            raise ValueError(f"y has a missing value (NaN) at row {known.argmin()}{DROP_ADVICE}")
+        labels = np.array(y[known].tolist())  # without the gaps, they may have a plainer type
+        assert_all_finite(labels, input_name="y")
+        check_classification_targets(labels)
+        classes, known_codes = np.unique(labels, return_inverse=True)
+        require_two(classes.tolist(), "Only binary classification is supported.")
+        codes = np.full(len(y), np.nan)
+        codes[known] = known_codes
+        return classes, codes
 
     @copy_parameters(Result.predict)
     def decision_function(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
@@ -152,9 +166,9 @@ class _Classifier(ClassifierMixin, Estimator):
         >>> model.predict_log_proba(X[:5]).shape
         (5, 2)
         """
-        odds = self.decision_function(X, **given(offset=offset))
-        with np.errstate(invalid="ignore"):
-            return -np.logaddexp(0, np.column_stack([odds, -odds]))
+        log_odds = self.decision_function(X, **given(offset=offset))
+        with np.errstate(invalid="ignore"):  # an incomplete row is NaN
+            return -np.logaddexp(0, np.column_stack([log_odds, -log_odds]))
 
     @copy_parameters(decision_function)
     def predict(self, X: Matrix, *, offset: ArrayLike | None = None) -> np.ndarray:
@@ -179,9 +193,12 @@ class _Classifier(ClassifierMixin, Estimator):
         >>> model.predict([[2.0] * 8, [-2.0] * 8])
         array([1., 0.])
         """
-        odds = self.decision_function(X, **given(offset=offset))
-        labels = self.classes_[(odds > 0).astype(int)]
-        return np.where(np.isnan(odds), np.array(None), labels) if np.isnan(odds).any() else labels
+        log_odds = self.decision_function(X, **given(offset=offset))
+        labels = self.classes_[(log_odds > 0).astype(int)]
+        incomplete = np.isnan(log_odds)
+        if incomplete.any():
+            return np.where(incomplete, np.array(None), labels)
+        return labels
 
     @copy_parameters(predict)
     def score(
@@ -219,10 +236,11 @@ class _Classifier(ClassifierMixin, Estimator):
         if self.missing != "drop":
             return float(accuracy_score(y, predicted, sample_weight=sample_weight))
         y = np.asarray(y).ravel()
-        known = ~_gaps(y) & ~_gaps(predicted)
-        right = np.full(len(y), np.nan)
-        right[known] = y[known] == predicted[known]
-        return self._score(accuracy_score, np.ones(len(y)), right, sample_weight)
+        known = _is_known(y) & _is_known(predicted)
+        # The labels may be text, so the rows are scored as 1 for right, 0 for wrong, or NaN.
+        is_right = np.full(len(y), np.nan)
+        is_right[known] = y[known] == predicted[known]
+        return self._score(accuracy_score, np.ones(len(y)), is_right, sample_weight)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

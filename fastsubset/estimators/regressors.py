@@ -1,4 +1,4 @@
-"""The regressors."""
+"""The regressors: least squares, and the likelihoods of counts and proportions."""
 
 from typing import ClassVar
 
@@ -13,10 +13,15 @@ from ..compiler.jit import Floats
 from ..containers.arrays import as_vector, for_each_row
 from ..containers.responses import read_as_fitted
 from ..results.aliases import Matrix, Response
-from .base import ByCriterion, ByCrossValidation, Estimator, given
+from .arguments import given
+from .base import Estimator
+from .fitting import ByCriterion, ByCrossValidation
 
 
 class _Regressor(RegressorMixin, Estimator):
+    """What the regressors share: their predictions and their score."""
+
+    # No prediction is right without these, so metadata routing sends them unless told not to.
     __metadata_request__predict: ClassVar = {"offset": True, "exposure": True}
     __metadata_request__score: ClassVar = {"offset": True, "exposure": True}
 
@@ -94,6 +99,7 @@ class _Regressor(RegressorMixin, Estimator):
         else:
             observed = as_vector("y", y, shape)
         if offset is not None or exposure is not None:
+            # A row with no exposure has no event whatever the model, so it is not scored.
             unexposed = (predicted == 0) & (observed == 0)
             weights = np.where(unexposed, 0.0, weights)
         return self._score(r2_score, observed, predicted, weights)
@@ -127,8 +133,8 @@ class BestSubsetRegressor(_Regressor, ByCriterion):
     intercept_ : float
         The intercept.
     support_ : numpy.ndarray
-        The chosen columns. It indexes ``coef_``, and not ``feature_names_in_``. The chosen columns
-        under your own names are ``result_.features``.
+        The chosen columns. ``support_`` indexes ``coef_``, and not ``feature_names_in_``. Under
+        your own names, the chosen columns are ``result_.features``.
     result_ : fastsubset.Result
         The result of the search, with its status and gap.
 

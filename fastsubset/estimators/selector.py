@@ -1,4 +1,4 @@
-"""The selector."""
+"""The selector: a transformer that keeps the best columns for a later step."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -17,7 +17,7 @@ from ..results.aliases import (
     Response,
     SizeRule,
 )
-from .base import ByCriterion, ByCrossValidation, CrossValidating
+from .fitting import ByCriterion, ByCrossValidation, CrossValidating
 from .regressors import BestSubsetRegressor, BestSubsetRegressorCV
 
 
@@ -100,6 +100,7 @@ class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
         return self.cv is None and super()._uses_penalty()
 
     def _get_support_mask(self) -> np.ndarray:
+        """Return a mask of the chosen columns of the input, for ``get_support``."""
         check_is_fitted(self)
         schema = self.result_._schema
         return np.isin(np.arange(schema.source_count), schema.source_of[self.support_])
@@ -127,20 +128,34 @@ class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
         (100, 3)
         """
         X = self._check_new(X, dtype=None)
-        names, schema, kept = column_names(X), self.result_._schema, self.get_support(indices=True)
-        X, sources = unwrap(X)[0], [schema.sources[j] for j in kept] if schema.sources else []
-        if names is not None and sources:
+        schema = self.result_._schema
+        kept = self.get_support(indices=True)
+        sources = [schema.sources[j] for j in kept] if schema.sources else []
+        names = column_names(X)
+        if names is not None and sources:  # some columns may be missing, so the places may differ
             kept = np.array([names.index(source.name) for source in sources])
-        if not is_frame(X):
-            return X.tocsr()[:, kept] if is_sparse(X) else np.asarray(X)[:, kept]
-        import narwhals as nw
 
-        frame = nw.from_native(X)[:, kept.tolist()]
-        if any(source.levels is not None for source in sources):
-            return frame.to_native()
-        return frame.to_numpy() if len(kept) else np.empty((len(X), 0))
+        native = unwrap(X)[0]
+        if is_frame(native):
+            has_category = any(source.levels is not None for source in sources)
+            return _take_from_data_frame(native, kept, has_category)
+        if is_sparse(native):
+            return native.tocsr()[:, kept]
+        return np.asarray(native)[:, kept]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _take_from_data_frame(X: Any, columns: np.ndarray, has_category: bool) -> Any:
+    """Return some columns as an array, or as a data frame if an array cannot hold them."""
+    import narwhals as nw
+
+    taken = nw.from_native(X)[:, columns.tolist()]
+    if has_category:
+        return taken.to_native()
+    if len(columns) == 0:
+        return np.empty((len(X), 0))
+    return taken.to_numpy()

@@ -1,4 +1,10 @@
-"""The criteria that choose between sizes. docs/choosing-a-size.md gives the formulas."""
+"""The criteria that choose between sizes.
+
+Let ``F`` be a model's objective, ``s`` its independent columns, and ``d`` the same with the
+intercept. AIC, AICc, BIC and EBIC add a penalty in ``d`` to minus twice the log-likelihood, which
+for least squares is ``n * (log(2 pi F / n) + 1)``. Cp is ``F / variance - n + 2 d``, and a price
+``c`` gives ``F + c s``. docs/choosing-a-size.md has all the formulas.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,60 +20,42 @@ from .aliases import Criterion, CriterionName
 
 NAMES = get_args(CriterionName)
 
+_LEAST_SQUARES_ONLY = "cp", "adjr2"
+# AICc and adjusted R2 are infinite for a model with too few rows. These keep the scores finite.
 _LARGEST_EXPONENT = 600.0
+_LARGEST_PENALTY = 1e300
 
 
 @dataclass(frozen=True)
 class Criteria:
-    """What the formulas need to know. Objectives here are shares of ``unit``."""
+    """What the formulas need to know of a problem.
 
-    rows: float
+    The methods take objectives relative to ``unit``, as the search has them. Their ``df`` is the
+    number of independent columns, the intercept aside.
+    """
+
+    rows: float  # the n of the formulas
     columns: int
     intercept: bool
     unit: float
-    log_weights: float
-    variance: float | None
-    """Of the noise, from the model with every column; `None` if that is not known."""
+    log_weights: float  # the sum of the logarithms of precision weights
+    variance: float | None  # of the noise, relative to `unit`; `None` if it is not known
     total: float | None = None  # the squared length of the response, where it is not `unit`
     saturated: float | None = None  # in a likelihood, -2 times its logarithm at a perfect fit
-    mean_weight: float = 1.0  # where the scale of the weights matters
+    mean_weight: float = 1.0  # it is 1 unless the scale of the weights matters
     weight_type: str = "auto"
 
-    def check_weights(self, criterion: Criterion, model_is_empty: bool) -> None:
-        """Warn if the weights may be too small for the criterion's penalty."""
-        is_price = not isinstance(criterion, str)
-        scale_is_meant = is_price or self.weight_type != "auto"
-        warn_if_small(self.mean_weight, scale_is_meant, model_is_empty)
-
-    def _penalty(self, name: str, df: int) -> float:
-        n, d = self.rows, df + self.intercept
-        if name == "aic":
-            return 2 * d
-        if name == "aicc":
-            return 2 * d * n / (n - d - 1) if n > d + 1 else math.inf
-        if name == "bic":
-            return d * math.log(n)
-        p, s = self.columns, min(df, self.columns)
-        ways = math.lgamma(p + 1) - math.lgamma(s + 1) - math.lgamma(p - s + 1)
-        return d * math.log(n) + 2 * ways
-
-    def _inflation(self, df: int) -> float:
-        """By which adjusted R2 multiplies the share that is left unexplained."""
-        total = self.rows - self.intercept
-        return total / (total - df) if total > df else math.inf if df else 1.0
-
     def value(self, criterion: Criterion, objective: float, df: int) -> float:
-        """``df`` is the number of independent columns, the intercept aside."""
+        """Compute a criterion for one model."""
         n = self.rows
         if not isinstance(criterion, str):
             return objective * self.unit + criterion * df
         if self.saturated is not None:
-            check_criterion(criterion, gaussian=False)
+            check_criterion(criterion, is_least_squares=False)
             return objective * self.unit + self.saturated + self._penalty(criterion, df)
         if criterion == "adjr2":
-            return 1 - objective * self._inflation(df) * (
-                self.unit / self.total if self.total else 1
-            )
+            unit_over_total = self.unit / self.total if self.total else 1
+            return 1 - objective * self._inflation(df) * unit_over_total
         if criterion == "cp":
             if self.variance is None:
                 raise ValueError("Cp needs more rows than columns; use 'bic' or 'aic' instead")
@@ -77,39 +65,82 @@ class Criteria:
         return deviance + self._penalty(criterion, df)
 
     def scoring(self, criterion: Criterion, count: int, worst: float) -> tuple[Floats, Floats]:
-        """``scale`` and ``price`` by ``df``, such that `search.pool` ranks as the criterion.
+        """Return arrays ``scale`` and ``price``, for each ``df`` below ``count``.
 
-        No model's objective passes ``worst``, so a price beyond that would only cost digits.
+        The score ``scale[df] * objective + price[df]`` ranks models as the criterion does. No
+        model's objective passes ``worst``, so a column's price is capped at twice that: a higher
+        one would only cost digits.
         """
         df = np.arange(count, dtype=np.float64)
+        no_scale = np.ones(count)
+        no_price = np.zeros(count)
+        highest_price = 2 * worst
         if not isinstance(criterion, str):
-            return np.ones(count), df * min(criterion / (self.unit or 1.0), 2 * worst)
+            return no_scale, df * min(criterion / (self.unit or 1.0), highest_price)
         if criterion == "cp":
-            return np.ones(count), df * 2.0 * (self.variance or 0.0)
+            return no_scale, df * 2.0 * (self.variance or 0.0)
         if criterion == "adjr2":
             inflations = [self._inflation(d) for d in range(count)]
-            return np.minimum(inflations, math.exp(_LARGEST_EXPONENT)), np.zeros(count)
+            return np.minimum(inflations, math.exp(_LARGEST_EXPONENT)), no_price
+
         penalties = np.array([self._penalty(criterion, d) for d in range(count)])
         if self.saturated is not None:
-            steps = np.diff(np.minimum(penalties, 1e300), prepend=min(penalties[0], 1e300))
-            return np.ones(count), np.minimum(steps / self.unit, 2 * worst).cumsum()
-        return np.exp(np.minimum(penalties / self.rows, _LARGEST_EXPONENT)), np.zeros(count)
+            finite = np.minimum(penalties, _LARGEST_PENALTY)
+            steps = np.diff(finite, prepend=finite[0])
+            return no_scale, np.minimum(steps / self.unit, highest_price).cumsum()
+        # n log(F) + penalty ranks as F exp(penalty / n) does.
+        return np.exp(np.minimum(penalties / self.rows, _LARGEST_EXPONENT)), no_price
+
+    def check_weights(self, criterion: Criterion, model_is_empty: bool) -> None:
+        """Warn if the weights may be too small for the criterion's penalty."""
+        is_price = not isinstance(criterion, str)
+        scale_is_meant = is_price or self.weight_type != "auto"
+        warn_if_small(self.mean_weight, scale_is_meant, model_is_empty)
+
+    def _penalty(self, name: str, df: int) -> float:
+        """Return what AIC, AICc, BIC or EBIC adds to minus twice the log-likelihood."""
+        n = self.rows
+        d = df + self.intercept
+        if name == "aic":
+            return 2 * d
+        if name == "aicc":
+            return 2 * d * n / (n - d - 1) if n > d + 1 else math.inf
+        if name == "bic":
+            return d * math.log(n)
+        p = self.columns
+        s = min(df, p)
+        log_subsets = math.lgamma(p + 1) - math.lgamma(s + 1) - math.lgamma(p - s + 1)
+        return d * math.log(n) + 2 * log_subsets
+
+    def _inflation(self, df: int) -> float:
+        """Return the factor by which adjusted R2 multiplies the unexplained proportion."""
+        if df == 0:
+            return 1.0
+        total_df = self.rows - self.intercept
+        if total_df <= df:
+            return math.inf
+        return total_df / (total_df - df)
+
+
+def check_criterion(criterion: object, is_least_squares: bool = True) -> Criterion:
+    """Return a criterion as a name in lower case, or as a price."""
+    if not isinstance(criterion, str):
+        return checks.number("criterion", criterion)
+    name = criterion.lower()
+    if name in _LEAST_SQUARES_ONLY and not is_least_squares:
+        raise ValueError(f"{criterion!r} is offered only with family='gaussian'; use 'aic'")
+    return cast(CriterionName, checks.choice("criterion", name, NAMES))
 
 
 def best_place(criterion: object, values: Floats) -> int:
-    """The largest adjusted R2 wins, and the least of any other."""
-    return int(values.argmax() if check_criterion(criterion) == "adjr2" else values.argmin())
-
-
-def check_criterion(criterion: object, gaussian: bool = True) -> Criterion:
-    if isinstance(criterion, str):
-        if not gaussian and criterion.lower() in ("cp", "adjr2"):
-            raise ValueError(f"{criterion!r} is offered only with family='gaussian'; use 'aic'")
-        return cast(CriterionName, checks.choice("criterion", criterion.lower(), NAMES))
-    return checks.number("criterion", criterion)
+    """Return the index of the best value: the largest adjusted R2, or the least of any other."""
+    if check_criterion(criterion) == "adjr2":
+        return int(values.argmax())
+    return int(values.argmin())
 
 
 def mean_and_error(losses: Floats) -> tuple[Floats, Floats]:
-    """Of each size's held-out losses, the mean over the folds and its standard error."""
+    """Return each size's mean held-out loss and its standard error, from sizes by folds."""
     folds = losses.shape[1]
-    return losses.mean(axis=1), losses.std(axis=1, ddof=min(folds - 1, 1)) / math.sqrt(folds)
+    ddof = 1 if folds > 1 else 0  # so that a single fold has an error of 0, and not NaN
+    return losses.mean(axis=1), losses.std(axis=1, ddof=ddof) / math.sqrt(folds)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from html import escape
 
+_SIDES = {"<": "left", ">": "right"}
+
 
 class Summary(str):
     """A string that shows as itself at a prompt, and as a table in a notebook."""
@@ -17,29 +19,47 @@ class Summary(str):
         return self.html
 
 
-def _plain(text: str) -> str:
-    """HTML that shows ``text`` as it is. Dollar signs in separate elements are not mathematics."""
-    return escape(text).replace("$", "<span>$</span>")
-
-
 def table(
     heading: str, header: Sequence[str], rows: Sequence[Sequence[str]], align: str, note: str = ""
 ) -> Summary:
-    """``align`` has ``<`` or ``>`` for each column."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    cells = (map("{:{}{}}".format, row, align, widths) for row in (header, *rows))
-    lines = ["  ".join(row).rstrip() for row in cells]
-    summary = Summary("\n".join(filter(None, [heading, *lines, note])))
+    """Lay out a table between a heading and a note, either of which may be empty.
 
-    def html_row(row: Sequence[str], tag: str) -> str:
-        sides = ("left" if side == "<" else "right" for side in align)
-        cell = f'<{tag} style="text-align: {{}}">{{}}</{tag}>'
-        return f"<tr>{''.join(map(cell.format, sides, map(_plain, row)))}</tr>"
-
+    ``align`` has a ``<`` for each column that is set to the left, and a ``>`` for the others.
+    """
+    lines = [heading, *_text_rows([header, *rows], align), note]
+    summary = Summary("\n".join(line for line in lines if line))
+    body = "".join(_html_row(row, align, "td") for row in rows)
     summary.html = (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p>{_plain(heading)}</p>'
-        f"<table><thead>{html_row(header, 'th')}</thead>"
-        f"<tbody>{''.join(html_row(row, 'td') for row in rows)}</tbody></table>"
-        f"<p>{_plain(note)}</p></div>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{_escaped(heading)}</p>'
+        f"<table><thead>{_html_row(header, align, 'th')}</thead>"
+        f"<tbody>{body}</tbody></table>"
+        f"<p>{_escaped(note)}</p></div>"
     )
     return summary
+
+
+def _text_rows(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Pad every cell to the width of its column."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        layout = zip(row, align, widths, strict=True)
+        cells = [f"{cell:{side}{width}}" for cell, side, width in layout]
+        lines.append("  ".join(cells).rstrip())
+    return lines
+
+
+def _html_row(row: Sequence[str], align: str, tag: str) -> str:
+    cells = [
+        f'<{tag} style="text-align: {_SIDES[side]}">{_escaped(cell)}</{tag}>'
+        for cell, side in zip(row, align, strict=True)
+    ]
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _escaped(text: str) -> str:
+    """Return HTML that shows the text as it is.
+
+    A notebook does not read dollar signs as mathematics if they are in separate elements.
+    """
+    return escape(text).replace("$", "<span>$</span>")

@@ -49,7 +49,8 @@ def test_no_addition_beats_its_bound(options):
     others = [group for group in range(len(bounds)) if group not in (0, 9)]
     objectives = np.array([incumbents.offer([0, 9, group]) for group in others])
     assert (bounds[others] <= objectives * (1 + 1e-9)).all()
-    assert "coef_sum" in options or np.count_nonzero(bounds[others] > 0.98 * objectives) >= 3
+    if "coef_sum" not in options:
+        assert np.count_nonzero(bounds[others] > 0.98 * objectives) >= 3
 
 
 @pytest.mark.parametrize("options", CASES)
@@ -113,7 +114,8 @@ def test_a_step_that_would_end_too_late_is_not_begun(monkeypatch):
 
 def test_a_large_gram_matrix_is_made_between_pauses(monkeypatch):
     monkeypatch.setattr(projection, "_CALL", 1e5)
-    model, pauses = Model(ridge=2.0), []
+    model = Model(ridge=2.0)
+    pauses = []
     data = make_problem(*read(*make_gaussian(30, 70, 3), 3, model), model).data
     G = projection.gram(data, lambda: pauses.append(1))[0]
     assert len(pauses) > 3 and (G == G.T).all()

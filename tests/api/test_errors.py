@@ -1,3 +1,5 @@
+"""Bad input gets an error that names its cause."""
+
 import subprocess
 import sys
 
@@ -14,6 +16,7 @@ X, y = naive.problem(0, 20, 5)
 
 
 def spoiled(value, dtype=float):
+    """Return ``X`` with a bad value in two places, of which row 7, column 3 is the first."""
     M = X.astype(dtype)
     M[7, 3] = M[9, 1] = value
     return M
@@ -22,11 +25,15 @@ def spoiled(value, dtype=float):
 @pytest.mark.parametrize(
     "bad",
     [
-        spoiled(np.nan), spoiled(-np.inf), spoiled(None, object), spoiled(pd.NA, object),
-        np.ma.masked_invalid(spoiled(np.nan)), scipy.sparse.csr_array(spoiled(np.nan)),
+        spoiled(np.nan),
+        spoiled(-np.inf),
+        spoiled(None, object),
+        spoiled(pd.NA, object),
+        np.ma.masked_invalid(spoiled(np.nan)),
+        scipy.sparse.csr_array(spoiled(np.nan)),
         spoiled("?", object).tolist(),
     ],
-)  # fmt: skip
+)
 def test_the_first_bad_entry_is_named(bad):
     with pytest.raises((ValueError, TypeError), match=r"^X .* row 7, column 3"):
         solve(bad, y, 2, fit_intercept=True)

@@ -1,3 +1,5 @@
+"""Limits, Ctrl-C, callbacks and threads leave a model with true bounds."""
+
 import _thread
 import threading
 import time
@@ -27,12 +29,12 @@ def test_bounds_hold_at_every_node_limit(n):
             result = solve(X, y, 6, node_limit=limit)
         assert result.lower_bound <= best <= result.objective * (1 + 1e-12)
         assert result.status == ("optimal" if result.gap <= 1e-9 else "node_limit")
-        assert len(caught) == (result.status != "optimal")
+        assert len(caught) == (0 if result.status == "optimal" else 1)
     assert result.status == "optimal"
 
 
 def test_a_time_limit_warns_once_and_leaves_a_real_gap(load, monkeypatch):
-    # Processor time, so that a busy machine gets as far as an idle one.
+    # Processor time, so that a busy machine gets as far as any other.
     monkeypatch.setattr(Stopwatch, "read", lambda _: time.thread_time())
     fastsubset.lower_bound(*naive.problem(0), 3)  # which now counts compiling too
     solve(*naive.problem(0, 9, 14), 4, method="tabu")

@@ -1,3 +1,5 @@
+"""`path` and `select` agree with enumeration, statsmodels and leaps."""
+
 import math
 import pickle
 import subprocess
@@ -58,7 +60,9 @@ def test_a_limit_leaves_each_size_its_own_status(load):
 
 
 def by_hand(criterion, rss, columns, n, p, variance):
-    d, deviance = columns + 1, n * math.log(2 * math.pi * rss / n) + n
+    """Compute a criterion from its formula, for a model with an intercept."""
+    d = columns + 1
+    deviance = n * math.log(2 * math.pi * rss / n) + n
     formulas = {
         "aic": deviance + 2 * d,
         "aicc": deviance + 2 * d + 2 * d * (d + 1) / (n - d - 1),
@@ -82,9 +86,8 @@ def test_select_agrees_with_enumeration(seed, groups, criterion):
     scores = sorted((by_hand(criterion, rss, len(S), 24, 10, variance), S) for rss, S in models)
     result = select(X, y, criterion, n_best=3, **options)
     found = [result, *result.alternatives]
-    assert result.status == "optimal" and [tuple(r.support) for r in found] == [
-        S for _, S in scores[:3]
-    ]
+    assert result.status == "optimal"
+    assert [tuple(r.support) for r in found] == [S for _, S in scores[:3]]
     assert [r.criterion for r in found] == pytest.approx([score for score, _ in scores[:3]])
     if groups is None:
         assert path(X, y, **options).best(criterion).criterion == pytest.approx(scores[0][0])
@@ -117,10 +120,12 @@ def test_hitters_gives_the_models_of_leaps(load, tmp_path, weighted, forced):
     if not peers.installed("leaps"):
         pytest.skip("R's leaps is not installed")
     X, y = load("hitters")
-    weights = 1 + weighted * (np.arange(len(y)) % 5) / 2
+    weights = 1 + (np.arange(len(y)) % 5) / 2 if weighted else np.ones(len(y))
+    include = [0, 1] if forced else []
+    force_in = ", force.in = 1:2" if forced else ""
     np.savetxt(tmp_path / "data.csv", np.column_stack([y, weights, X]), delimiter=",")
-    program = LEAPS.format(file=tmp_path / "data.csv", forced=", force.in = 1:2" * forced)
+    program = LEAPS.format(file=tmp_path / "data.csv", forced=force_in)
     lines = subprocess.check_output(["Rscript", "-e", program], text=True).splitlines()
-    found = path(X, y, fit_intercept=True, sample_weight=weights, n_best=3, include=[0, 1] * forced)
+    found = path(X, y, fit_intercept=True, sample_weight=weights, n_best=3, include=include)
     ours = [r.support.tolist() for best in list(found)[1:] for r in (best, *best.alternatives)]
     assert ours == [list(map(int, line.split())) for line in lines]

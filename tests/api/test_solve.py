@@ -1,3 +1,5 @@
+"""`solve`, `solve_gram` and `solve_many` agree with enumeration and with known optima."""
+
 import pickle
 
 import naive
@@ -31,7 +33,8 @@ def test_known_optima_of_hard_problems(row):
 @pytest.mark.parametrize("n", [8, 40])
 def test_agrees_with_enumeration(seed, n):
     X, y = naive.problem(seed, n, 13, mixing=seed % 3)
-    k, intercept = 2 + seed % 4, bool(seed % 2)
+    k = 2 + seed % 4
+    intercept = bool(seed % 2)
     result = solve(X, y, k, fit_intercept=intercept)
     objective, support = naive.models(X, y, [k], fit_intercept=intercept)[0]
     assert result.status == "optimal" and tuple(result.support) == support
@@ -89,7 +92,8 @@ def test_runners_up(seed, nonnegative):
 
 def test_a_loose_tolerance_still_gives_a_true_bound():
     X, y = naive.problem(3, 40, 14, noise=5)
-    result, best = solve(X, y, 5, gap_tol=0.2), naive.optimum(X, y, 5)
+    result = solve(X, y, 5, gap_tol=0.2)
+    best = naive.optimum(X, y, 5)
     assert result.status == "optimal" and result.gap <= 0.2
     assert result.lower_bound <= best <= result.objective * (1 + 1e-12)
     assert solve(X, y, 5, gap_tol=0).gap == 0
@@ -143,16 +147,16 @@ def test_gram_input():
 def test_many_targets(options):
     X, _ = naive.problem(2, 16, 14)
     Y = np.random.default_rng(0).standard_normal((16, 25))
-    Y[:, 0], Y[:, 1] = 0, X[:, 4] + X[:, 9]
+    Y[:, 0] = 0
+    Y[:, 1] = X[:, 4] + X[:, 9]
     batch = fastsubset.solve_many(X, Y, 3, **options)
     assert batch.coef.shape == (25, 14) and len(list(batch)) == 25
     assert np.allclose(batch.predict(X)[:, 5], batch[5].predict(X))
     for result, y in zip(batch, Y.T, strict=True):
         alone = solve(X, y, 3, **options)
         assert result.status == alone.status and np.array_equal(result.support, alone.support)
-        assert np.allclose(result.coef, alone.coef) and np.isclose(
-            result.intercept, alone.intercept
-        )
+        assert np.allclose(result.coef, alone.coef)
+        assert np.isclose(result.intercept, alone.intercept)
         assert np.allclose([result.rss, result.objective], [alone.rss, alone.objective])
         assert len(result.alternatives) == len(alone.alternatives)
 

@@ -1,3 +1,5 @@
+"""The estimators of a likelihood agree with scikit-learn's own fits and losses."""
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -40,7 +42,8 @@ def test_it_is_logistic_regression_on_its_columns():
 
 
 def test_cross_validation_is_by_the_held_out_deviance():
-    model, (train, test) = BestSubsetClassifierCV(4).fit(X, y), next(StratifiedKFold().split(X, y))
+    model = BestSubsetClassifierCV(4).fit(X, y)
+    train, test = next(StratifiedKFold().split(X, y))
     held_out = BestSubsetClassifier(3).fit(X[train], y[train]).predict_proba(X[test])
     assert model.deviance_path_[3, 0] == pytest.approx(2 * log_loss(y[test], held_out))
     selector = BestSubsetSelector(family="binomial", cv=5, k_max=4).fit(X, y)
@@ -50,8 +53,10 @@ def test_cross_validation_is_by_the_held_out_deviance():
 
 
 def test_counts():
-    (X, y), options = make_outcomes(200, 8, 2, "poisson"), {"family": "poisson"}
-    model, (train, test) = BestSubsetRegressorCV(4, **options).fit(X, y), next(KFold().split(X))
+    X, y = make_outcomes(200, 8, 2, "poisson")
+    options = {"family": "poisson"}
+    model = BestSubsetRegressorCV(4, **options).fit(X, y)
+    train, test = next(KFold().split(X))
     held_out = BestSubsetRegressor(2, **options).fit(X[train], y[train]).predict(X[test])
     assert model.deviance_path_[2, 0] == pytest.approx(mean_poisson_deviance(y[test], held_out))
 
@@ -64,11 +69,10 @@ def test_frames_in_parallel_pipelines():
 
 
 def test_missing_values():
-    gappy, labels = X.copy(), np.array([None, *np.where(y, "b", "a")[1:]], object)
+    gappy = X.copy()
+    labels = np.array([None, *np.where(y, "b", "a")[1:]], object)
     gappy[1] = np.nan
-    model, whole = (
-        BestSubsetClassifier(2, missing="drop").fit(gappy, labels),
-        BestSubsetClassifier(2),
-    )
+    model = BestSubsetClassifier(2, missing="drop").fit(gappy, labels)
+    whole = BestSubsetClassifier(2)
     assert model.predict(gappy)[1] is None
     assert model.score(gappy, labels) == whole.fit(X[2:], y[2:]).score(X[2:], y[2:])

@@ -61,9 +61,12 @@ def test_its_checks_on_frames():
 @FRAMES
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 def test_in_parallel_pipelines_with_categories(convert, estimator):
-    frame, response = convert(F.astype({"site": "category"})), y + 3 * (F.site == "west")
-    last = [BestSubsetRegressor()] * isinstance(estimator, BestSubsetSelector)
-    pipeline = make_pipeline(clone(estimator), *last)
+    frame = convert(F.astype({"site": "category"}))
+    response = y + 3 * (F.site == "west")
+    steps = [clone(estimator)]
+    if isinstance(estimator, BestSubsetSelector):
+        steps.append(BestSubsetRegressor())
+    pipeline = make_pipeline(*steps)
     search = GridSearchCV(pipeline, {f"{pipeline.steps[0][0]}__k_max": [2, 3]}, cv=3, n_jobs=2)
     assert search.fit(frame, response).best_estimator_[0].result_.features == ("site", *RIGHT)
     assert cross_validate(pipeline, frame, response, n_jobs=2)["test_score"].min() > 0.95
@@ -118,7 +121,8 @@ def test_a_rare_level_in_a_grid_search():
 
 
 def test_dropping_rows_inside_cross_validation():
-    frame, response = F.assign(b=F.b.where(F.index % 11 > 0)), y.where(F.index != 5)
+    frame = F.assign(b=F.b.where(F.index % 11 > 0))
+    response = y.where(F.index != 5)
     complete = (frame.b + response).notna().to_numpy()
     fitted = BestSubsetRegressorCV(3, cv=GroupKFold(12), missing="drop")
     fitted.fit(frame, response, groups=ROW_GROUPS)
@@ -171,8 +175,10 @@ def test_other_containers():
 def test_the_one_standard_error_rule_and_its_plot():
     response = y + 0.1 * X.c
     least, plain = (BestSubsetRegressorCV(rule=rule).fit(X, response) for rule in ("min", "1se"))
-    mean, folds = least.mse_path_.mean(axis=1), least.mse_path_[least.k_]
-    assert plain.k_ == np.argmax(mean <= folds.mean() + folds.std(ddof=1) / 5**0.5) < least.k_
+    mean = least.mse_path_.mean(axis=1)
+    folds = least.mse_path_[least.k_]
+    assert plain.k_ == np.argmax(mean <= folds.mean() + folds.std(ddof=1) / 5**0.5)
+    assert plain.k_ < least.k_
     ax = plot.cross_validation(plain)
     assert np.allclose(ax.lines[0].get_ydata(), mean) and ax.lines[-1].get_xdata()[0] == plain.k_
     plt.close(ax.figure)

@@ -1,3 +1,5 @@
+"""The regressors choose their sizes rightly, also inside scikit-learn's tools."""
+
 import naive
 import numpy as np
 import pandas as pd
@@ -36,12 +38,10 @@ def test_each_fold_selects_anew():
 
 
 def test_wide_data_has_a_size_cap():
-    assert [size_cap(100, 20), size_cap(20, 30), size_cap(100, 1000), size_cap(2, 5)] == [
-        None,
-        5,
-        3,
-        1,
-    ]
+    assert size_cap(100, 20) is None
+    assert size_cap(20, 30) == 5
+    assert size_cap(100, 1000) == 3
+    assert size_cap(2, 5) == 1
     X, y = naive.problem(1, 20, 30)
     assert len(BestSubsetRegressor().fit(X, y).support_) <= 5
     assert BestSubsetRegressorCV().fit(X, y).sizes_.tolist() == [0, 1, 2, 3, 4]

@@ -75,11 +75,11 @@ def test_the_held_out_deviance_of_successes_and_failures():
     y = np.column_stack([wins, trials - wins])
     model = BestSubsetRegressorCV(3, family="binomial", cv=3).fit(X, y)
     fold = BestSubsetRegressor(2, family="binomial").fit(X[TRAIN], y[TRAIN])
-    shares = wins[TEST] / trials[TEST]
+    proportions = wins[TEST] / trials[TEST]
     predicted = fold.predict(X[TEST])
-    deviance = sm.families.Binomial().deviance(shares, predicted, trials[TEST])
+    deviance = sm.families.Binomial().deviance(proportions, predicted, trials[TEST])
     assert model.deviance_path_[2, 0] == pytest.approx(deviance / trials[TEST].sum())
-    score = r2_score(shares, predicted, sample_weight=trials[TEST])
+    score = r2_score(proportions, predicted, sample_weight=trials[TEST])
     assert fold.score(X[TEST], y[TEST]) == pytest.approx(score)
     with pytest.raises(ValueError, match=r"BestSubsetRegressor\(family='binomial'\)"):
         BestSubsetClassifier().fit(X, y)

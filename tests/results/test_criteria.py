@@ -17,15 +17,20 @@ FIGURES = {"aic": "aic", "bic": "bic", "adjr2": "rsquared_adj"}
 @pytest.mark.parametrize("weights", ["none", "whole", "real"])
 @pytest.mark.parametrize("seed", range(4))
 def test_against_statsmodels(seed, weights, criterion):
-    (M, response), intercept = naive.problem(seed, 25, 7, noise=3), seed % 2 == 0
+    M, response = naive.problem(seed, 25, 7, noise=3)
+    intercept = seed % 2 == 0
     w = {"none": np.ones(25), "whole": np.arange(25) * 7 + 50.0, "real": np.geomspace(0.1, 9, 25)}
     values = {}
-    for size in range(not intercept, 8):
+    least_size = 0 if intercept else 1  # statsmodels needs at least one column
+    for size in range(least_size, 8):
         for columns in itertools.combinations(range(7), size):
-            design = np.column_stack([M[:, columns], *[np.ones(25)] * intercept])
+            design = M[:, columns]
+            if intercept:
+                design = np.column_stack([design, np.ones(25)])
             fitted = sm.WLS(response, design, w[weights]).fit()
             values[columns] = getattr(fitted, FIGURES[criterion])
-    best = (max if criterion == "adjr2" else min)(values, key=values.get)
+    pick = max if criterion == "adjr2" else min
+    best = pick(values, key=values.get)
     options = {"fit_intercept": intercept, "sample_weight": w[weights], "weight_type": "precision"}
     for result in (
         fastsubset.select(M, response, criterion, **options),

@@ -1,3 +1,5 @@
+"""Tables and plots show the results, and show names as plain text."""
+
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -40,7 +42,8 @@ def test_summary_says_what_is_not_proven():
 
 
 def test_plots_show_the_results():
-    found, (_, given) = fastsubset.path(X, y), plt.subplots()
+    found = fastsubset.path(X, y)
+    _, given = plt.subplots()
     assert plot.path(found, ax=given) is given
     assert np.array_equal(given.lines[0].get_ydata(), found.rss)
     assert np.array_equal(plot.path(found, "bic").lines[0].get_ydata(), found.criterion("bic"))

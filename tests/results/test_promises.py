@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Inconsistent
 
 
 def each(*patterns):
+    """Run a test on every stored file that matches, in every release."""
     files = sorted(file for pattern in patterns for file in samples.DATA.glob(f"*/{pattern}"))
     assert files
     return pytest.mark.parametrize("file", files, ids=lambda f: f"{f.parent.name}-{f.stem}")
@@ -30,11 +31,12 @@ def read_json(file):
 
 
 def recorded(file, name):
+    """Return what the release wrote about a file, in the JSON file of this name."""
     return read_json(file.with_name(name))[file.stem]
 
 
 def assert_keeps(now, then, where=""):
-    """Dictionaries may have gained keys."""
+    """Assert that nested values are as they were, but that dictionaries may have gained keys."""
     if isinstance(then, dict):
         assert then.keys() - now.keys() == set(), where
         for key in then:
@@ -43,14 +45,16 @@ def assert_keeps(now, then, where=""):
         assert len(now) == len(then), where
         for place, pair in enumerate(zip(now, then, strict=True)):
             assert_keeps(*pair, f"{where}[{place}]")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-9), where
     else:
-        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then), where
+        assert now == then, where
 
 
 def unpickle(file):
-    """The object, and the data that it was fitted on."""
+    """Return the object, and the data that it was fitted on."""
     X, frame, y = samples.read_inputs(file.parent)
-    return pickle.loads(file.read_bytes()), frame if file.stem.endswith("frame") else X, y
+    return pickle.loads(file.read_bytes()), samples.inputs_of(file.stem, X, frame), y
 
 
 @each("*.pickle")
@@ -70,7 +74,8 @@ def test_a_stored_result_prints_and_starts_a_search(file):
     if file.stem in ("result-offset", "result-poisson"):
         options["offset"] = samples.OFFSET
     if file.stem == "result-missing":
-        X, y = X[16:], y[16:]  # the rows that had no gap
+        X = X[16:]  # the rows that had no gap
+        y = y[16:]
     if result.family == "binomial":
         options["ridge"] = 1e-3  # so that no larger model is separated
     y = samples.response(y, result.family)
@@ -101,7 +106,7 @@ def test_a_stored_estimator_scores_and_fits_again(file):
 
 
 def stored_search(file, tmp_path):
-    """The call that wrote a checkpoint, set to resume a copy of it."""
+    """Return the call that wrote a checkpoint, set to resume a copy of it."""
     options = recorded(file, "checkpoints.json")["options"]
     X, y = samples.search_inputs(file.parent, file.stem, options.get("family", "gaussian"))
     function = samples.search_function(file.stem)
@@ -160,11 +165,13 @@ def test_new_objects_have_the_fields_of_the_old(file):
     X, frame, y = samples.read_inputs(file.parent)
     made = samples.make_objects(X, frame, y)
     for name, then in read_json(file.with_name("pickles.json")).items():
-        now = samples.observe(made[name], frame if name.endswith("frame") else X, y)
+        now = samples.observe(made[name], samples.inputs_of(name, X, frame), y)
         assert isinstance(then, str) or then.keys() - now.keys() == set(), name
 
 
 class Naming(pickle.Unpickler):
+    """An unpickler that notes the modules which a pickle names."""
+
     def find_class(self, module, name):
         self.modules.add(module)
         return super().find_class(module, name)
@@ -176,4 +183,5 @@ def test_new_pickles_name_only_public_modules(file):
     reader.modules = set()
     reader.load()
     ours = {module for module in reader.modules if module.startswith("fastsubset")}
-    assert "fastsubset" in ours <= {"fastsubset", "fastsubset.estimators"}
+    assert "fastsubset" in ours
+    assert ours <= {"fastsubset", "fastsubset.estimators"}
