@@ -1,12 +1,17 @@
-"""The perspective bound within bounds on the coefficients, which it holds included columns to too.
+"""The perspective bound for coefficients that must lie within bounds.
 
 Let ``d >= 0`` leave ``Q = G - diag(d)`` positive semidefinite. For any ``v``, let ``g = b - Qv``,
-and let a column's *gain* be the most that ``2 g x - d x**2`` can be within its bounds. Then
+and let a column's *gain* be the most that ``2 g x - d x**2`` can be for an ``x`` within its
+bounds. With ``m`` open slots, no model beats
 
-    y'y - v'Qv - (the gains of the included columns) - (the m largest of the free ones)
+    y'y - v'Qv - (the gains of the included columns) - (the m largest gains of the free ones).
 
-is a bound. A good ``v`` comes from coordinate descent, with a *price* for each slot that is moved
-until ``m`` are in use. Groups of several columns count as included, and take no slot.
+The included columns are held to their bounds too. They are therefore not projected out, and
+``G`` and ``b`` are those of the root. A group of several columns counts as included unless it has
+been excluded, and takes no slot.
+
+A good ``v`` comes from coordinate descent on the relaxed problem, in which a column may take a
+fraction of a slot. Slots have a *price*, which is moved until ``m`` of them are in use.
 """
 
 import math
@@ -16,57 +21,76 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.jit import Floats, Ints, inline, late_kernel, step
-from ...driver.pool import loosest_cutoff
 from ...linalg.columns import HIGH, LOW, SUM
 from ...linalg.dense import add_scaled, copy_scaled
 from ...linalg.diagonal import split_diagonal
 from ..node.gram import Root
 from ..node.payoffs import affords, charge
 from ..node.stack import NONE, remove
+from .common import insert_descending, latest_level, screening_cutoff, set_to_zero
 from .search import Search
 
-_SWEEPS = 3, 12  # the least and the most at one node
-_STALL = 3.0  # sweeps stop once the cutoff is further off than this many times the last gain
-_MOST_CHANGE = 2.0  # of the price in one sweep
-_FLAT = 1e-9  # the least curvature that a step assumes
+_MOST_SWEEPS = 12  # at one node
+# From the fourth sweep on, they stop once the cutoff is further off than `_STALL` times the
+# latest change in the bound. Before that the price has not settled.
+_SETTLING_SWEEPS = 3
+_STALL = 3.0
+_MOST_CHANGE = 2.0  # the largest factor by which one sweep moves the price
+_FLAT = 1e-9  # the least curvature that a step assumes, and the least price to start from
+_LEAST_PRICE = _FLAT**2  # the sweep divides by the root of the price
+_ERROR_FACTOR = 4  # the rounding in a term of the bound, over that in one entry of `G`
 _MOST_COLUMNS = 2000  # so that a limit takes effect promptly
-_PRUNE_WORTH = 5.0  # in children; and the worth of screening out all columns
-_OUT, _FREE, _IN = range(3)
+_PRUNE_WORTH = 5.0  # the children saved by closing a node, or by excluding all of its columns
+# Work is counted in moves of one coordinate. A sweep and a node each take this many besides.
+_MOVES_PER_SWEEP = 20
+_MOVES_PER_NODE = 40
+_OUT, _FREE, _IN = range(3)  # the roles of a column
 
 
 class Box(NamedTuple):
+    """The bound's state for one stack. The letters are those of the module's docstring."""
+
     limits: Floats
     d: Floats
     b: Floats
-    v: Floats  # for each level, and last the price
-    serials: Ints  # for each level, the node that its `v` belongs to
-    role: Ints
+    v: Floats  # for each level
+    prices: Floats  # for each level
+    serials: Ints  # for each level, the node that its `v` and its price belong to
+    role: Ints  # for each column
     Gv: Floats
-    gain: Floats
-    top: Floats  # the largest gains of free columns, descending
+    gain: Floats  # for each column
+    top: Floats  # the `m` largest gains of free columns, descending, and then a smaller one
     yy: float
-    shift: float
-    error: float
+    shift: float  # by how much the diagonal of the stored `G` has been lowered
+    error: float  # the rounding error of one entry of `G`
 
 
 def prepare(root: Root) -> Callable[[], Box] | None:
-    """Nonnegative coefficients need only the renewed bound, unless they have a ceiling."""
-    data, p = root.data, root.columns
+    """Turn the bound on if some coefficient has a finite bound, and every gain is finite."""
+    data = root.data
+    p = root.columns
     if not data.limits.size or not 0 < len(root.G) <= _MOST_COLUMNS:
         return None
     finite = np.isfinite(data.limits[:SUM, :-1])
-    if not (finite[HIGH] if data.nonnegative else finite).any():
+    # Nonnegative coefficients need only the renewed bound, unless they have a ceiling.
+    relevant = finite[HIGH] if data.nonnegative else finite
+    if not relevant.any():
         return None
-    d = split_diagonal(root.G, data.penalty[:-1], root.full, root.shift, root.error)
-
-    diagonal = d + root.shift if len(d) else np.zeros(p)
+    split = split_diagonal(root.G, data.penalty[:-1], root.full, root.shift, root.error)
+    if len(split):
+        d = split + root.shift
+    elif finite.all():
+        d = np.zeros(p)
+    else:
+        return None
 
     def allocate() -> Box:
         return Box(
             limits=np.ascontiguousarray(data.limits),
-            d=diagonal,
+            d=d,
             b=root.b,
-            v=np.zeros((root.levels, p + 1)),
+            v=np.zeros((root.levels, p)),
+            prices=np.zeros(root.levels),
             serials=np.full(root.levels, NONE),
             role=np.empty(p, np.int64),
             Gv=np.empty(p),
@@ -77,104 +101,166 @@ def prepare(root: Root) -> Callable[[], Box] | None:
             error=root.error,
         )
 
-    return allocate if len(d) or finite.all() else None
+    return allocate
 
 
 @step
-def _start(search: Search, box: Box, depth: int) -> None:
-    """Take over the latest ``v``, on the columns that are not excluded."""
-    stack, v, latest, role = search.stack, box.v[depth], depth, _OUT
-    while latest >= 0 and box.serials[latest] != stack.nodes[latest].serial:
-        latest -= 1
-    copy_scaled(box.v[max(latest, 0), : len(v) * (latest >= 0)], 1.0, v)
-    copy_scaled(v[:0], 0.0, box.Gv)
-    for j in range(len(box.d)):
-        if stack.width[j]:
-            role = _OUT if not stack.free[depth, j] else _FREE if stack.width[j] == 1 else _IN
-            for group in stack.chosen[:depth]:
-                role = _IN if group == stack.group[j] else role
-        box.role[j], v[j] = role, v[j] * (role != _OUT)
-        if v[j] != 0:
-            add_scaled(search.gram.G[j], v[j], box.Gv)
+def _warm_start(search: Search, box: Box, depth: int) -> None:
+    """Give each column its role, and take over the latest ``v`` on those that are not excluded."""
+    stack = search.stack
+    v = box.v[depth]
+    latest = latest_level(box.serials, stack, depth)
+    if latest >= 0:
+        copy_scaled(box.v[latest], 1.0, v)
+        box.prices[depth] = box.prices[latest]
+    else:
+        set_to_zero(v)
+        box.prices[depth] = 0.0
     box.serials[depth] = stack.nodes[depth].serial
+
+    set_to_zero(box.Gv)
+    role = _OUT
+    for j in range(len(v)):
+        if stack.width[j]:  # a group starts here, and its other columns take the same role
+            if not stack.free[depth, j]:
+                role = _OUT
+            elif stack.width[j] == 1:
+                role = _FREE
+            else:
+                role = _IN
+            for group in stack.chosen[:depth]:
+                if group == stack.group[j]:
+                    role = _IN
+        box.role[j] = role
+        if role == _OUT:
+            v[j] = 0.0
+        elif v[j] != 0:
+            add_scaled(search.gram.G[j], v[j], box.Gv)
 
 
 @inline
-def _one_sided_gain(pull: float, d: float, most: float) -> float:
-    size = min(pull / d, most) if pull > 0 else 0.0
-    return size * (2 * pull - d * size)
+def _one_sided_gain(g: float, d: float, most: float) -> float:
+    """Return the maximum of ``2 g x - d x**2`` over ``0 <= x <= most``."""
+    x = min(g / d, most) if g > 0 else 0.0
+    return x * (2 * g - d * x)
 
 
 @step
 def _evaluate(box: Box, v: Floats, m: int) -> float:
-    value, size, top = box.yy, 1.0, box.top
-    for j in range(len(box.d)):
+    """Fill ``gain`` and ``top``, and return the bound that ``v`` proves."""
+    size = 1.0  # of the response and `v` together; rounding errors are in proportion to it
+    for j in range(len(v)):
         size += abs(v[j])
-    copy_scaled(v[:0], 0.0, top[: m + 1])
-    for j in range(len(box.d)):
-        if box.role[j] != _OUT:
-            Qv = box.Gv[j] + (box.shift - box.d[j]) * v[j]
-            g, error, place = box.b[j] - Qv, 4 * box.error * size, m
-            gain = box.gain[j] = max(
-                _one_sided_gain(error + g, box.d[j], box.limits[HIGH, j]),
-                _one_sided_gain(error - g, box.d[j], -box.limits[LOW, j]),
-            )
-            value -= v[j] * Qv + (gain if box.role[j] == _IN else 0.0)
-            if box.role[j] == _FREE:
-                while place > 0 and top[place - 1] < gain:
-                    top[place], place = top[place - 1], place - 1
-                top[place] = gain
-    for place in range(m):
-        value -= top[place]
-    return value - 4 * box.error * size * size
+    error = _ERROR_FACTOR * box.error * size
+    set_to_zero(box.top[: m + 1])
+
+    value = box.yy
+    for j in range(len(v)):
+        if box.role[j] == _OUT:
+            continue
+        Qv = box.Gv[j] + (box.shift - box.d[j]) * v[j]
+        g = box.b[j] - Qv
+        gain = max(
+            _one_sided_gain(error + g, box.d[j], box.limits[HIGH, j]),
+            _one_sided_gain(error - g, box.d[j], -box.limits[LOW, j]),
+        )
+        box.gain[j] = gain
+        if box.role[j] == _IN:
+            value -= v[j] * Qv + gain
+        else:
+            value -= v[j] * Qv
+            insert_descending(box.top, m, gain)
+    for rank in range(m):
+        value -= box.top[rank]
+    return value - error * size
 
 
 @step
-def _sweep(box: Box, G: Floats, v: Floats) -> tuple[float, int]:
-    """Minimise over each coordinate in turn; return the slots in use and the moves made."""
-    used, moves = 0.0, 0
+def _sweep(box: Box, G: Floats, v: Floats, price: float) -> tuple[float, int]:
+    """Minimise over each coordinate in turn, and return the slots in use and the moves made.
+
+    ``c`` is the product of a column with the residual of all the others, and ``q`` is its entry on
+    the diagonal of ``Q``.
+    """
+    used = 0.0
+    moves = 0
     for j in range(len(G)):
-        if box.role[j] != _OUT:
-            d, q = box.d[j], max(G[j, j] + box.shift - box.d[j], _FLAT)
-            pull = box.b[j] - box.Gv[j] + G[j, j] * v[j]
-            most = box.limits[HIGH, j] if pull > 0 else -box.limits[LOW, j]
-            size = min(abs(pull) / (q + d), most)
-            if box.role[j] == _FREE and most > 0:
-                whole = min(math.sqrt(v[-1] / d), most)  # the size that fills a slot
-                part = max(abs(pull) - (d * whole + v[-1] / whole) / 2, 0.0) / q
-                used += min(part / whole, 1.0)
-                if part < whole:
-                    size = part
-            change = math.copysign(size, pull) - v[j]
-            if change != 0:
-                add_scaled(G[j], change, box.Gv)
-                v[j], moves = v[j] + change, moves + 1
+        if box.role[j] == _OUT:
+            continue
+        d = box.d[j]
+        q = max(G[j, j] + box.shift - d, _FLAT)
+        c = box.b[j] - box.Gv[j] + G[j, j] * v[j]
+        most = box.limits[HIGH, j] if c > 0 else -box.limits[LOW, j]
+        size = min(abs(c) / (q + d), most)
+        if box.role[j] == _FREE and most > 0:
+            # Up to the size that fills a whole slot, the penalty is linear, as in the lasso.
+            whole = min(math.sqrt(price / d), most)
+            shrunk = max(abs(c) - (d * whole + price / whole) / 2, 0.0) / q
+            used += min(shrunk / whole, 1.0)
+            if shrunk < whole:
+                size = shrunk
+        change = math.copysign(size, c) - v[j]
+        if change != 0:
+            add_scaled(G[j], change, box.Gv)
+            v[j] += change
+            moves += 1
     return used, moves
+
+
+@inline
+def _maximise(box: Box, G: Floats, depth: int, m: int, cutoff: float) -> tuple[float, float]:
+    """Improve ``v`` until the bound reaches the cutoff or stalls; return the bound and the work."""
+    v = box.v[depth]
+    value = _evaluate(box, v, m)
+    price = box.prices[depth]
+    if not price > 0:  # no ancestor had one; no column can gain more than `y'y`, which is 1
+        price = max(min(box.top[m], 1.0), _FLAT)
+    moves = _MOVES_PER_NODE
+    sweeps = 0
+    while value < cutoff and sweeps < _MOST_SWEEPS:
+        used, moved = _sweep(box, G, v, price)
+        factor = min(max(used / m, 1 / _MOST_CHANGE), _MOST_CHANGE)
+        price = max(price * factor, _LEAST_PRICE)
+        previous = value
+        value = _evaluate(box, v, m)
+        moves += moved + _MOVES_PER_SWEEP
+        sweeps += 1
+        if sweeps > _SETTLING_SWEEPS and cutoff - value > _STALL * abs(value - previous):
+            break
+    box.prices[depth] = price
+    work_per_move = 15 + 0.3 * (len(v) + 1)
+    return value, moves * work_per_move
 
 
 @late_kernel
 def tighten(search: Search, box: Box, number: int, depth: int, cutoff: float) -> int:
-    stack, v, node = search.stack, box.v[depth], search.stack.nodes[depth]
-    m, before, moves, column = node.high - depth, node.free, 0, NONE
+    """Bound the node, and exclude the columns that gain too little.
+
+    Return the free column that gains most, if no other bound has done better than this one.
+    """
+    stack = search.stack
+    node = stack.nodes[depth]
+    m = node.high - depth
     if not affords(search.payoffs, number, m):
         return NONE
-    _start(search, box, depth)
-    value = _evaluate(box, v, m)
-    v[-1] = v[-1] if v[-1] > 0 else max(min(box.top[m], 1.0), _FLAT)
-    for sweep in range(_SWEEPS[1] * (value < cutoff)):
-        used, moved = _sweep(box, search.gram.G, v)
-        v[-1] = max(v[-1] * min(max(used / m, 1 / _MOST_CHANGE), _MOST_CHANGE), _FLAT**2)
-        last, value, moves = value, _evaluate(box, v, m), moves + moved + 20
-        if value >= cutoff or (sweep >= _SWEEPS[0] and cutoff - value > _STALL * abs(value - last)):
-            break
+    _warm_start(search, box, depth)
+    value, work = _maximise(box, search.gram.G, depth, m, cutoff)
     node.bound = max(node.bound, value)
-    sizes = max(node.low, depth + 1), node.high
-    least = box.top[m - 1] + value - loosest_cutoff(search.fitter.pool, *sizes, node.df - depth)
-    for j in range(len(box.d) * (value < cutoff)):
-        if box.role[j] == _FREE and box.gain[j] < least:
+    if value >= cutoff:
+        charge(search.payoffs, number, m, work, _PRUNE_WORTH)
+        return NONE
+
+    # A column that is forced in takes the slot of the least of the `m` largest gains.
+    least_gain = box.top[m - 1] + value - screening_cutoff(search, depth)
+    free_before = node.free
+    column = NONE
+    for j in range(len(box.d)):
+        if box.role[j] != _FREE:
+            continue
+        if box.gain[j] < least_gain:
             remove(stack, depth, j)
-        elif box.role[j] == _FREE and (column == NONE or box.gain[j] > box.gain[column]):
+        elif column == NONE or box.gain[j] > box.gain[column]:
             column = j
-    saved = _PRUNE_WORTH * (1.0 if value >= cutoff else 1 - node.free / before)
-    charge(search.payoffs, number, m, (moves + 40) * (15 + 0.3 * len(v)), saved)
-    return column if value > search.full.levels[depth].rss and value >= node.bound else NONE
+    charge(search.payoffs, number, m, work, _PRUNE_WORTH * (1 - node.free / free_before))
+    is_strongest = value > search.full.levels[depth].rss and value >= node.bound
+    return column if is_strongest else NONE

@@ -1,16 +1,20 @@
-"""The full-model bound: no subset fits better than all the columns not yet excluded.
+"""The full-model bound: no subset fits better than all the columns that are not yet excluded.
 
-With ``H = inv(G)`` and ``beta = H b``, excluding column ``j`` raises that bound by its *drop
-cost* ``beta[j]**2 / H[j, j]``, and is one step of Cholesky elimination on ``H``. The current
-matrix is ``H - V' diag(sign[0]) V``. Including a column changes nothing here.
+Let ``H = inv(G)`` and ``beta = H b``. Excluding column ``j`` raises the bound by its *drop cost*,
+``beta[j]**2 / H[j, j]``, and is one step of Cholesky elimination on ``H``. Each such step adds a
+row to ``V``, and the current matrix is ``H - V' diag(sign[0]) V``. Including a column changes
+nothing here.
 
-And a subset of ``m`` free columns must leave out one of the ``m + 1`` costliest to drop. This
-costs so little that it is always on, and it chooses the column to branch on.
+There is a second argument. A subset of ``m`` free columns must leave out one of the ``m + 1``
+that cost most to drop. All this takes so little work that it is always on, and the drop costs also
+choose the column to branch on.
 
-The diagonal of ``H`` arrives raised by more than the rounding error of these steps, so drop
-costs err low. Where columns are dependent, ``H`` is that of a basis, and each row of ``null``
-is a combination that sums to zero. Dropping a column that takes part in one costs nothing:
-a spare column takes its place.
+The diagonal of ``H`` arrives raised by more than the rounding error of these steps, so drop costs
+err low.
+
+Where columns are dependent, ``H`` is the inverse for a basis, and each row of ``null`` is a
+relation: a combination of columns that sums to zero. Dropping a column that takes part in a
+relation costs nothing, since a spare column takes its place in the basis.
 """
 
 import math
@@ -25,99 +29,137 @@ from ...linalg.inverse import LEAST_DIAGONAL, FullFit
 from ..node.gram import Root
 from ..node.stack import NONE, Stack, spend
 
+# Each drop makes the next one take more work, so after this many the bound is left as it is.
+MOST_DROPS = 256
+_ROWS_PER_EXCHANGE = 2  # of `V`, where a spare column takes the place of the dropped one
 # An exchange with larger multipliers than this is not worth its rounding error.
 _LARGEST_MULTIPLIER = 1e4
 _CANCELLED = 1e-14  # what is left of two numbers that cancel, relative to their size
-
-# Each drop makes the next cost more, and after this many the bound is left as it is.
-MOST_DROPS = 256
-_DROPPED = math.inf  # on the diagonal, so that the drop cost is 0
+_DROPPED = math.inf  # the diagonal entry of a dropped column, which makes its drop cost 0
 # Dependent sets are decided first only if that ends in at most this many subtrees of full rank.
 _MOST_LEAVES = 3e4
 
 _LEVEL = record(
-    rss=float,  # at most that of every column not dropped
-    drops=int,  # rows in use of `V`
-    spares=int,  # rows in use of `null`
-    pending=int,  # a group that is excluded but not yet dropped
-    resting=int,  # whether another bound stands in for it, here and below
-    source=int,  # the level that has its vectors, which are not copied while it rests
+    rss=float,  # at most the RSS of all the columns that have not been dropped
+    drops=int,  # the rows of `V` that are in use
+    spares=int,  # the rows of `null` that are in use
+    pending=int,  # a group that is excluded but not yet dropped, or `NONE`
+    resting=int,  # whether another bound stands in for this one, here and below
+    source=int,  # the level that holds this one's vectors; they are not copied while it rests
 )
 
 
 class FullModel(NamedTuple):
-    H: Floats  # empty where the bound is of no use
+    """The fit of all the columns that are not yet excluded, at each level of one stack."""
+
+    H: Floats  # at the root; empty where the bound is of no use
     V: Floats
-    sign: Floats
+    sign: Floats  # the sign of each row of `V`, and then a row of scratch
     levels: np.ndarray
-    diagonal: Floats
-    beta: Floats
-    null: Floats
-    droppable: Singles  # for each level, 0 at columns that take part in a dependency, else 1
-    inflation: float
+    diagonal: Floats  # for each level, the diagonal of the current `H`
+    beta: Floats  # for each level
+    null: Floats  # for each level
+    droppable: Singles  # for each level, 0 at the columns that take part in a relation, else 1
+    inflation: float  # the fraction by which the diagonal of `H` has been raised
     resolves: bool  # whether to branch on dependent columns first
 
     @classmethod
     def allocate(cls, root: Root) -> "FullModel":
-        fit, levels, p = root.full, root.levels, root.columns
-        drops = min(len(fit.H) + len(fit.null), MOST_DROPS) + 2
-        diagonal, beta = aligned(2, levels, p)
-        diagonal[:] = 1.0  # it is divided by, padding and all
-        resolves = math.prod(np.count_nonzero(fit.null, axis=1).tolist()) <= _MOST_LEAVES
+        """Make the arrays for one stack. `load` then fills its top level."""
+        fit = root.full
+        p = root.columns
+        rows = min(len(fit.H) + len(fit.null), MOST_DROPS) + _ROWS_PER_EXCHANGE
+        diagonal, beta = aligned(2, root.levels, p)
+        diagonal[:] = 1.0  # the kernels divide by it, padding and all
+        leaves = math.prod(np.count_nonzero(fit.null, axis=1).tolist())
         return cls(
-            fit.H, aligned(drops, p), np.empty((2, drops)), np.empty(levels, _LEVEL),
-            diagonal, beta, aligned(levels, len(fit.null), p), aligned(levels, p, dtype=np.float32),
-            fit.inflation, resolves,
-        )  # fmt: skip
+            H=fit.H,
+            V=aligned(rows, p),
+            sign=np.empty((2, rows)),
+            levels=np.empty(root.levels, _LEVEL),
+            diagonal=diagonal,
+            beta=beta,
+            null=aligned(root.levels, len(fit.null), p),
+            droppable=aligned(root.levels, p, dtype=np.float32),
+            inflation=fit.inflation,
+            resolves=leaves <= _MOST_LEAVES,
+        )
 
     def load(self, fit: FullFit, depth: int) -> None:
-        self.levels[depth], p = (fit.rss, 0, len(fit.null), NONE, False, depth), len(fit.H)
+        """Put the fit of all columns at a level, with nothing dropped."""
+        level = self.levels[depth]
+        level["rss"] = fit.rss
+        level["drops"] = 0
+        level["spares"] = len(fit.null)
+        level["pending"] = NONE
+        level["resting"] = False
+        level["source"] = depth
+        p = len(fit.H)
         if p:
-            self.diagonal[depth, :p], self.beta[depth, :p] = fit.H.diagonal(), fit.beta
+            self.diagonal[depth, :p] = fit.H.diagonal()
+            self.beta[depth, :p] = fit.beta
             self.droppable[depth] = 1
         if len(fit.null):
-            self.null[depth, :, :p], self.droppable[depth, :p] = fit.null, ~fit.null.any(axis=0)
+            self.null[depth, :, :p] = fit.null
+            self.droppable[depth, :p] = ~fit.null.any(axis=0)
 
 
 @inline
 def is_on(full: FullModel, depth: int) -> bool:
+    """Return whether there is an ``H``, and no other bound stands in for it at this level."""
     return len(full.H) > 0 and not full.levels[depth].resting
 
 
 @inline
 def has_spare(full: FullModel, stack: Stack, depth: int) -> bool:
-    """Whether a free column takes part in a dependency."""
+    """Return whether a free column takes part in a relation."""
+    if full.levels[depth].spares == 0:
+        return False
     found = 0
-    for i in range(0, stack.free.shape[1] * (full.levels[depth].spares > 0), WIDTH):
+    for i in range(0, stack.free.shape[1], WIDTH):
+        # Both hold 0 or 1, so this finds the columns that are free and not droppable.
         found |= bits(load(stack.free, (depth, i)) > load(full.droppable, (depth, i)))
     return found != 0
 
 
 @step
 def dependent_column(full: FullModel, free: Singles, depth: int) -> int:
-    """A column to branch on if that soon leads to full rank, and so to the strong bounds.
+    """Return a dependent column to branch on, if that soon leads to full rank, or else `NONE`.
 
-    No useful model holds a whole dependent set, so each child along it leaves one column out.
-    Leaving out the one with the largest part in it leaves the others best conditioned.
+    The strong bounds need full rank. No useful model holds a whole dependent set, so each child
+    along such a set leaves one of its columns out. This takes the relation that is spread over the
+    most free columns. Leaving out its largest term leaves the other columns best conditioned.
     """
-    null, best, widest = full.null[depth], NONE, 0.0
-    for spare in range(full.levels[depth].spares * full.resolves):
-        top, largest, total = NONE, 0.0, 0.0
+    if not full.resolves:
+        return NONE
+    null = full.null[depth]
+    best = NONE
+    widest = 0.0
+    for spare in range(full.levels[depth].spares):
+        column = NONE
+        largest = 0.0
+        total = 0.0
         for j in range(len(free)):
-            part = free[j] * null[spare, j] ** 2
-            total += part
-            if part > largest:
-                top, largest = j, part
-        if top != NONE and total / largest > widest:
-            best, widest = top, total / largest
+            term = free[j] * null[spare, j] ** 2
+            total += term
+            if term > largest:
+                column = j
+                largest = term
+        if column != NONE and total / largest > widest:
+            best = column
+            widest = total / largest
     return best
 
 
 @step
 def _fetch(full: FullModel, depth: int) -> None:
-    """Give a level vectors of its own."""
-    diagonal, beta, null, droppable = full.diagonal, full.beta, full.null, full.droppable
-    level, source = full.levels[depth], full.levels[depth].source
+    """Give a level its own copy of the vectors, from the level that holds them."""
+    diagonal = full.diagonal
+    beta = full.beta
+    null = full.null
+    droppable = full.droppable
+    level = full.levels[depth]
+    source = level.source
     level.source = depth
     for i in range(0, beta.shape[1], WIDTH):
         store(diagonal, (depth, i), load(diagonal, (source, i)))
@@ -129,6 +171,7 @@ def _fetch(full: FullModel, depth: int) -> None:
 
 @inline
 def inherit(full: FullModel, depth: int) -> None:
+    """Give a new child the full model of its parent."""
     full.levels[depth] = full.levels[depth - 1]
     if is_on(full, depth):
         _fetch(full, depth)
@@ -136,40 +179,48 @@ def inherit(full: FullModel, depth: int) -> None:
 
 @inline
 def drop_cost(full: FullModel, depth: int, j: int) -> float:
+    """Return by how much dropping column ``j`` would raise the bound."""
     return full.droppable[depth, j] * full.beta[depth, j] ** 2 / full.diagonal[depth, j]
 
 
 @inline
 def drop_work(full: FullModel, depth: int) -> float:
+    """Estimate the work of dropping one more column."""
     return 200 + full.V.shape[1] * (1 + 0.1 * full.levels[depth].drops)
 
 
 @inline
 def count_costly(full: FullModel, free: Singles, depth: int, cost: float) -> int:
-    """The number of free columns whose drop cost is at least ``cost``."""
+    """Count the free columns whose drop cost is at least ``cost``."""
     count = 0
     for i in range(0, len(free), WIDTH):
-        beta, diagonal = load(full.beta, (depth, i)), load(full.diagonal, (depth, i))
-        counts = load(free, i) * load(full.droppable, (depth, i)) > 0
-        count += count_bits(bits(beta * beta >= cost * diagonal) & bits(counts))
+        beta = load(full.beta, (depth, i))
+        diagonal = load(full.diagonal, (depth, i))
+        eligible = load(free, i) * load(full.droppable, (depth, i)) > 0
+        count += count_bits(bits(beta * beta >= cost * diagonal) & bits(eligible))
     return count
 
 
 @inline
 def score_drop_costs(full: FullModel, free: Singles, depth: int, score: Singles) -> None:
-    """Score each free column by what it would cost to drop if it had no spare.
+    """Score each free column by what it would cost to drop if no spare could take its place.
 
     Without ``H``, ``beta`` is zero and so is every score.
     """
     for i in range(0, len(free), WIDTH):
-        beta, diagonal = load(full.beta, (depth, i)), load(full.diagonal, (depth, i))
+        beta = load(full.beta, (depth, i))
+        diagonal = load(full.diagonal, (depth, i))
         store(score, i, load(free, i) * (narrow(beta * beta) / narrow(diagonal)))
 
 
 @step
 def _use_spare(null: Floats, spares: int, droppable: Singles, j: int) -> bool:
-    """Clear column ``j`` from all but the last null vector, and scale that to 1 there."""
-    best, last = 0, spares - 1
+    """Clear column ``j`` from every relation but the last, and scale that one to 1 there.
+
+    This is a step of Gaussian elimination with partial pivoting. Afterwards ``droppable`` describes
+    the relations before the last. Return `False`, and change nothing, if the pivot is too small.
+    """
+    best = 0
     for spare in range(spares):
         if abs(null[spare, j]) > abs(null[best, j]):
             best = spare
@@ -177,8 +228,12 @@ def _use_spare(null: Floats, spares: int, droppable: Singles, j: int) -> bool:
     for value in null[best]:
         if abs(value) > _LARGEST_MULTIPLIER * abs(pivot):
             return False
+
+    last = spares - 1
     for i in range(null.shape[1]):
-        null[best, i], null[last, i] = null[last, i], null[best, i] / pivot
+        scaled = null[best, i] / pivot
+        null[best, i] = null[last, i]
+        null[last, i] = scaled
         droppable[i] = 1
     for spare in range(last):
         factor = null[spare, j]
@@ -192,15 +247,24 @@ def _use_spare(null: Floats, spares: int, droppable: Singles, j: int) -> bool:
 
 @step
 def _drop(full: FullModel, depth: int, j: int) -> None:
-    """Take column ``j`` out of the full model. To leave it in is always safe."""
-    V, sign, diagonal, beta = full.V, full.sign, full.diagonal, full.beta
-    null, droppable = full.null, full.droppable
+    """Take column ``j`` out of the full model, unless that is too costly or too inexact.
+
+    To leave a column in is always safe. With ``v = H[j] / sqrt(H[j, j])``, a plain drop takes
+    ``v v'`` off ``H``. If the column takes part in a relation ``a``, with ``a[j] = 1``, a spare
+    takes its place. That also adds ``w w'``, where ``w = sqrt(H[j, j]) a - v``, and keeps the RSS.
+    """
+    V = full.V
+    sign = full.sign
+    diagonal = full.diagonal
+    beta = full.beta
     level = full.levels[depth]
-    row, exchange = level.drops, droppable[depth, j] == 0
-    if row + 2 > len(V) or diagonal[depth, j] == _DROPPED:
+    row = level.drops
+    if row + _ROWS_PER_EXCHANGE > len(V) or diagonal[depth, j] == _DROPPED:
         return
-    if exchange and not _use_spare(null[depth], level.spares, droppable[depth], j):
+    exchange = full.droppable[depth, j] == 0
+    if exchange and not _use_spare(full.null[depth], level.spares, full.droppable[depth], j):
         return
+
     root = math.sqrt(diagonal[depth, j])
     factor = 1 / root
     along = beta[depth, j] * factor
@@ -212,9 +276,11 @@ def _drop(full: FullModel, depth: int, j: int) -> None:
         store(beta, (depth, i), load(beta, (depth, i)) - v * along)
     sign[0, row] = 1.0
     level.drops += 1
+
     if exchange:
         level.spares -= 1
-        a, w = null[depth, level.spares], V[row + 1]
+        a = full.null[depth, level.spares]
+        w = V[row + 1]
         copy_scaled(a, root, w)
         add_scaled(V[row], -1.0, w)
         add_scaled(w, -along, beta[depth])
@@ -229,27 +295,31 @@ def _drop(full: FullModel, depth: int, j: int) -> None:
 
 @inline
 def drop_group(full: FullModel, stack: Stack, depth: int, j: int) -> None:
-    for column in range(j, j + stack.width[j] * (len(full.H) > 0)):
-        _drop(full, depth, column)
-        spend(stack, drop_work(full, depth))
+    """Take the group that starts at column ``j`` out of the full model, if there is one."""
+    if len(full.H):
+        for column in range(j, j + stack.width[j]):
+            _drop(full, depth, column)
+            spend(stack, drop_work(full, depth))
 
 
 @step
 def catch_up(full: FullModel, stack: Stack, depth: int) -> None:
-    """Drop the columns that other bounds have excluded, or that were excluded while it rested."""
+    """Drop the groups that other bounds have excluded, or that went while this one rested."""
     _fetch(full, depth)
     for j in range(len(stack.group)):
-        if stack.width[j] and not stack.free[depth, j] and full.diagonal[depth, j] != _DROPPED:
+        starts_decided_group = stack.width[j] > 0 and not stack.free[depth, j]
+        if starts_decided_group and full.diagonal[depth, j] != _DROPPED:
             included = False
             for group in stack.chosen[:depth]:
-                included |= group == stack.group[j]
+                if group == stack.group[j]:
+                    included = True
             if not included:
                 drop_group(full, stack, depth, j)
 
 
 @inline
 def note_exclusion(full: FullModel, node: Record, depth: int, j: int) -> None:
-    """Raise the bound at once, and put off the drop itself, which may never be needed."""
+    """Raise the bound for an excluded group, but put off its drop, which may never be needed."""
     if is_on(full, depth):
         full.levels[depth].pending = j
         node.bound = max(node.bound, full.levels[depth].rss + drop_cost(full, depth, j))
@@ -257,11 +327,16 @@ def note_exclusion(full: FullModel, node: Record, depth: int, j: int) -> None:
 
 @inline
 def tighten(full: FullModel, stack: Stack, depth: int, cutoff: float) -> None:
-    node, level = stack.nodes[depth], full.levels[depth]
-    if is_on(full, depth):
-        if level.pending != NONE:
-            drop_group(full, stack, depth, level.pending)
-            level.pending = NONE
-        node.bound = max(node.bound, level.rss)
-        if count_costly(full, stack.free[depth], depth, cutoff - level.rss) > node.high - depth:
-            node.bound = max(node.bound, cutoff)
+    """Make the drop that was put off, and raise the node's bound by both arguments."""
+    if not is_on(full, depth):
+        return
+    node = stack.nodes[depth]
+    level = full.levels[depth]
+    if level.pending != NONE:
+        drop_group(full, stack, depth, level.pending)
+        level.pending = NONE
+    node.bound = max(node.bound, level.rss)
+    # A model that beats the cutoff must hold every one of these columns.
+    essential = count_costly(full, stack.free[depth], depth, cutoff - level.rss)
+    if essential > node.high - depth:
+        node.bound = max(node.bound, cutoff)

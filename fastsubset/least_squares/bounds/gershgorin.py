@@ -1,9 +1,12 @@
-"""The Gershgorin bound, which needs no more rows than columns to be of use.
+"""The Gershgorin bound, which is of use even where there are more columns than rows.
 
-A subset wins only if its submatrix of ``A`` (see `scan_matrix`) is not positive definite,
-and then in one of its rows the magnitudes off the diagonal sum to 1 or more. A row is *heavy* if
-its ``m - 1`` largest do, so the heavy rows are a cover. Where correlations are weak, few subsets
-reach that sum in a given row. If all of these are positive definite, the row can leave the cover.
+Let ``A`` be the scan matrix, which has a unit diagonal, and let there be ``m`` open slots. A subset
+beats the cutoff only if its submatrix of ``A`` is not positive definite. By Gershgorin's theorem,
+the magnitudes off the diagonal then sum to 1 or more in one of its rows. A row of ``A`` is *heavy*
+if its ``m - 1`` largest magnitudes do, so the heavy rows are a cover.
+
+That cover can be shortened. Where correlations are weak, few subsets reach a sum of 1 in a given
+row. If all of these are positive definite, the row can leave the cover.
 """
 
 import math
@@ -21,56 +24,72 @@ from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, list_free
 from .full_model import count_costly
 from .search import Search
 
-_STEPS = 256  # magnitudes are rounded up to multiples of 1 / _STEPS, so that counting sorts them
+# Magnitudes are rounded up to whole units of `1 / _UNITS`, so that a counting sort can order them.
+_UNITS = 256
+_BINS = _UNITS + 3  # of that sort: for 0 to `_UNITS + 1` units, and an empty one above them
 # Before any has been measured, a child is taken to cost this much more with each further slot.
 _GROWTH = 2.0
-# Shortening a cover may cost this many times its making, plus this share of all work so far.
+# Shortening a cover may cost this many times its making, plus this fraction of all work so far.
 _EFFORT = 600.0
-_EFFORT_SHARE = 0.25
-# The full-model bound will end a node soon if dropping one in this many of its columns may.
+_EFFORT_FRACTION = 0.25
+# The full-model bound will soon close a node if dropping one in this many of its columns may.
 _SOON = 2.0
-# A cover takes over the branching only if it leaves out this share of the columns.
+# A cover takes over the branching only if it leaves out this proportion of the columns.
 _LEAST_LEFT_OUT = 0.65
 _LISTING = 1.3  # the work of finding the heavy rows, over that of filling the matrix
 
 
 class Gershgorin(NamedTuple):
-    """It is all scratch."""
+    """The bound's scratch. A *place* is a column's rank in the row that was last sorted."""
 
-    top: Singles
-    Z: Singles  # two rows for each step of an elimination
-    kept: Ints
-    offsets: Ints
-    sums: Ints
-    ends: Ints
-    places: Ints
-    reach: Ints
+    top: Singles  # for `sum_largest`
+    Z: Singles  # for each step of an elimination, its row of the factor and the diagonal after it
+    in_cover: Ints  # for each row of `A`, whether it is known to stay in the cover
+    offsets: Ints  # for each place, where that column starts in the flat `A`
+    sums: Ints  # for each place, the units of all the columns before it
+    ends: Ints  # for each number of units, how many columns have at least that many
+    chosen: Ints  # for each level of the enumeration, the place that it has chosen
+    reached: Ints  # for each level, the units of the places chosen so far
 
 
 def prepare(root: Root) -> Callable[[], Gershgorin]:
-    length = root.columns + WIDTH
-    return lambda: Gershgorin(
-        aligned(root.levels, WIDTH, dtype=np.float32),
-        aligned(2 * root.levels, length, dtype=np.float32),
-        *np.zeros((6, max(length, _STEPS + 3)), np.int64),
-    )
+    """Turn the bound on, since it applies to every problem."""
+    columns = root.columns + WIDTH  # a vector may start at any place
+    length = max(columns, _BINS)
+
+    def allocate() -> Gershgorin:
+        return Gershgorin(
+            top=aligned(root.levels, WIDTH, dtype=np.float32),
+            Z=aligned(2 * root.levels, columns, dtype=np.float32),
+            in_cover=np.zeros(length, np.int64),
+            offsets=np.zeros(length, np.int64),
+            sums=np.zeros(length, np.int64),
+            ends=np.zeros(length, np.int64),
+            chosen=np.zeros(length, np.int64),
+            reached=np.zeros(length, np.int64),
+        )
+
+    return allocate
 
 
 @inline
 def _elimination_work(columns: int, level: int) -> float:
+    """Estimate the work of one call of `_eliminate`."""
     return 30 + columns * (1 + 0.1 * level)
 
 
 @inline
 def _counting_work(size: int, counted: float) -> float:
+    """Estimate the work of sorting a row, and of finding that its tests would take ``counted``."""
     return 300 + 8 * size + 0.15 * counted
 
 
 @step
 def list_heavy(scan_matrix: ScanMatrix, top: Singles, size: int, m: int, rows: Ints) -> int:
-    """Write out the positions of the heavy rows, the heaviest last; return how many."""
-    sums, count = scan_matrix.u, 0
+    """Write the numbers of the heavy rows into ``rows``, the heaviest last, and return how many."""
     sum_largest(scan_matrix, size, m - 1, top)
+    sums = scan_matrix.u
+    count = 0
     for i in range(size):
         if sums[i] >= 1 - m * TERM_ERROR:
             place = count
@@ -84,27 +103,41 @@ def list_heavy(scan_matrix: ScanMatrix, top: Singles, size: int, m: int, rows: I
 
 @step
 def _sort_row(state: Gershgorin, scan_matrix: ScanMatrix, size: int, i: int) -> int:
-    """List the columns still in play by descending magnitude in row ``i``; return how many.
+    """Sort the other columns by descending magnitude in row ``i``, and return how many there are.
 
-    Afterwards ``sums`` holds the running sums of their steps, and ``ends[s]`` the number of
-    columns with at least ``s`` steps.
+    Columns that stay in the cover are left out. This fills ``offsets``, ``sums`` and ``ends``.
     """
-    branched, offsets = state.kept, state.offsets
-    sums, ends, steps = state.sums, state.ends, scan_matrix.d
+    in_cover = state.in_cover
+    offsets = state.offsets
+    sums = state.sums
+    ends = state.ends
+    units = scan_matrix.d
     for j in range(0, size, WIDTH):
-        store(steps, j, load(scan_matrix.A, (j // WIDTH, i, 0)) * _STEPS)
-    for s in range(_STEPS + 3):
-        ends[s] = 0
+        store(units, j, load(scan_matrix.A, (j // WIDTH, i, 0)) * _UNITS)
+
+    # Count the columns in each bin. Those that are left out go to bin 0.
+    for u in range(_BINS):
+        ends[u] = 0
     for j in range(size):
-        steps[j] = 0 if j == i or branched[j] else np.int64(abs(steps[j])) + 1
-        ends[np.int64(steps[j])] += 1
+        if j == i or in_cover[j]:
+            units[j] = 0
+        else:
+            units[j] = np.int64(abs(units[j])) + 1
+        ends[np.int64(units[j])] += 1
+
+    # Turn each count into the first place of its bin, with the largest magnitudes first.
     count = 0
-    for s in range(_STEPS + 1, 0, -1):
-        count, ends[s] = count + ends[s], count
+    for u in range(_UNITS + 1, 0, -1):
+        in_bin = ends[u]
+        ends[u] = count
+        count += in_bin
+
+    # Fill the bins, which moves each entry of `ends` from the start of its bin to the end.
+    block_length = scan_matrix.A.shape[1] * WIDTH
     for j in range(size):
-        held = np.int64(steps[j])
+        held = np.int64(units[j])
         if held:
-            offsets[ends[held]] = j // WIDTH * scan_matrix.A.shape[1] * WIDTH + j % WIDTH
+            offsets[ends[held]] = j // WIDTH * block_length + j % WIDTH
             sums[ends[held] + 1] = held
             ends[held] += 1
     for place in range(count):
@@ -116,24 +149,35 @@ def _sort_row(state: Gershgorin, scan_matrix: ScanMatrix, size: int, i: int) -> 
 def _eliminate(
     state: Gershgorin, scan_matrix: ScanMatrix, level: int, row: int, place: int, stop: int
 ) -> bool:
-    """One Cholesky step, for the columns after ``place``; return whether all stay definite."""
-    Z, offsets = state.Z, state.offsets
-    factor = np.float32(1 / math.sqrt(Z[2 * level - 1, place]) if level else 1)
+    """Make one Cholesky step on a row of ``A``, for the columns after ``place`` up to ``stop``.
+
+    Return whether all of their diagonal entries stay positive. ``Z[2 * level]`` gets the row of the
+    factor, and ``Z[2 * level + 1]`` the diagonal that is left.
+    """
+    Z = state.Z
+    offsets = state.offsets
+    if level == 0:
+        diagonal_row = 1  # `_enumerate` has put the first diagonal there
+        factor = np.float32(1)
+    else:
+        diagonal_row = 2 * level - 1
+        factor = np.float32(1 / math.sqrt(Z[diagonal_row, place]))
     for j in range(place + 1, stop, WIDTH):
         z = gather(scan_matrix.flat, row * WIDTH, offsets, j)
         for t in range(level):
             z = z - splat(Z, (2 * t, place)) * load(Z, (2 * t, j))
         z = z * factor
-        rest = load(Z, (2 * level - 1 if level else 1, j)) - z * z
+        diagonal = load(Z, (diagonal_row, j)) - z * z
         store(Z, (2 * level, j), z)
-        store(Z, (2 * level + 1, j), rest)
-        if bits(0 >= rest) & ((1 << min(stop - j, WIDTH)) - 1):
+        store(Z, (2 * level + 1, j), diagonal)
+        lanes_in_use = (1 << min(stop - j, WIDTH)) - 1
+        if bits(0 >= diagonal) & lanes_in_use:
             return False
     return True
 
 
 @step
-def _walk(
+def _enumerate(
     state: Gershgorin,
     scan_matrix: ScanMatrix,
     i: int,
@@ -142,116 +186,164 @@ def _walk(
     budget: float,
     test: bool,
 ) -> float:
-    """Visit the sets of ``terms`` columns that sum to 1 in row ``i``; return the work.
+    """Visit the sets of ``terms`` columns that sum to 1 in row ``i``, and return the work.
 
-    That is infinite if it passes the budget or, with ``test``, if some set may win.
+    The work is infinite if it passes the budget or, with ``test``, if some set may beat the cutoff.
+    Without ``test`` this only counts the work that the tests would take.
+
+    The search is depth first over the ``count`` sorted columns. Level 0 is column ``i`` itself, and
+    each later level chooses one more. The last needs no level, since `_eliminate` tries them all.
     """
-    offsets, sums, ends = state.offsets, state.sums, state.ends
-    places, reach = state.places, state.reach
-    stride, work, level = scan_matrix.A.shape[1] * WIDTH, 0.0, 0
-    places[0], reach[0] = -1, 0
-    for j in range(0, count * test, WIDTH):
-        store(state.Z, (1, j), 1 - (terms + 1) ** 2 * TERM_ERROR)
-    while level >= 0:
-        place, left = places[level], terms - level
+    offsets = state.offsets
+    sums = state.sums
+    chosen = state.chosen
+    reached = state.reached
+    block_length = scan_matrix.A.shape[1] * WIDTH
+    if test:
+        # The unit diagonal is lowered by more than the rounding error of the elimination.
+        for j in range(0, count, WIDTH):
+            store(state.Z, (1, j), 1 - (terms + 1) ** 2 * TERM_ERROR)
+
+    work = 0.0
+    level = 0
+    chosen[0] = -1
+    reached[0] = 0
+    while True:
+        place = chosen[level]
+        left = terms - level
         after = place + 1
-        if after + left > count or reach[level] + sums[after + left] - sums[after] < _STEPS:
-            level -= 1  # nor can any later, smaller entry make up the sum
+        if after + left > count or reached[level] + sums[after + left] - sums[after] < _UNITS:
+            # The largest entries that follow cannot make up the sum, and nor could a later choice.
+            level -= 1
         else:
             # Only columns that reach the sum together with the best others can take part.
-            needed = _STEPS - reach[level] - (sums[after + left - 1] - sums[after])
-            stop = ends[max(needed, 1)]
+            needed = _UNITS - reached[level] - (sums[after + left - 1] - sums[after])
+            stop = state.ends[max(needed, 1)]
             work += _elimination_work(stop - place, level)
-            row = offsets[place] // stride * WIDTH + offsets[place] % WIDTH if level else i
-            if work > budget or (
-                test and not _eliminate(state, scan_matrix, level, row, place, stop)
-            ):
+            if work > budget:
                 return math.inf
+            if test:
+                row = i
+                if level > 0:
+                    row = offsets[place] // block_length * WIDTH + offsets[place] % WIDTH
+                if not _eliminate(state, scan_matrix, level, row, place, stop):
+                    return math.inf
             if left > 1:
                 level += 1
-                places[level] = place
+                chosen[level] = place
         if level <= 0:
-            break
-        places[level] += 1
-        if places[level] < count:
-            reach[level] = reach[level - 1] + sums[places[level] + 1] - sums[places[level]]
-    return work
+            return work
+        chosen[level] += 1
+        place = chosen[level]
+        if place < count:
+            reached[level] = reached[level - 1] + sums[place + 1] - sums[place]
 
 
 @step
 def _shorten(
-    state: Gershgorin, scan_matrix: ScanMatrix, rows: Ints, size: int, m: int, count: int,
-    each: float, budget: float,
-) -> tuple[int, float]:  # fmt: skip
-    """Shorten the cover, spending up to ``each`` on a row; return its length and the work."""
-    branched, work, kept = state.kept, 0.0, 0
+    state: Gershgorin,
+    scan_matrix: ScanMatrix,
+    rows: Ints,
+    size: int,
+    m: int,
+    count: int,
+    row_budget: float,
+    budget: float,
+) -> tuple[int, float]:
+    """Take out of the cover ``rows[:count]`` the rows whose heavy subsets are positive definite.
+
+    Return the length of the cover, and the work. The heaviest rows go first. They are likely to
+    stay, and later rows then need not look at the subsets that hold them.
+    """
+    in_cover = state.in_cover
     for j in range(size):
-        branched[j] = 0
-    for place in range(count - 1, -1, -1):  # heaviest first: later rows need not mind those kept
-        i, cost = rows[place], math.inf
-        if work < budget and 2 * kept < size:
+        in_cover[j] = 0
+    work = 0.0
+    staying = 0
+    for place in range(count - 1, -1, -1):
+        i = rows[place]
+        cleared = False
+        may_be_short = 2 * staying < size
+        if work < budget and may_be_short:
             others = _sort_row(state, scan_matrix, size, i)
-            allowed, terms = min(each, budget - work), min(m - 1, others)
-            cost = _walk(state, scan_matrix, i, others, terms, allowed, False)
+            allowed = min(row_budget, budget - work)
+            terms = min(m - 1, others)
+            # Counting is far cheaper than testing, so no test starts that could not finish.
+            cost = _enumerate(state, scan_matrix, i, others, terms, allowed, False)
             work += _counting_work(size, min(cost, allowed))
             if cost < math.inf:
                 work += cost
-                cost = _walk(state, scan_matrix, i, others, terms, allowed, True)
-        if cost == math.inf:
-            branched[i], kept = 1, kept + 1
-    kept = 0
+                cleared = _enumerate(state, scan_matrix, i, others, terms, allowed, True) < math.inf
+        if not cleared:
+            in_cover[i] = 1
+            staying += 1
+
+    length = 0
     for i in rows[:count]:
-        if branched[i]:
-            rows[kept] = i
-            kept += 1
-    return kept, work
+        if in_cover[i]:
+            rows[length] = i
+            length += 1
+    return length, work
 
 
 @inline
 def _is_worth_trying(search: Search, number: int, depth: int, cutoff: float) -> bool:
-    node, free, full = search.stack.nodes[depth], search.stack.free[depth], search.full
-    if len(full.H) and (
-        full.levels[depth].resting
-        or search.stack.counters[0].work < _EFFORT * len(free) ** 2
-        or count_costly(full, free, depth, _SOON * (cutoff - full.levels[depth].rss) / node.free)
-    ):
+    """Return whether the bound can afford this node, and no other is likely to do better."""
+    node = search.stack.nodes[depth]
+    free = search.stack.free[depth]
+    full = search.full
+    slots = node.high - depth
+    if len(full.H):
+        if full.levels[depth].resting:
+            return False  # the renewed bound is at work here
+        if search.stack.counters[0].work < _EFFORT * len(free) ** 2:
+            return False  # the whole search has so far cost less than one cover may
+        telling_cost = _SOON * (cutoff - full.levels[depth].rss) / node.free
+        if count_costly(full, free, depth, telling_cost):
+            return False
+    if not affords(search.payoffs, number, slots) or any_in_credit(search.payoffs, number, slots):
         return False
-    return (
-        affords(search.payoffs, number, node.high - depth)
-        and not any_in_credit(search.payoffs, number, node.high - depth)
-        and 2 * _LISTING * fill_work(node.free, node.pivots) < MOST_WORK
-    )
+    # Both triangles of the matrix are filled.
+    return 2 * _LISTING * fill_work(node.free, node.pivots) < MOST_WORK
 
 
 @late_kernel
 def tighten(search: Search, state: Gershgorin, number: int, depth: int, cutoff: float) -> int:
-    stack, gram, scan_matrix, payoffs = (
-        search.stack,
-        search.gram,
-        search.scan_matrix,
-        search.payoffs,
-    )
-    node, cover = stack.nodes[depth], stack.covers[depth]
-    slots, surplus = node.high - depth, node.rss - cutoff
-    if slots < SCAN_LEVELS or node.wide or node.queued or node.cover != NONE or node.rss == UNKNOWN:
+    """Give the node the heavy rows as its cover, if they are few enough.
+
+    There is no scan matrix while a single column may beat the cutoff. Return such a column.
+    """
+    stack = search.stack
+    scan_matrix = search.scan_matrix
+    node = stack.nodes[depth]
+    slots = node.high - depth
+    if slots < SCAN_LEVELS or node.wide or node.queued or node.rss == UNKNOWN:
         return NONE
-    if not _is_worth_trying(search, number, depth, cutoff):
+    if node.cover != NONE or not _is_worth_trying(search, number, depth, cutoff):
         return NONE
-    contender = next_contender(gram, stack.free[depth], depth, surplus, 0)
+    surplus = node.rss - cutoff
+    contender = next_contender(search.gram, stack.free[depth], depth, surplus, 0)
     if contender != NONE:
         return contender if surplus > 0 else NONE
+
+    cover = stack.covers[depth]
     size = list_free(stack, depth, scan_matrix.order)
-    work = _LISTING * fill(scan_matrix, gram, node, depth, surplus, size, True)
+    work = _LISTING * fill(scan_matrix, search.gram, node, depth, surplus, size, True)
     count = list_heavy(scan_matrix, state.top, size, slots, cover)
     if slots > SCAN_LEVELS:
-        each = max(child_work(payoffs, slots), work * _GROWTH ** (slots - SCAN_LEVELS))
-        budget = min(_EFFORT * work + _EFFORT_SHARE * stack.counters[0].work, MOST_WORK)
-        count, spent = _shorten(state, scan_matrix, cover, size, slots, count, each, budget)
+        # To clear a row saves a child, so it may cost as much as one.
+        guessed_child_work = work * _GROWTH ** (slots - SCAN_LEVELS)
+        row_budget = max(child_work(search.payoffs, slots), guessed_child_work)
+        budget = min(_EFFORT * work + _EFFORT_FRACTION * stack.counters[0].work, MOST_WORK)
+        count, spent = _shorten(state, scan_matrix, cover, size, slots, count, row_budget, budget)
         work += spent
     for place in range(count):
         cover[place] = scan_matrix.order[cover[place]]
+
+    # The subsets that avoid the cover are saved, and one child holds `slots / size` of all subsets.
     left_out = (size - count) / size
-    charge(payoffs, number, slots, work, size / slots * left_out**slots)
+    charge(search.payoffs, number, slots, work, size / slots * left_out**slots)
     if left_out > _LEAST_LEFT_OUT:
-        node.cover, node.cover_bound = count, cutoff
+        node.cover = count
+        node.cover_bound = cutoff
     return NONE

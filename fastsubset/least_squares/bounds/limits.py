@@ -1,4 +1,8 @@
-"""No subset beats the fit, within the limits, of all the columns not yet excluded."""
+"""The full-model bound for coefficients that have limits: signs, bounds or a fixed sum.
+
+No subset beats the fit, within those limits, of all the columns that are not yet excluded. That
+fit is made from the data itself, so it needs no margin for rounding.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,20 +16,26 @@ from .search import Search
 
 
 class Limits(NamedTuple):
-    unused: int = 0  # the fit has room of its own
+    """This bound needs no state, since the fitter has arrays of its own."""
+
+    unused: int = 0
 
 
 def prepare(root: Root) -> Callable[[], Limits] | None:
+    """Turn the bound on if the coefficients have limits."""
     return Limits if root.data.limits.size else None
 
 
 @late_kernel
 def tighten(search: Search, _: Limits, number: int, depth: int, cutoff: float) -> int:
+    """Bound the node by the fit, and return the free column that the fit leans on most."""
     node = search.stack.nodes[depth]
-    slots, work = node.high - depth, fit_work(search.fitter, depth + node.free)
+    slots = node.high - depth
+    work = fit_work(search.fitter, depth + node.free)
     if work > MOST_WORK or not affords(search.payoffs, number, slots):
         return NONE
     column = fit_remaining(search.fitter, search.stack, depth)
     closed = node.bound >= cutoff or node.high == depth
-    charge(search.payoffs, number, slots, work, node.free if closed else 0)
+    children_saved = node.free if closed else 0
+    charge(search.payoffs, number, slots, work, children_saved)
     return column

@@ -1,13 +1,20 @@
-"""The bounds that the tree tries after the full model's, in order. Each module has two functions.
+"""The bounds that the tree tries after the full-model bound, in the order in which it tries them.
 
-``prepare(root)`` returns `None` if the bound does not apply. Else it returns a function that makes
-the bound's state for one stack: a named tuple of arrays, integers and floats.
+Each listed module has two functions. `limits` is the shortest example.
 
-``tighten(search, state, number, depth, cutoff)`` is a `late_kernel`. It may raise the node's
-bound, which must err low under rounding; exclude columns; or give the node a cover. It asks
-`affords` first, `charge`s its work to its number, and returns a column to branch on or `NONE`.
+``prepare(root)`` returns `None` if the bound does not apply to the subproblem. Otherwise it
+returns a function that makes the bound's state for one stack. That state is a named tuple of
+arrays, integers and floats.
+
+``tighten(search, state, number, depth, cutoff)`` is a `late_kernel`, and works on the node at
+level ``depth``. ``number`` is the bound's place among those that are on, and so in the `Payoffs`.
+
+- It asks `affords` before it starts, and reports its work and what that saved to `charge`.
+- It may raise the node's bound, exclude columns, or give the node a cover. A bound must err low
+  under rounding.
+- It returns a column to branch on, or `NONE`.
 """
 
-from . import box, dominance, gershgorin, idle, limits, perspective, renewed
+from . import box, dominance, gershgorin, limits, perspective, renewed, weak_set
 
-LISTED = renewed, perspective, dominance, idle, gershgorin, box, limits
+LISTED = renewed, perspective, dominance, weak_set, gershgorin, box, limits

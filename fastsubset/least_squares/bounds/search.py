@@ -1,4 +1,4 @@
-"""What a bound is given."""
+"""The record that the tree's kernel works on, and that it passes to every bound."""
 
 from typing import NamedTuple
 
@@ -12,17 +12,17 @@ from .full_model import FullModel
 
 
 class Search(NamedTuple):
-    """All that one thread needs in order to search."""
+    """All that one thread needs in order to search a subproblem."""
 
     fitter: Fitter
-    circuits: Ints
+    circuits: Ints  # the sets of columns that have been found to be dependent
     stack: Stack
     gram: Gram
     full: FullModel
     scan_matrix: ScanMatrix
     payoffs: Payoffs
-    bounds: Ints  # the addresses of each listed bound that is on
-    rules: Ints  # likewise of `tree.rules.consult`, if there are rules on the support
+    bounds: Ints  # for each listed bound that is on, the addresses of its kernel and its state
+    rules: Ints  # the same for `tree.rules.consult`; empty without rules on the support
     counts_columns: bool  # whether each independent column that is included adds to the `df`
     most_fits: float
     """A node of unknown RSS with more subsets than this is handed back, to be set up afresh."""

@@ -1,8 +1,15 @@
 """The perspective bound on a node's own inverse, with a diagonal that is renewed inside the tree.
 
-A node takes a compact `inverse` from the full model, `scaling` splits a diagonal off it, and `dual`
-proves the bound. A diagonal holds for all descendants, but each exclusion allows a larger one, so
-a large subtree makes its own. Below a node of full rank, this stands in for the full model too.
+A diagonal that is split off the Gram matrix at one node holds for all of its descendants. But each
+exclusion allows a larger one, so a large subtree makes its own. Below a node of full rank, this
+bound also stands in for the full model, which then rests.
+
+This module decides what is worth doing at a node. The others do it:
+
+- `inverse` holds a compact inverse for each level, which `building` and `updating` make;
+- `scaling` splits the diagonal off;
+- `dual` evaluates the bound, and `admm` improves it;
+- `sizes` passes it on to the node, and `choice` excludes groups and chooses one to branch on.
 """
 
 import math
@@ -11,198 +18,255 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....compiler import lanes
 from ....compiler.jit import inline, late_kernel, record, step
-from ....driver.pool import loosest_cutoff
 from ...node.fits import node_cutoff
 from ...node.gram import Root
 from ...node.payoffs import affords, charge
 from ...node.stack import NONE, SCAN_LEVELS, spend
+from ..common import latest_level, screening_cutoff
 from ..full_model import count_costly, has_spare
 from ..search import Search
+from .admm import cold_start, maximise
+from .building import build, building_work
 from .choice import best_place, screen, signs_bind
-from .dual import Dual, apply, guess, maximise
-from .inverse import (
-    BETA,
-    DIAGONAL,
-    DROP_ERROR,
-    MOST_COLUMNS,
-    bound_by_drop_costs,
-    build,
-    building_work,
-    has_lost_digits,
-    latest_level,
-    update,
-    updating_work,
-)
+from .dual import Dual
+from .inverse import BETA, DIAGONAL, DROP_ERROR, MOST_COLUMNS, bound_by_drop_costs, has_lost_digits
 from .scaling import Scaling, renew
+from .sizes import raise_bound
+from .updating import update, updating_work
 
 # These were tuned together, by the counted work on real and generated tables of 60 to 200 columns.
-# The steps of the scaling and then of ADMM: for a new inverse, for a renewal, and at other nodes.
-_FIRST_STEPS = 5, 7
-_RENEWAL_STEPS = 5, 6
-_NODE_STEPS = 3
-# A diagonal is renewed at a node with so many open slots, once so many columns have gone since the
-# last, if the bound is short by this share of what a slot gains.
+_POWER_STEPS = 5  # of each scaling
+_FIRST_STEPS = 7  # of ADMM, for a new inverse
+_RENEWAL_STEPS = 6  # of ADMM, after a renewal
+_NODE_STEPS = 3  # of ADMM, at other nodes
+# A diagonal is renewed at a node with this many open slots, once this many columns have gone since
+# the last renewal, if the bound is short by this fraction of what a slot gains.
 _RENEWAL_SLOTS = 5
 _RENEWAL_AGE = 4
 _RENEWAL_SHORTFALL = 0.5
-_PRUNE_WORTH = 3.0  # in children
-_DEPENDENT_WORTH = 10.0  # of closing a dependent node, as a multiple of the work of trying
-_FEW_SCREENED = 2  # with more than these to eliminate, a scan of what is left is quicker
+_PRUNE_WORTH = 3.0  # the children saved by closing a node
+_DEPENDENT_WORTH = 10.0  # the work saved by closing a dependent node, over the work of trying
+_FEW_SCREENED = 2  # with more columns than this to eliminate, a scan of what is left is quicker
 
-_LEVEL = record(place=int, bound_without=float)  # of the column that was last suggested
+# Dependent nodes have a payoff of their own. It is kept under a number of slots that no node has.
+_DEPENDENT_SLOTS = 0
+
+_SUGGESTION = record(
+    place=int,  # of the column that was last suggested for branching, or `NONE`
+    bound_without=float,  # the node's bound once that column is excluded
+)
 
 
 class Renewed(NamedTuple):
+    """The bound's state for one stack."""
+
     dual: Dual
     scaling: Scaling
-    levels: np.ndarray
-    far: float
+    suggestions: np.ndarray  # for each level
+    far: float  # `Root.far`; for cutoffs above this, `weak_set` does better
 
 
 def prepare(root: Root) -> Callable[[], Renewed] | None:
-    def allocate() -> Renewed:
-        scaling = Scaling.allocate(lanes.padded(root.columns))
-        return Renewed(Dual.allocate(root), scaling, np.zeros(root.levels, _LEVEL), root.far)
+    """Turn the bound on if there is a small enough inverse, and more to do than one scan."""
+    if root.pivots <= SCAN_LEVELS or not 0 < len(root.full.H) <= MOST_COLUMNS:
+        return None
 
-    return allocate if root.pivots > SCAN_LEVELS and 0 < len(root.full.H) <= MOST_COLUMNS else None
+    def allocate() -> Renewed:
+        return Renewed(
+            dual=Dual.allocate(root),
+            scaling=Scaling.allocate(root.columns),
+            suggestions=np.zeros(root.levels, _SUGGESTION),
+            far=root.far,
+        )
+
+    return allocate
 
 
 @inline
 def _cutoff(search: Search, depth: int) -> float:
+    """Return the cutoff for the node's largest size, which may fall while this bound works."""
     node = search.stack.nodes[depth]
     return node_cutoff(search.fitter, node, depth, node.high)
 
 
 @step
 def _is_open(search: Search, depth: int) -> bool:
+    """Return whether the node can fill its largest size, and may still beat the cutoff there."""
     node = search.stack.nodes[depth]
-    return depth < node.high <= depth + node.free and node.bound < _cutoff(search, depth)
+    slots = node.high - depth
+    return 0 < slots <= node.free and node.bound < _cutoff(search, depth)
 
 
 @inline
-def _is_worth_beginning(search: Search, number: int, depth: int) -> bool:
-    """Not if the next exclusion will close the node anyway."""
-    node, full, free = search.stack.nodes[depth], search.full, search.stack.free[depth]
-    if node.high - depth <= SCAN_LEVELS:
+def _is_worth_building(search: Search, number: int, depth: int) -> bool:
+    """Return whether a node that inherits no inverse is likely to repay building one."""
+    stack = search.stack
+    full = search.full
+    if stack.nodes[depth].high - depth <= SCAN_LEVELS:
         return False
-    if has_spare(full, search.stack, depth) and not affords(search.payoffs, number, 0):
+    if has_spare(full, stack, depth) and not affords(search.payoffs, number, _DEPENDENT_SLOTS):
         return False
-    sizes = max(node.low, depth + 1), node.high
-    loosest = loosest_cutoff(search.fitter.pool, *sizes, node.df - depth)
-    return not count_costly(full, free, depth, loosest - full.levels[depth].rss)
+    # If some column costs this much to drop, the next exclusion will close the node anyway.
+    closing_cost = screening_cutoff(search, depth) - full.levels[depth].rss
+    return count_costly(full, stack.free[depth], depth, closing_cost) == 0
 
 
 @inline
 def _is_worth_relaxing(search: Search, state: Renewed, number: int, depth: int) -> bool:
+    """Return whether to work on the dual, or to make do with drop costs."""
     slots = search.stack.nodes[depth].high - depth
     if signs_bind(search, depth):
         return slots > 1
-    unscaled = state.dual.inverse.levels[depth].slack <= 0
-    return slots >= SCAN_LEVELS + unscaled and affords(search.payoffs, number, slots)
+    needs_scaling = state.dual.inverse.levels[depth].slack <= 0
+    least_slots = SCAN_LEVELS + 1 if needs_scaling else SCAN_LEVELS
+    return slots >= least_slots and affords(search.payoffs, number, slots)
 
 
 @step
 def _begin(search: Search, state: Renewed, depth: int) -> float:
-    """Give a node an inverse of its own; return the work."""
-    node, full, level = search.stack.nodes[depth], search.full, state.dual.inverse.levels[depth]
-    build(state.dual.inverse, search.stack, full, depth)
-    guess(state.dual, node, depth, _cutoff(search, depth))
-    full.levels[depth].resting, state.levels[depth].place = level.groups == node.free, NONE
-    return building_work(level.size, full.levels[depth].drops)
+    """Build a node's inverse from the full model, start its dual, and return the work."""
+    node = search.stack.nodes[depth]
+    full_level = search.full.levels[depth]
+    level = state.dual.inverse.levels[depth]
+    build(state.dual.inverse, search.stack, search.full, depth)
+    cold_start(state.dual, node, depth, _cutoff(search, depth))
+    state.suggestions[depth].place = NONE
+    # The full model may rest only if every free group has a place in the inverse.
+    full_level.resting = level.groups == node.free
+    return building_work(level.size, full_level.drops)
 
 
 @step
-def _relax(search: Search, state: Renewed, depth: int, fresh: bool) -> float:
-    """Work on the dual, with a new diagonal if the node may repay it; return the work."""
-    own, level, work = state.dual.levels[depth], state.dual.inverse.levels[depth], 0.0
+def _relax(search: Search, state: Renewed, depth: int, just_built: bool) -> float:
+    """Work on the dual, with a new diagonal if the node may repay it, and return the work."""
+    own = state.dual.levels[depth]
+    level = state.dual.inverse.levels[depth]
+    work = 0.0
     if level.slack > 0:
-        work = maximise(search, state.dual, depth, _NODE_STEPS)
-    stale = level.age >= _RENEWAL_AGE and own.short > _RENEWAL_SHORTFALL * own.tau
-    if level.slack <= 0 or (stale and own.size - depth >= _RENEWAL_SLOTS):
-        steps = _FIRST_STEPS if fresh else _RENEWAL_STEPS
-        work += renew(state.dual.inverse, state.scaling, depth, steps[0])
-        work += maximise(search, state.dual, depth, steps[1])
+        work += maximise(search, state.dual, depth, _NODE_STEPS)
+        is_large = own.size - depth >= _RENEWAL_SLOTS
+        is_stale = level.age >= _RENEWAL_AGE
+        falls_short = own.shortfall > _RENEWAL_SHORTFALL * own.tau
+        if not (is_large and is_stale and falls_short):
+            return work
+    work += renew(state.dual.inverse, state.scaling, depth, _POWER_STEPS)
+    work += maximise(search, state.dual, depth, _FIRST_STEPS if just_built else _RENEWAL_STEPS)
     return work
 
 
 @inline
 def _bound_dependent(search: Search, state: Renewed, number: int, depth: int, work: float) -> None:
-    """An inverse that lacks the dependent columns serves only this once."""
-    node, level = search.stack.nodes[depth], state.dual.inverse.levels[depth]
-    if level.groups > max(node.low - depth, 1):
+    """Bound a node whose new inverse lacks the dependent groups. ``work`` went into building it."""
+    node = search.stack.nodes[depth]
+    inverse = state.dual.inverse
+    if inverse.levels[depth].groups > max(node.low - depth, 1):
         work += _relax(search, state, depth, True)
-        screen(state.dual, search.stack, depth, apply(search, state.dual, depth))
-    charge(search.payoffs, number, 0, work, 0.0)
-    search.payoffs.balance[0, number] += _DEPENDENT_WORTH * work * (not _is_open(search, depth))
-    level.serial = 0
+        least_gain = raise_bound(search, state.dual, depth)
+        screen(state.dual, search.stack, depth, least_gain)
+    charge(search.payoffs, number, _DEPENDENT_SLOTS, work, 0.0)
+    if not _is_open(search, depth):
+        search.payoffs.balance[_DEPENDENT_SLOTS, number] += _DEPENDENT_WORTH * work
+    inverse.serials[depth] = NONE  # such an inverse cannot be updated, so it serves only this once
 
 
 @step
 def _suggest(search: Search, state: Renewed, depth: int, relaxed: bool) -> int:
-    own, inverse = state.levels[depth], state.dual.inverse
-    place = own.place = best_place(search, state.dual, depth, relaxed)
+    """Return the column to branch on, and note what the bound will be once it is excluded."""
+    suggestion = state.suggestions[depth]
+    inverse = state.dual.inverse
+    place = best_place(search, state.dual, depth, relaxed)
+    suggestion.place = place
     if place == NONE:
         return NONE
     cost = inverse.vectors[depth, BETA, place] ** 2 / inverse.vectors[depth, DIAGONAL, place]
-    own.bound_without = inverse.levels[depth].base + cost * (1 - DROP_ERROR)
+    suggestion.bound_without = inverse.levels[depth].base + cost * (1 - DROP_ERROR)
     return inverse.columns[depth, place]
 
 
 @inline
 def _follow(search: Search, state: Renewed, depth: int) -> bool:
-    """Follow the tree's decisions; return whether the inverse had to be made anew."""
-    stack, inverse, node = search.stack, state.dual.inverse, search.stack.nodes[depth]
-    latest, own = latest_level(inverse, stack, depth), state.levels[depth]
+    """Update the inverse for the tree's decisions, and return whether it had to be built anew."""
+    stack = search.stack
+    inverse = state.dual.inverse
+    node = stack.nodes[depth]
+    suggestion = state.suggestions[depth]
+    latest = latest_level(inverse.serials, stack, depth)
     if latest < depth:
-        state.levels[depth], state.dual.levels[depth] = (
-            state.levels[latest],
-            state.dual.levels[latest],
-        )
-    elif own.place != NONE and not stack.free[depth, inverse.columns[depth, own.place]]:
-        node.bound = max(node.bound, own.bound_without)
-        if not _is_open(search, depth):
-            return False
-    spend(stack, updating_work(inverse, depth, update(inverse, stack, latest, depth, own.place)))
-    own.place, anew = NONE, node.high - depth > SCAN_LEVELS and has_lost_digits(inverse, depth)
-    if anew:
+        state.suggestions[depth] = state.suggestions[latest]
+        state.dual.levels[depth] = state.dual.levels[latest]
+    elif suggestion.place != NONE:
+        suggested = inverse.columns[depth, suggestion.place]
+        if not stack.free[depth, suggested]:
+            # Its drop cost alone may close the node, which saves the elimination.
+            node.bound = max(node.bound, suggestion.bound_without)
+            if not _is_open(search, depth):
+                return False
+
+    removed = update(inverse, stack, latest, depth, suggestion.place)
+    spend(stack, updating_work(inverse, depth, removed))
+    suggestion.place = NONE
+    build_anew = node.high - depth > SCAN_LEVELS and has_lost_digits(inverse, depth)
+    if build_anew:
         spend(stack, _begin(search, state, depth))
     bound_by_drop_costs(inverse, node, depth, _cutoff(search, depth))
-    return anew
+    return build_anew
 
 
 @late_kernel
 def tighten(search: Search, state: Renewed, number: int, depth: int, cutoff: float) -> int:
-    stack, dual, level = search.stack, state.dual, state.dual.inverse.levels[depth]
-    node, fresh, counted = stack.nodes[depth], not search.full.levels[depth].resting, 1
-    if fresh:
-        if cutoff > state.far or not _is_worth_beginning(search, number, depth):
+    """Bound the node and exclude groups, for as long as that removes any; return the one to split.
+
+    Each exclusion raises the bound, which may then exclude more.
+    """
+    stack = search.stack
+    dual = state.dual
+    node = stack.nodes[depth]
+    level = dual.inverse.levels[depth]
+    just_built = False
+    free_of_charge = False
+    if not search.full.levels[depth].resting:  # there is no inverse to inherit
+        if cutoff > state.far or not _is_worth_building(search, number, depth):
             return NONE
-        # A forecast's sample has to begin where the search itself would inherit, so that is free.
-        work, counted = _begin(search, state, depth), 1 - stack.counters[0].listing
+        work = _begin(search, state, depth)
         if level.groups < node.free:
             _bound_dependent(search, state, number, depth, work)
             return NONE
-        spend(stack, work * counted)
+        just_built = True
+        # A forecast's sample has to build and scale where the search itself would inherit.
+        free_of_charge = stack.counters[0].listing != 0
+        if not free_of_charge:
+            spend(stack, work)
+
     while _is_open(search, depth):
-        fresh, slots = _follow(search, state, depth) or fresh, node.high - depth
-        if not _is_open(search, depth) or level.serial != node.serial or level.groups < node.free:
+        if _follow(search, state, depth):
+            just_built = True
+        is_current = dual.inverse.serials[depth] == node.serial
+        has_every_group = level.groups >= node.free
+        if not (is_current and has_every_group and _is_open(search, depth)):
             break
         if not _is_worth_relaxing(search, state, number, depth):
             return _suggest(search, state, depth, False)
-        work = _relax(search, state, depth, fresh) * counted
-        needed, fresh, counted = apply(search, dual, depth), False, 1
-        charge(search.payoffs, number, slots, work, _PRUNE_WORTH * (dual.levels[depth].short <= 0))
+
+        slots = node.high - depth
+        work = _relax(search, state, depth, just_built)
+        if free_of_charge:
+            work = 0.0
+        just_built = False
+        free_of_charge = False
+        least_gain = raise_bound(search, dual, depth)
+        reached_cutoff = dual.levels[depth].shortfall <= 0
+        charge(search.payoffs, number, slots, work, _PRUNE_WORTH if reached_cutoff else 0.0)
         if not _is_open(search, depth):
             break
+
         column = _suggest(search, state, depth, True)
-        if not screen(dual, stack, depth, needed):
+        if not screen(dual, stack, depth, least_gain):
             return column
-        scannable = (
-            node.high - depth == SCAN_LEVELS and column != NONE and stack.free[depth, column]
-        )
-        if scannable and node.steps > 0 and level.groups - node.free > _FEW_SCREENED:
-            node.steps = math.inf
+        may_scan = node.high - depth == SCAN_LEVELS and node.steps > 0
+        screened_many = level.groups - node.free > _FEW_SCREENED
+        column_survived = column != NONE and stack.free[depth, column] > 0
+        if may_scan and screened_many and column_survived:
+            node.steps = math.inf  # so that the tree scans all that is left
             return column
     return NONE

@@ -1,4 +1,9 @@
-"""What the dual says about single columns: which cannot enter, and which to branch on."""
+"""What the dual says about single groups: which cannot enter a model, and which to branch on.
+
+The group to branch on is the one whose exclusion would raise the bound most. Without the dual that
+rise is the drop cost. With it, ``w`` takes the place of ``beta``, and the group's term leaves the
+dual's sum.
+"""
 
 from ....compiler import lanes
 from ....compiler.jit import inline, step
@@ -7,94 +12,128 @@ from ....linalg.dense import argmax
 from ...node.fits import node_cutoff
 from ...node.stack import SCAN_LEVELS, Stack, remove, wide_first
 from ..search import Search
-from .dual import GAIN, PULL, Dual, W, pool_groups
+from .dual import GAIN, SCORE, Dual, W, sum_by_group
 from .inverse import BETA, DIAGONAL, SCALE
 
-_GAIN_SHARE = 0.15  # as in `tree.choice`; a little more suits this bound
-_RIVAL = 0.5  # of the best gain
-_MANY_FITS = 0.1  # of all the work
+# The weight in a score of what a column gains on entering. `tree.choice` has one too, and a little
+# more suits this bound.
+_GAIN_WEIGHT = 0.15
+_RIVAL = 0.5  # a column of the wrong sign is a rival if it gains this fraction of the best gain
+_MANY_FITS = 0.1  # fits are many if they have taken this fraction of all the work
 _LEAST_LENGTH = 1e-12  # keeps the score of a spanned column finite
 _LEAST_SCORE = 1e-30  # so that every column beats the padding
-# `Node.steps` is this many times the exclusions that the best score foretells, with the dual and
-# without. A step then costs several of the scan's pivots, which is what it is weighed against.
-_STEPS = 10.0, 4.0
+# `Node.steps` is this many times the exclusions that the best score foretells. The tree weighs it
+# against the pivots of a scan, and one exclusion here costs several of those.
+_STEPS_WITH_DUAL = 10.0
+_STEPS_WITHOUT_DUAL = 4.0
 _SPLIT_SLOTS = 5  # only larger nodes are worth sharing among threads, which needs their scores
 
 
 @step
-def screen(state: Dual, stack: Stack, depth: int, limit: float) -> bool:
-    """Exclude the groups that gain less than this; return whether there were any."""
+def screen(dual: Dual, stack: Stack, depth: int, least_gain: float) -> bool:
+    """Exclude the groups that gain less than ``least_gain``, and return whether there were any."""
     node = stack.nodes[depth]
-    size, before = state.inverse.levels[depth].size, node.free
+    size = dual.inverse.levels[depth].size
+    free_before = node.free
     for j in range(0, size, WIDTH):
-        useless = bits(limit > load(state.scratch, (GAIN, j))) & ((1 << min(size - j, WIDTH)) - 1)
+        lanes_in_use = (1 << min(size - j, WIDTH)) - 1
+        useless = bits(least_gain > load(dual.scratch, (GAIN, j))) & lanes_in_use
         while useless:
-            column, useless = (
-                state.inverse.columns[depth, j + lowest_bit(useless)],
-                useless & (useless - 1),
-            )
-            if stack.width[column]:
+            column = dual.inverse.columns[depth, j + lowest_bit(useless)]
+            useless &= useless - 1
+            if stack.width[column]:  # only the first column of a group holds its gain
                 remove(stack, depth, column)
-    return node.free < before
+    return node.free < free_before
 
 
 @inline
 def _scores(search: Search, dual: Dual, depth: int, relaxed: bool, j: int) -> Lanes:
-    """By how much excluding each column would raise the bound, as a vector from place ``j``."""
-    gram, vectors, columns = search.gram, dual.inverse.vectors[depth], dual.inverse.columns[depth]
-    slots, diagonal = search.stack.nodes[depth].high - depth, load(vectors, (DIAGONAL, j))
-    w = load(dual.scratch, (W, j)) if relaxed else load(vectors, (BETA, j))
-    rise = w * w / diagonal
+    """Return the scores for branching of the `WIDTH` columns from place ``j`` on."""
+    gram = search.gram
+    vectors = dual.inverse.vectors[depth]
+    columns = dual.inverse.columns[depth]
+    slots = search.stack.nodes[depth].high - depth
+    diagonal = load(vectors, (DIAGONAL, j))
     if relaxed:
-        rise = rise - w * w + maximum(load(dual.scratch, (GAIN, j)) - dual.levels[depth].tau, 0.0)
+        w = load(dual.scratch, (W, j))
+        gain_above_tau = maximum(load(dual.scratch, (GAIN, j)) - dual.levels[depth].tau, 0.0)
+        score = w * w / diagonal - w * w + gain_above_tau
+    else:
+        beta = load(vectors, (BETA, j))
+        score = beta * beta / diagonal
+
     if slots > SCAN_LEVELS:
         length = maximum(lanes.narrow(gather(gram.diagonal, depth, columns, j)), _LEAST_LENGTH)
         if slots > SCAN_LEVELS + 1:
             b = lanes.narrow(gather(gram.b, depth, columns, j))
-            rise = rise + _GAIN_SHARE * b * b / length
+            score = score + _GAIN_WEIGHT * b * b / length
         if relaxed:
             # Deciding a collinear column frees the diagonal of the others. Of the powers of its
             # variance inflation that were tried, 3/8 gave the fewest nodes.
-            root = lanes.sqrt(lanes.sqrt(length * diagonal / load(vectors, (SCALE, j))))
-            rise = rise * root * lanes.sqrt(root)
-    if relaxed and search.fitter.data.nonnegative:  # the sign of an included column is forgotten
-        rise = lanes.where(load(dual.scratch, (GAIN, j)) > 0, rise, 0.0)
-    return maximum(rise, _LEAST_SCORE)
+            inflation = length * diagonal / load(vectors, (SCALE, j))
+            fourth_root = lanes.sqrt(lanes.sqrt(inflation))
+            score = score * fourth_root * lanes.sqrt(fourth_root)
+
+    if relaxed and search.fitter.data.nonnegative:
+        # The bound forgets the sign of an included column, so one of the wrong sign should wait.
+        score = lanes.where(load(dual.scratch, (GAIN, j)) > 0, score, 0.0)
+    return maximum(score, _LEAST_SCORE)
 
 
 @step
 def signs_bind(search: Search, depth: int) -> bool:
-    """A scan knows nothing of signs, and has to fit every subset that would win without them.
+    """Return whether the signs of the coefficients would make a scan of this node slow.
 
-    Those are many if a column that pulls the wrong way rivals the best, or if they were so far.
+    A scan knows nothing of signs, and has to fit every subset that would win without them. Those
+    are many if a column of the wrong sign rivals the best one, or if they have been many so far.
     """
     if not search.fitter.data.nonnegative:
         return False
-    gram, free, counters = search.gram, search.stack.free[depth], search.stack.counters[0]
-    right = wrong = 0.0
+    gram = search.gram
+    free = search.stack.free[depth]
+    counters = search.stack.counters[0]
+    best_right = 0.0
+    best_wrong = 0.0
     for j in range(len(gram.origin)):
-        b = gram.b[depth, j] * free[j]
-        gain = b * abs(b) / max(gram.diagonal[depth, j], _LEAST_LENGTH)
-        right, wrong = max(right, gain), max(wrong, -gain)
-    return wrong > _RIVAL * right or counters.fitting > _MANY_FITS * counters.work
+        b = gram.b[depth, j] * free[j]  # a product, so that this loop has no branch
+        signed_gain = b * abs(b) / max(gram.diagonal[depth, j], _LEAST_LENGTH)
+        best_right = max(best_right, signed_gain)
+        best_wrong = max(best_wrong, -signed_gain)
+    return best_wrong > _RIVAL * best_right or counters.fitting > _MANY_FITS * counters.work
 
 
 @step
 def best_place(search: Search, dual: Dual, depth: int, relaxed: bool) -> int:
-    """Of the column to branch on. It is ``relaxed`` if the dual has just been evaluated."""
-    stack, level, score = search.stack, dual.inverse.levels[depth], dual.scratch[PULL]
-    node, columns = stack.nodes[depth], dual.inverse.columns[depth]
+    """Return the place of the column to branch on, or `NONE`, and set the node's ``steps``.
+
+    ``relaxed`` says whether the dual has just been evaluated at this node.
+    """
+    stack = search.stack
+    node = stack.nodes[depth]
+    level = dual.inverse.levels[depth]
+    columns = dual.inverse.columns[depth]
+    score = dual.scratch[SCORE]
     for j in range(0, level.size, WIDTH):
-        used = level.size - j > load(PLACES, 0)
-        store(score, j, lanes.where(used, _scores(search, dual, depth, relaxed, j), 0.0))
+        in_use = level.size - j > load(PLACES, 0)
+        store(score, j, lanes.where(in_use, _scores(search, dual, depth, relaxed, j), 0.0))
     if node.wide:
-        pool_groups(dual, depth, score)
-        for place in range(level.size * wide_first(node, depth)):
-            score[place] *= stack.width[columns[place]] > 1
-    for place in range(level.size * (node.high - depth > _SPLIT_SLOTS)):
-        stack.score[depth, columns[place]] = score[place]
-    best = argmax(score[: level.size + -level.size % WIDTH])
-    short = node_cutoff(search.fitter, node, depth, node.high) - level.base
-    foretold = _STEPS[0] * dual.levels[depth].short if relaxed else _STEPS[1] * short
-    node.steps = foretold / score[max(best, 0)] * (not (relaxed and signs_bind(search, depth)))
+        sum_by_group(dual, depth, score)
+        if wide_first(node, depth):
+            for place in range(level.size):
+                if stack.width[columns[place]] <= 1:
+                    score[place] = 0.0
+    if node.high - depth > _SPLIT_SLOTS:
+        for place in range(level.size):
+            stack.score[depth, columns[place]] = score[place]
+    padding = -level.size % WIDTH
+    best = argmax(score[: level.size + padding])
+
+    best_score = score[max(best, 0)]
+    if not relaxed:
+        shortfall = node_cutoff(search.fitter, node, depth, node.high) - level.base
+        node.steps = _STEPS_WITHOUT_DUAL * shortfall / best_score
+    elif signs_bind(search, depth):
+        node.steps = 0.0  # so that the tree goes on branching, and does not scan
+    else:
+        node.steps = _STEPS_WITH_DUAL * dual.levels[depth].shortfall / best_score
     return best

@@ -1,256 +1,167 @@
 """The inverse of one node's Gram matrix, on its free columns alone and in single precision.
 
-With it, ``H``, and the coefficients ``beta`` of all those columns, a model that leaves out the set
-``D`` has the objective ``base + beta[D]' inv(H[D, D]) beta[D]``. To exclude a column is a step of
-elimination on ``H``, and to include one is to delete its row. Each level has a copy of its own.
+Call that inverse ``H``. Let ``beta`` be the coefficients in the fit of all those columns, and
+``base`` the objective of that fit. A model that leaves out the set ``D`` then has the objective
+
+    base + beta[D]' inv(H[D, D]) beta[D].
+
+To exclude a column is a step of elimination on ``H``, and to include one is to delete its row and
+column. Scaling a column, in ``H`` and ``beta`` alike, changes no objective.
+
+Each level of the stack has a copy of its own. A column's *place* is its row in that copy. This
+module holds the copies; `building` makes one from the full model, and `updating` from its parent.
 
 Every step that rounds adds more than its error to the diagonal of ``H``, and lowers ``base`` for
-its error in ``beta``. So that formula always errs low.
+its error in ``beta``. So the formula above always errs low.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ....compiler import lanes
 from ....compiler.jit import Floats, Ints, Record, Singles, inline, record, step
-from ....compiler.lanes import PLACES, WIDTH, aligned, bits, count_bits, gather, load, store
-from ....linalg import square
-from ....linalg.square import EPSILON, Square, weigh
+from ....compiler.lanes import WIDTH, aligned, bits, count_bits, load, store
+from ....linalg.square import EPSILON, Square
 from ...node.gram import Root
-from ...node.stack import Stack
-from ..full_model import FullModel, catch_up
+from ...node.stack import NONE
 
-MOST_COLUMNS = 320  # past this a copy no longer fits in the cache
-RANK = 8  # of the `ROOTS`; half as many gave twice the nodes
-# The rows of a level's vectors. `DIAGONAL` is that of H, of which `ADDED` is not in the matrix.
-# `SCALE` is the square of the factor by which a column has been scaled. `SHARE` and `DUAL` belong
-# to `dual`, and `ROOTS` to `scaling`.
-SHARE, BETA, DIAGONAL, ADDED, SCALE, DUAL, ROOTS = range(7)
-_VECTORS = ROOTS + RANK
-_LOST = 0.03  # once so much of a diagonal entry is allowance for rounding, it pays to start again
+MOST_COLUMNS = 320  # past this, a copy no longer fits in the cache
+RANK = 8  # the number of `ROOTS`; half as many gave twice the nodes
+
+# The rows of a level's vectors, each with an entry for every place. They are kept in one array so
+# that all of them follow a column that moves to another place.
+FRACTION = 0  # how far the relaxation has the column in the model, from 0 to 1; see `admm`
+BETA = 1
+DIAGONAL = 2  # of `H`
+ADDED = 3  # the allowance for rounding: the part of `DIAGONAL` that is not in the stored matrix
+SCALE = 4  # the square of the factor by which the column has been scaled
+DUAL = 5  # the vector `u` of `dual`
+ROOTS = 6  # the first of `RANK` rows that belong to `scaling`
+VECTOR_ROWS = ROOTS + RANK
+
+# What one elimination or scaling can do, with room to spare. The first is the error of an entry of
+# `H`, relative to the diagonal. The second is that of `base`, relative to the mean drop cost.
+_ENTRY_ERROR = 6 * EPSILON
+_BASE_ERROR = 40 * EPSILON
 DROP_ERROR = 50 * EPSILON  # relative, in a drop cost and in what its error does to later ones
+_LOST = 0.03  # once this fraction of a diagonal entry is allowance, it pays to build `H` anew
 
 _LEVEL = record(
-    serial=int,
-    start=int,
-    stride=int,
-    size=int,  # columns
-    groups=int,
+    start=int,  # where the matrix starts in `entries`
+    stride=int,  # the distance between its rows
+    size=int,  # its columns
+    groups=int,  # the groups that those belong to
     base=float,
-    slack=float,  # H stays below the identity while this is positive
-    age=int,  # the steps since it was scaled
+    slack=float,  # `H` is known to be below the identity while this is positive
+    age=int,  # the columns removed since it was last scaled
 )
 
 
 class Inverse(NamedTuple):
-    entries: Singles
+    """The inverse and its vectors, for each level of one stack."""
+
+    entries: Singles  # the matrices, each after that of its parent
     levels: np.ndarray
-    vectors: Singles
+    serials: Ints  # for each level, the node that it belongs to
+    vectors: Singles  # by level, row and place
     columns: Ints  # for each level, the column at each place
-    leads: Ints  # for each column, the first of its group
-    rows: Floats  # scratch
-    v: Singles
-    zeros: Singles
+    first_columns: Ints  # for each column, the first of its group
+    building_scratch: Floats
+    pivot_row: Singles  # scratch for an exclusion
+    zeros: Singles  # what an inclusion has in place of a pivot row
 
     @classmethod
     def allocate(cls, root: Root) -> "Inverse":
-        most, starts = lanes.padded(root.columns), root.data.starts
-        levels = np.zeros(root.levels, _LEVEL)
-        entries = aligned((min(root.levels, most) + 1) * most * most, dtype=np.float32)
-        vectors = aligned(root.levels, _VECTORS, most, dtype=np.float32)
-        columns, leads = (
-            np.zeros((root.levels, most), np.int64),
-            starts[:-1].repeat(np.diff(starts)),
-        )
-        rows = aligned(2 * (root.columns + len(root.full.null) + 3) * most)
+        """Make the arrays for one stack, with no level built yet."""
+        stride = lanes.padded(root.columns)
+        starts = root.data.starts
+        matrices = min(root.levels, stride) + 1
+        # `build` needs two rows for each row of the full model's `V`, and one for the scales.
+        scratch_rows = 2 * (root.columns + len(root.full.null) + 3)
         return cls(
-            entries, levels, vectors, columns, leads, rows, *aligned(2, most, dtype=np.float32)
+            entries=aligned(matrices * stride * stride, dtype=np.float32),
+            levels=np.zeros(root.levels, _LEVEL),
+            serials=np.full(root.levels, NONE),
+            vectors=aligned(root.levels, VECTOR_ROWS, stride, dtype=np.float32),
+            columns=np.zeros((root.levels, stride), np.int64),
+            first_columns=starts[:-1].repeat(np.diff(starts)),
+            building_scratch=aligned(scratch_rows * stride),
+            pivot_row=aligned(stride, dtype=np.float32),
+            zeros=aligned(stride, dtype=np.float32),
         )
 
 
 @inline
 def matrix(inverse: Inverse, depth: int) -> Square:
+    """Return a level's stored matrix, which is ``H`` less the row `ADDED` on its diagonal."""
     level = inverse.levels[depth]
     return Square(inverse.entries, level.start, level.stride, level.size)
 
 
 @inline
+def matrix_end(inverse: Inverse, depth: int) -> int:
+    """Return where a level's matrix ends in ``entries``. Level -1 stands for no matrix."""
+    if depth < 0:
+        return 0
+    level = inverse.levels[depth]
+    return level.start + level.size * level.stride
+
+
+@inline
 def pass_work(size: int) -> float:
-    """Of one pass over a matrix."""
+    """Estimate the work of one pass over a matrix."""
     return 80 + size * (2.5 + 0.06 * size)
 
 
 @inline
-def updating_work(inverse: Inverse, depth: int, removed: int) -> float:
-    return 200 + 1.4 * removed * pass_work(inverse.levels[depth].size)
-
-
-@inline
-def building_work(size: int, drops: int) -> float:
-    return 1000 + (size + WIDTH) * (size * (0.7 + 0.05 * drops) + drops)
+def clear_place(vectors: Singles, place: int) -> None:
+    """Mark a place as unused, so that it adds nothing to any sum and is safe to divide by."""
+    for row in range(VECTOR_ROWS):
+        vectors[row, place] = 0.0
+    vectors[DIAGONAL, place] = 1.0
+    vectors[SCALE, place] = 1.0
 
 
 @step
 def allow_for_rounding(inverse: Inverse, depth: int) -> None:
-    """Cover the errors of one elimination or scaling, each a few roundings of the diagonal."""
-    level, vectors, costs = inverse.levels[depth], inverse.vectors[depth], lanes.zeros(inverse.v)
-    share = 6 * EPSILON * level.size
-    for j in range(0, level.size, WIDTH):
-        beta, diagonal = load(vectors, (BETA, j)), load(vectors, (DIAGONAL, j))
-        store(vectors, (ADDED, j), load(vectors, (ADDED, j)) + share * diagonal)
-        store(vectors, (DIAGONAL, j), diagonal + share * diagonal)
-        costs = costs + beta * beta / diagonal
-    level.base -= 40 * EPSILON * lanes.total(costs) / level.size
-    level.slack -= 2 * share
-
-
-@inline
-def _clear(vectors: Singles, place: int) -> None:
-    """A place that is not in use adds nothing to any sum, and may be divided by."""
-    for row in range(_VECTORS):
-        vectors[row, place] = (row == DIAGONAL) | (row == SCALE)
-
-
-@step
-def _list_columns(inverse: Inverse, stack: Stack, full: FullModel, depth: int) -> None:
-    level, columns = inverse.levels[depth], inverse.columns[depth]
-    level.size = level.groups = 0
-    for j in range(len(stack.width)):
-        independent = stack.free[depth, j] > 0
-        for column in range(j, j + stack.width[j]):
-            independent &= full.droppable[depth, column] > 0
-            columns[min(level.size + column - j, len(columns) - 1)] = column
-        level.size, level.groups = (
-            level.size + stack.width[j] * independent,
-            level.groups + independent,
-        )
-
-
-@step
-def build(inverse: Inverse, stack: Stack, full: FullModel, depth: int) -> None:
-    """Make a level from the full model. Groups that take part in a dependency get no place in it,
-    which is to let every model have them for nothing. A unit diagonal keeps it from overflowing."""
-    catch_up(full, stack, depth)
-    _list_columns(inverse, stack, full, depth)
-    level, vectors, columns = inverse.levels[depth], inverse.vectors[depth], inverse.columns[depth]
-    size, drops, V = level.size, full.levels[depth].drops, inverse.rows
-    start, stride = end(inverse, latest_level(inverse, stack, depth - 1)), size + -size % WIDTH
-    signed, scales = drops * stride, 2 * drops * stride
-    for j in range(0, size, WIDTH):
-        used = size - j > load(PLACES, 0)
-        store(V, scales + j, 1 / lanes.sqrt(gather(full.diagonal, depth, columns, j)))
-        for t in range(drops):
-            row = lanes.where(used, gather(full.V, t, columns, j), 0.0)
-            store(V, t * stride + j, row)
-            store(V, signed + t * stride + j, row * full.sign[0, t])
-        for row in range(_VECTORS):
-            store(vectors, (row, j), 0.5 * (row == SHARE))
-    for i in range(size):
-        at, column, scale = start + i * stride, columns[i], V[scales + i]
-        for j in range(0, size, WIDTH):
-            dropped = weigh(V, j, stride, drops, V, signed + i, stride)
-            row = (gather(full.H, column, columns, j) - dropped) * (load(V, scales + j) * scale)
-            used = size - j > load(PLACES, 0)
-            store(inverse.entries, at + j, lanes.where(used, lanes.narrow(row), 0.0))
-        inverse.entries[at + i] = vectors[DIAGONAL, i] = 1.0
-        vectors[BETA, i], vectors[SCALE, i] = full.beta[depth, column] * scale, scale * scale
-        for row in range(RANK):  # any start will do that has no pattern
-            vectors[ROOTS + row, i] = ((i * RANK + row) ** 2 * 40503 >> 7 & 1023) - 511.5
-    for place in range(size, stride):
-        _clear(vectors, place)
-    level.serial, level.start, level.stride = stack.nodes[depth].serial, start, stride
-    level.base, level.slack, level.age = full.levels[depth].rss, 0.0, 0
-    if size:
-        allow_for_rounding(inverse, depth)
-
-
-@step
-def _remove(inverse: Inverse, depth: int, place: int, excluded: bool, to: int) -> None:
-    """Exclude or include the column at one place. The matrix moves to ``to``."""
-    level, vectors, v = inverse.levels[depth], inverse.vectors[depth], inverse.v
-    M, last = matrix(inverse, depth), inverse.levels[depth].size - 1
-    if excluded:
-        allow_for_rounding(inverse, depth)
-        factor = 1 / math.sqrt(vectors[DIAGONAL, place])
-        along = vectors[BETA, place] * factor
-        for j in range(0, M.size, WIDTH):
-            row = load(M.entries, M.start + place * M.stride + j) * factor
-            store(v, j, row)
-            store(vectors, (DIAGONAL, j), load(vectors, (DIAGONAL, j)) - row * row)
-            store(vectors, (BETA, j), load(vectors, (BETA, j)) - row * along)
-        level.base += along * along * (1 - DROP_ERROR)
-    square.delete(M, place, v if excluded else inverse.zeros, to)
-    for row in range(_VECTORS):
-        vectors[row, place] = vectors[row, last]
-    _clear(vectors, last)
-    inverse.columns[depth, place] = inverse.columns[depth, last]
-    level.start, level.size, level.age = to, last, level.age + 1
-
-
-@inline
-def latest_level(inverse: Inverse, stack: Stack, depth: int) -> int:
-    """The deepest level down to ``depth`` that has an inverse, or -1."""
-    while depth >= 0 and inverse.levels[depth].serial != stack.nodes[depth].serial:
-        depth -= 1
-    return depth
-
-
-@inline
-def end(inverse: Inverse, depth: int) -> int:
+    """Raise the diagonal and lower ``base``, by more than one elimination or scaling can err."""
     level = inverse.levels[depth]
-    return level.start + level.size * level.stride if depth >= 0 else 0
-
-
-@step
-def update(inverse: Inverse, stack: Stack, latest: int, depth: int, hint: int) -> int:
-    """Bring a level up to date from the latest; return how many columns that removed.
-
-    ``hint`` is the place of a column that has probably gone.
-    """
-    node, level, columns = stack.nodes[depth], inverse.levels[depth], inverse.columns[depth]
-    free, leads, to = stack.free[depth], inverse.leads, inverse.levels[latest].start
-    if latest < depth:
-        inverse.levels[depth], to = inverse.levels[latest], end(inverse, latest)
-        level.serial = node.serial
-        for j in range(0, level.size, WIDTH):
-            store(columns, j, load(inverse.columns, (latest, j)))
-            for row in range(_VECTORS):
-                store(inverse.vectors, (depth, row, j), load(inverse.vectors, (latest, row, j)))
-    size, place = level.size, hint if hint >= 0 else level.size - 1
-    # Once no other group is missing, a single column is all that can be.
-    while level.size > node.free and (level.groups > node.free or level.size > level.groups):
-        lead = leads[columns[place]]
-        if not free[lead]:
-            excluded = True
-            for above in range(latest, depth):
-                excluded &= stack.chosen[above] != stack.group[lead]
-            level.groups -= lead == columns[place]
-            _remove(inverse, depth, place, excluded, to)
-        if hint >= 0:
-            place, hint = level.size, -1
-        if place == 0:
-            break
-        place -= 1
-    return size - level.size
-
-
-@inline
-def bound_by_drop_costs(inverse: Inverse, node: Record, depth: int, cutoff: float) -> None:
-    """The full-model bound."""
-    level, vectors, count = inverse.levels[depth], inverse.vectors[depth], 0
-    room = (cutoff - level.base) * (1 + DROP_ERROR)
+    vectors = inverse.vectors[depth]
+    allowance = _ENTRY_ERROR * level.size  # it outweighs the errors of a whole row
+    drop_costs = lanes.zeros(vectors)
     for j in range(0, level.size, WIDTH):
         beta = load(vectors, (BETA, j))
-        count += count_bits(bits(beta * beta > room * load(vectors, (DIAGONAL, j))))
-    surplus = level.size - level.groups  # the columns that may share a slot
-    node.bound = max(node.bound, level.base, cutoff if count - surplus > node.high - depth else 0.0)
+        diagonal = load(vectors, (DIAGONAL, j))
+        store(vectors, (ADDED, j), load(vectors, (ADDED, j)) + allowance * diagonal)
+        store(vectors, (DIAGONAL, j), diagonal + allowance * diagonal)
+        drop_costs = drop_costs + beta * beta / diagonal
+    level.base -= _BASE_ERROR * lanes.total(drop_costs) / level.size
+    level.slack -= 2 * allowance  # both the errors and the allowance bring `H` nearer the identity
 
 
 @inline
 def has_lost_digits(inverse: Inverse, depth: int) -> bool:
-    vectors, found = inverse.vectors[depth], 0
+    """Return whether the allowance for rounding has become a large part of a diagonal entry."""
+    vectors = inverse.vectors[depth]
+    found = 0
     for j in range(0, inverse.levels[depth].size, WIDTH):
         found |= bits(load(vectors, (ADDED, j)) > _LOST * load(vectors, (DIAGONAL, j)))
     return found != 0
+
+
+@inline
+def bound_by_drop_costs(inverse: Inverse, node: Record, depth: int, cutoff: float) -> None:
+    """Raise the node's bound by the two arguments of `full_model`, which rests meanwhile."""
+    level = inverse.levels[depth]
+    vectors = inverse.vectors[depth]
+    node.bound = max(node.bound, level.base)
+    # A model that beats the cutoff must hold every column whose drop cost is above this.
+    cost = (cutoff - level.base) * (1 + DROP_ERROR)
+    essential = 0
+    for j in range(0, level.size, WIDTH):
+        beta = load(vectors, (BETA, j))
+        essential += count_bits(bits(beta * beta > cost * load(vectors, (DIAGONAL, j))))
+    without_own_slot = level.size - level.groups  # a group takes one slot, however wide it is
+    if essential - without_own_slot > node.high - depth:
+        node.bound = max(node.bound, cutoff)
