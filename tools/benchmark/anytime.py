@@ -7,7 +7,7 @@ import numpy as np
 import fastsubset
 from fastsubset.runtime.progress import in_words
 
-from . import peers, reference, release, report, timed
+from . import peers, reference, report, timed
 from .against_peers import refit
 from .reference import Row
 
@@ -38,19 +38,15 @@ def _draw(curves: dict[Row, dict[str, np.ndarray]]) -> None:
 def anytime(settings: Namespace) -> None:
     """Our RSS is that of the worst seed, and the time is the longest to come within 0.1%."""
     title = f"RSS over the best known after {_LIMIT:g} s"
-    report.begin(
-        title, "problem", "best known", "fastsubset", "reached in", "release", "abess", "OMP"
-    )
+    report.begin(title, "problem", "best known", "fastsubset", "reached in", "abess", "OMP")
     timed.warm_up()
     curves = {}
     for row in reference.rows("anytime"):
         X, y = reference.load(row.problem)
         options = _ONE | {"time_limit": _LIMIT}
         ours = [fastsubset.solve(X, y, row.k, seed=seed, **options) for seed in range(_SEEDS)]
-        theirs = release.call(settings.commit, X, y, row.k, options)
         lines = {
             "fastsubset": np.vstack([ours[0].history[:, :2], (_LIMIT, ours[0].rss)]),
-            "release": np.vstack([theirs.history[:, :2], (_LIMIT, theirs.value)]),
         }
         for name, peer in ("abess", peers.abess), ("OMP", peers.omp):
             if peers.installed(name):
