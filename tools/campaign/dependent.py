@@ -159,7 +159,12 @@ class Judge:
         bar = self._score(listed[-1]) if len(listed) == n_best else math.inf
         found = {self._up_to_copies(model.groups) for model in answer.models}
         for witness in witnesses:
-            if witness.must_be_listed and witness.ceiling < bar * (1 - _TOLERANCE) - answer.slack:
+            beats_last = witness.ceiling < bar * (1 - _TOLERANCE) - answer.slack
+            adds_only_noise = any(
+                model.groups < witness.groups and model.ceiling <= witness.ceiling + answer.slack
+                for model in answer.models
+            )
+            if witness.must_be_listed and beats_last and not adds_only_noise:
                 assert self._up_to_copies(witness.groups) in found, (
                     f"{set(witness.groups)} is missing"
                 )
