@@ -145,8 +145,8 @@ class Judge:
         completed = {supports.completed(groups) for groups in sets} - {None}
         return [self.fit(groups) for groups in completed if len(groups) <= k]
 
-    def _up_to_copies(self, groups: frozenset[int]) -> tuple[int, ...]:
-        return tuple(sorted(self.table.originals[self.supports.columns(groups)].tolist()))
+    def _up_to_copies(self, groups: frozenset[int]) -> frozenset[int]:
+        return frozenset(self.table.originals[self.supports.columns(groups)].tolist())
 
     def hold(self, answer: Answer, witnesses: list[Witness], n_best: int) -> None:
         result = answer.result
