@@ -47,6 +47,10 @@ _BEYOND_DOUBT = 1e8
 HOPELESS = 4.0
 """A proof is in reach up to this many times the time left, as a forecast may be out by that."""
 _LONGEST_WAIT = 1e6  # seconds; with no limit, a proof that needs far more is out of reach too
+# A doubtful forecast is believed until the heuristic has had this work, or this fraction of the
+# limit if that is less. So a good model comes early, at a cost to the proof that is known.
+LONGEST_LEAD = 1e9
+_LEAD_OF_LIMIT = 0.08
 
 # The rival's least share while the proof is out of reach. It is large, as the rival soon converges.
 _LEAST_FOR_RIVAL = 0.35
@@ -84,6 +88,7 @@ class Schedule:
 
         self._heuristic_futures: set[Any] = set()
         self._turn_numbers = itertools.count()
+        self._heuristic_work = 0.0
         # What the heuristic has done since a better model was last found.
         self._repeats = 0.0
         self._fruitless_work = 0.0
@@ -177,6 +182,7 @@ class Schedule:
 
         if activity is Activity.HEURISTIC:
             self._heuristic_futures.remove(future)
+            self._heuristic_work += report.work
             self._repeats += report.repeats
             self._fruitless_work += report.work
             return
@@ -262,7 +268,9 @@ class Schedule:
         is_hopeless = needed > HOPELESS * available
         if not is_hopeless:
             return Outlook.IN_REACH
-        if needed < self.explorer.forecast_error * available:
+        may_be_wrong = needed < self.explorer.forecast_error * available
+        lead = min(_LEAD_OF_LIMIT * self.clock.limit * WORK_PER_SECOND, LONGEST_LEAD)
+        if may_be_wrong and self._heuristic_work >= lead:
             return Outlook.IN_DOUBT
         return Outlook.OUT_OF_REACH
 

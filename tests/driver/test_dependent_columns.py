@@ -35,7 +35,7 @@ def test_a_slice_of_the_stress_campaign(first):
     assert all(stress.trial("dependent", seed) for seed in range(first, first + 80))
 
 
-@pytest.mark.parametrize("seed", [555, 825, 1050, 1146, 2885, 3073, 4677])
+@pytest.mark.parametrize("seed", [555, 825, 1050, 1146, 2885, 3073, 4677, 5813])
 def test_seeds_that_once_showed_a_fault(seed):
     assert stress.trial("dependent", seed)
 

@@ -120,7 +120,7 @@ def test_a_wrong_forecast_does_not_starve_the_proof(load, monkeypatch, family, s
     X, y = load(HARD)
     if family == "binomial":
         X, y = X[:, :44], y > 0
-    for name in "FIRST_HEURISTIC", "FIRST_FORECAST":
+    for name in "FIRST_HEURISTIC", "FIRST_FORECAST", "LONGEST_LEAD":
         monkeypatch.setattr(schedule, name, 0.0)
     monkeypatch.setattr(workers, "SLICE", 2e5)
     schedules = set()

@@ -109,7 +109,9 @@ def _offer(
     size = _list_model(fitter, own, groups, rank)
     if size >= len(pool.lists) or not may_admit(pool, size, objective):
         return rank
-    if _has_unused_column(fitter, size, rank):
+    # Under limits a fit may give a coefficient to each of some dependent columns, and need fewer.
+    has_runners_up = pool.entries.shape[1] > 1
+    if _has_unused_column(fitter, size, rank) or (data.limits.size > 0 and has_runners_up):
         size = _drop_useless(fitter, own, size, objective, rank)
         objective, rank, count = _fit_groups(fitter, own, fitter.used[:size])
     df = rank if data.limits.size else count_independent(fitter, size, rank, count)
