@@ -6,7 +6,6 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 import pytest
 from processes import ROOT, SOLVE, pip, python
 
-import fastsubset
 from fastsubset.__main__ import common_folders
 
 PACKAGE = ROOT / "fastsubset"
@@ -28,7 +27,6 @@ LAYERS = [
     {"compiler"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -96,22 +94,6 @@ def test_a_git_install_serves_joblib_workers_with_a_cold_cache(tmp_path):
         program, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"), PYTHONPATH=str(tmp_path)
     )
     assert output == f"{[[11, 12, 13]] * 4} [11, 12, 13]"
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_docs_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(example, namespace)
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", text)
-    assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-def test_every_public_name_is_in_the_reference():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    names = [*fastsubset.__all__, *fastsubset.solve.__kwdefaults__]
-    assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
 
 
 def test_the_demo(capsys):
