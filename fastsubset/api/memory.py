@@ -28,7 +28,7 @@ def require_room(
 
     Here ``k`` counts groups. The call keeps ``lists`` lists of ``n_best`` models.
     """
-    p = constraints.allowed
+    p = constraints.allowed_count
     widest_group = 1
     if constraints.grouped:
         widest_group = int(np.bincount(constraints.group_of).max(initial=1))

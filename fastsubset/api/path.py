@@ -9,6 +9,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from ..driver.incumbents import Goal
+from ..families.listing import FamilyName
 from ..inputs.constraints import Constraints
 from ..inputs.model import Model
 from ..linalg.factor import factorise
@@ -19,7 +20,6 @@ from ..results.aliases import (
     Client,
     CoefBounds,
     ColumnSet,
-    FamilyName,
     FilePath,
     Groups,
     Matrix,
@@ -134,7 +134,7 @@ def path(
     results = [run.result(size) for size in goal.sizes]
     incumbents = [run.frontier.incumbents.ranking(size, 1)[0] for size in goal.sizes]
     answer = Path(
-        sizes=range(problem.forced + goal.sizes[0], k_max + 1),
+        sizes=range(problem.included_count + goal.sizes[0], k_max + 1),
         _results=tuple(results),
         _fits=tuple((incumbent.objective, incumbent.df) for incumbent in incumbents),
         _criteria=criteria,

@@ -41,7 +41,7 @@ def make_goal(problem: Problem, k: int, options: Options, clock: Clock) -> Goal:
     """
     data = problem.data
     least = _least_model(problem, k, clock) if problem.has_sum else ()
-    k = min(k - problem.forced, data.group_count)
+    k = min(k - problem.included_count, data.group_count)
     if problem.is_conic and not problem.model.ridge:
         k = min(k, data.A.shape[1])  # no more columns than rows can be independent
     return Goal(k=k, n_best=options.n_best, gap_tol=options.gap_tol, least=least)
@@ -51,7 +51,7 @@ def _least_model(problem: Problem, k: int, clock: Clock) -> tuple[int, ...]:
     """Find the fewest groups that can reach ``coef_sum``, or raise if ``k`` groups cannot."""
     seconds = max(clock.limit - clock.elapsed, LEAST_MODEL_SECONDS)
     least = least_model(problem.data, seconds)
-    if least is not None and len(least) + problem.forced <= k:
+    if least is not None and len(least) + problem.included_count <= k:
         return tuple(least)
 
     obstacles = [name for name in problem.model.rules if name != "coef_sum"]
@@ -62,7 +62,9 @@ def _least_model(problem: Problem, k: int, clock: Clock) -> tuple[int, ...]:
         conflict += f" under {', '.join(obstacles)}"
     if least is None:
         raise ValueError(f"{conflict} by any columns")
-    raise ValueError(f"{conflict} with k = {k}: it needs k >= {len(least) + problem.forced}")
+    raise ValueError(
+        f"{conflict} with k = {k}: it needs k >= {len(least) + problem.included_count}"
+    )
 
 
 def _make_strategy(problem: Problem, goal: Goal, options: Options, clock: Clock) -> Strategy:
@@ -209,7 +211,7 @@ class Run:
             seconds = self._strategy.remaining_time()
             if seconds:
                 figures += f", {in_words(seconds)}"
-        self._progress.show(self.clock.elapsed, self.frontier.share_done(), figures)
+        self._progress.show(self.clock.elapsed, self.frontier.fraction_done(), figures)
 
     def _wrap(
         self,
@@ -245,7 +247,7 @@ class Run:
             criterion = self._criterion(model.objective, model.df)
         return Result(
             **fitted._asdict(),
-            **problem.describe(),
+            **problem.family_fields(),
             r2=r2,
             lower_bound=lower,
             gap=gap,

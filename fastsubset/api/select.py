@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..driver.incumbents import Goal
+from ..families.listing import FamilyName
 from ..linalg.columns import Columns, most_columns
 from ..results.aliases import (
     BoundName,
@@ -23,7 +24,6 @@ from ..results.aliases import (
     CoefBounds,
     ColumnSet,
     Criterion,
-    FamilyName,
     FilePath,
     Groups,
     Matrix,
@@ -129,7 +129,7 @@ def select(
     k_max = check_optional_integer("k_max", k_max)
     data, constraints = read(X, y, k_max, model, options.executor)
     n, _ = data.sample_size(model.weight_type)
-    p = constraints.allowed
+    p = constraints.allowed_count
     rewards_interpolation = isinstance(criterion, str) and criterion != "cp"
     if k_max is None and rewards_interpolation and p >= n - 1:
         raise ValueError(

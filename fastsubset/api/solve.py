@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from ..families.listing import FamilyName
 from ..inputs.table import Table
 from ..problem.problem import Problem
 from ..results.aliases import (
@@ -15,7 +16,6 @@ from ..results.aliases import (
     Client,
     CoefBounds,
     ColumnSet,
-    FamilyName,
     FilePath,
     Groups,
     Matrix,

@@ -11,6 +11,7 @@ from ..containers.arrays import as_vector, require_finite
 from ..containers.kinds import column_names
 from ..containers.lazy import computing_on
 from ..containers.schema import Schema, Source
+from ..families.listing import FamilyName
 from ..inputs.constraints import resolve
 from ..inputs.model import Model
 from ..inputs.symmetric import as_symmetric, precision
@@ -23,7 +24,6 @@ from ..results.aliases import (
     Client,
     CoefBounds,
     ColumnSet,
-    FamilyName,
     FilePath,
     Groups,
     Matrix,
@@ -127,7 +127,7 @@ def solve_gram(
     k = checks.integer("k", k)
     _refuse_options_that_need_rows(model)
 
-    names = column_names(XtX)
+    names = column_names(XtX, warn_if_lost=False)
     if names is not None:
         XtX = _in_order(XtX, names)
         Xty = _in_order(Xty, names)

@@ -16,6 +16,7 @@ from ..compiler.jit import Ints
 from ..containers.kinds import column_names
 from ..containers.lazy import computing_on
 from ..driver.incumbents import Goal, usable_gap
+from ..families.listing import FamilyName
 from ..inputs.constraints import resolve
 from ..least_squares.many import OUTCOME, Targets, solve_all
 from ..problem.build import build
@@ -27,7 +28,6 @@ from ..results.aliases import (
     Client,
     CoefBounds,
     ColumnSet,
-    FamilyName,
     FilePath,
     Groups,
     Matrix,
@@ -144,7 +144,7 @@ def solve_many(
     with computing_on(options.executor):
         whole = read_table(X, Y, model)
         p = whole.schema.width
-        sizes = read_sizes(k, column_names(Y), whole.y.shape[1])
+        sizes = read_sizes(k, column_names(Y, warn_if_lost=False), whole.y.shape[1])
         constraints = resolve(model, whole.schema, int(sizes.min()))
         require_room(len(whole.y), constraints, int(sizes.max()), model, options)
         is_empty = find_empty(whole)

@@ -184,7 +184,7 @@ class Strategy:
             from ..heuristics import rounding
 
             getattr(rounding, method)(context)
-        elif context.plain:
+        elif context.is_plain:
             _PLAIN_GREEDY[method](context)
         else:
             _REFITTING_GREEDY[method](context)

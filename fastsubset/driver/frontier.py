@@ -155,7 +155,7 @@ class Frontier:
 
         return [(model, proven_fraction(model)) for model in ranking]
 
-    def share_done(self) -> float:
+    def fraction_done(self) -> float:
         """The fraction of all models that has been ruled out."""
         if not self._roots:
             return 1.0

@@ -15,7 +15,7 @@ from ..containers.categorical import read_categorical
 from ..containers.kinds import column_names, is_frame, is_labelled
 from ..containers.responses import has_two_columns
 from ..families.base import Family
-from ..families.listing import FAMILIES
+from ..families.listing import FAMILIES, FamilyName
 from ..inputs import table
 from ..inputs.constraints import resolve
 from ..inputs.model import Model
@@ -25,7 +25,6 @@ from ..results.aliases import (
     Caps,
     CoefBounds,
     ColumnSet,
-    FamilyName,
     Groups,
     Method,
     Missing,
@@ -102,7 +101,7 @@ class Estimator(BaseEstimator):
 
         Return ``X`` and ``y`` as a splitter should see them, and the table.
         """
-        names = column_names(X)
+        names = column_names(X, warn_if_lost=self.groups is None)
         if names is None:
             with explaining_text(X):
                 X = check_array(
@@ -154,7 +153,7 @@ class Estimator(BaseEstimator):
         """
         check_is_fitted(self)
         schema = self.result_._schema
-        names = column_names(X)
+        names = column_names(X, warn_if_lost=False)
         is_labelled_row = is_labelled(X) and bool(schema.sources)
         if names is None and not is_labelled_row:
             return self._check_new_array(X, **array_options)

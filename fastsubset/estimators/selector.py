@@ -131,7 +131,7 @@ class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
         schema = self.result_._schema
         kept = self.get_support(indices=True)
         sources = [schema.sources[j] for j in kept] if schema.sources else []
-        names = column_names(X)
+        names = column_names(X, warn_if_lost=False)
         if names is not None and sources:  # some columns may be missing, so the places may differ
             kept = np.array([names.index(source.name) for source in sources])
 

@@ -76,4 +76,4 @@ def _least_size(
     groups = least_model(problem.data, seconds)
     if groups is None:
         return 0
-    return len(groups) + problem.forced
+    return len(groups) + problem.included_count

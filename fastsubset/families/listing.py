@@ -1,5 +1,7 @@
 """The families that a call may name. A new one is a module beside this, and a line in the list."""
 
+from typing import Literal, TypeAlias
+
 from . import binomial, gaussian, poisson
 from .base import Family
 
@@ -8,4 +10,5 @@ _LISTED = (
     binomial.Binomial(),
     poisson.Poisson(),
 )
+FamilyName: TypeAlias = Literal["gaussian", "binomial", "poisson"]  # for editors to complete
 FAMILIES: dict[str, Family] = {family.name: family for family in _LISTED}

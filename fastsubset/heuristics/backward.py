@@ -84,7 +84,7 @@ def backward(context: Context) -> None:
 
     With more columns than their rank, it starts from the basis that forward selection picks.
     """
-    data = context.free.data
+    data = context.projected.data
     columns = len(data.A) - 1
     rows = data.A.shape[1]
     most_independent = columns if data.penalty.any() else min(columns, rows)

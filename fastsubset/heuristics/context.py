@@ -43,7 +43,7 @@ class Context:
         """After this time, forward selection stops once it is far past the best size so far."""
 
     @property
-    def plain(self) -> bool:
+    def is_plain(self) -> bool:
         """Whether there are no groups, limits, rules or likelihood, as the greedy kernels need."""
         return self._least_squares and not self.data.ruled and not self.data.is_grouped
 
@@ -58,19 +58,19 @@ class Context:
         return Usage.allocate(self.data.rules)
 
     @cached_property
-    def free(self) -> Projection:
+    def projected(self) -> Projection:
         """The problem with the fixed columns projected out."""
         return project(self.data)
 
     def offer_columns(self, columns: Ints) -> float:
-        """Offer a model that is given as columns of `free`, and return its objective."""
-        return self.offer(self.free.groups[columns])
+        """Offer a model that is given as columns of `projected`, and return its objective."""
+        return self.offer(self.projected.groups[columns])
 
     def to_columns(self, groups: Sequence[int]) -> Ints:
-        """Return the columns of `free` that belong to these groups."""
+        """Return the columns of `projected` that belong to these groups."""
         wanted = np.zeros(len(self.data.starts), bool)
         wanted[list(groups)] = True
-        return np.flatnonzero(wanted[self.free.groups])
+        return np.flatnonzero(wanted[self.projected.groups])
 
     def is_worth_growing(self, size: int) -> bool:
         """Return whether forward selection should go on from this size."""

@@ -84,7 +84,7 @@ def climb(
     Unless it must go ``to_the_end``, it stops where a criterion makes larger models unlikely. If
     the time limit or the user stops it, it offers what it has.
     """
-    data = context.free.data
+    data = context.projected.data
     basis = Basis.allocate(data, max(k, len(start)))
     budget = _FIRST_SLICE
     try:
@@ -113,7 +113,7 @@ def _offer_best_prefix(context: Context, basis: Basis, objectives: Floats) -> in
     """Offer the prefix that the criterion picks, or without one the longest; return its size."""
     if context.has_criterion:
         pool = context.frontier.incumbents.pool
-        df = context.free.rank + np.arange(len(objectives))
+        df = context.projected.rank + np.arange(len(objectives))
         size = int(np.argmin(objectives * pool.scale[df] + pool.price[df]))
     else:
         size = len(objectives) - 1

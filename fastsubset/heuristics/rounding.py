@@ -84,7 +84,7 @@ def _for_each_size(context: Context, round_one: Callable[[Columns, int], Iterato
 
     Should the time run out before there is any, forward selection stands in.
     """
-    data = context.free.data
+    data = context.projected.data
     columns = len(data.A) - 1
     if columns == 0 or not data.A[-1].any():
         return

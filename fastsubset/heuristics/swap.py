@@ -42,7 +42,7 @@ def swap(context: Context) -> None:
 
 def first_incumbents(context: Context) -> None:
     """Offer good models for an exact search to start from."""
-    if not context.plain:
+    if not context.is_plain:
         refitting.forward(context)
     elif len(context.sizes) > 1:
         forward(context)

@@ -50,7 +50,7 @@ _EXTRA_ROOM = 10  # groups that a restart may add, beyond twice the size
 _NEARBY = (0, -1, 1, -2, 2, -3, 3)  # a criterion is tried at these distances from its best size
 _SEED_RANGE = 2**62  # a seed must fit in the kernel's integers
 
-SAME = 1e-4
+OBJECTIVE_TOL = 1e-4
 """The relative error of a chain's objective, at worst. Objectives within it count as equal."""
 # Single precision may be used while the best model leaves this fraction of the response.
 _LEAST_ROUGH_OBJECTIVE = 1e-3
@@ -176,7 +176,7 @@ class Walker:
 
 def _reaches_cutoff(chain: Chain, incumbents: Incumbents) -> bool:
     """Return whether the chain's best set matches or beats the incumbents of its size."""
-    return chain.best_objective < incumbents.cutoff(chain.size, chain.size) * (1 + SAME)
+    return chain.best_objective < incumbents.cutoff(chain.size, chain.size) * (1 + OBJECTIVE_TOL)
 
 
 def tabu(context: Context, threads: int) -> None:
@@ -219,7 +219,7 @@ def run_walkers(
             scores_before = own.pool.entries["score"].copy()
             effort = searcher.run(own, sizes, _FIRST_TURN + _TURN_GROWTH * work, pause)
             work += effort.work
-            if (own.pool.entries["score"] < scores_before * (1 - SAME)).any():
+            if (own.pool.entries["score"] < scores_before * (1 - OBJECTIVE_TOL)).any():
                 repeats = 0
             else:
                 repeats += effort.repeats

@@ -32,7 +32,7 @@ class Constraints:
     limits: Limits | None = None  # on the coefficients
 
     @property
-    def allowed(self) -> int:
+    def allowed_count(self) -> int:
         """The number of columns that are not excluded."""
         if not self.excluded:
             return len(self.group_of)

@@ -47,7 +47,7 @@ def warn_if_small(mean: float, scale_is_meant: bool, model_is_empty: bool) -> No
     if suspect or emptied:
         warn(
             f"The weights have a mean of {mean:.3g}, so the likelihood counts each row as that "
-            "share of an observation, and the criterion favours too few columns. If they are only "
+            "part of an observation, and the criterion favours too few columns. If they are only "
             "relative, divide sample_weight (or class_weight) by that mean. If their scale is "
             "meant, pass weight_type='precision' or 'frequency'.",
             UserWarning,

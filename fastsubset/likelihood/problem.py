@@ -51,7 +51,7 @@ class LikelihoodProblem(Problem):
     def unit(self) -> float:
         return self.design.unit * self.mean_weight
 
-    def describe(self) -> dict[str, Any]:
+    def family_fields(self) -> dict[str, Any]:
         return {"family": self.model.family, "classes": self.classes}
 
     def coefficients(

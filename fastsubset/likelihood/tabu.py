@@ -16,7 +16,7 @@ from ..compiler.jit import Floats
 from ..driver.explorer import STEP_WORK, Effort
 from ..driver.incumbents import Goal, Incumbents
 from ..heuristics.refitting import allowed_part
-from ..heuristics.tabu import SAME, Tabu, Walker, next_size
+from ..heuristics.tabu import OBJECTIVE_TOL, Tabu, Walker, next_size
 from ..least_squares.incumbents import LeastSquaresIncumbents
 from ..linalg.columns import Columns
 from ..linalg.standardise import standardise
@@ -110,7 +110,7 @@ class Relinearising:
             spent = searching + incumbents.work - fitting_before
             if self._anchor is None and self._began_at_random:
                 best = incumbents.cutoff(self._size, self._size)
-                if objective < best * (1 + SAME):
+                if objective < best * (1 + OBJECTIVE_TOL):
                     repeats += 1
         return Effort(work=spent, repeats=repeats)
 

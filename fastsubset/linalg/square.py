@@ -14,7 +14,7 @@ from ..compiler import lanes
 from ..compiler.jit import Singles, inline, step
 from ..compiler.lanes import PLACES, WIDTH, Lanes, load, splat, store
 
-EPSILON = 2.0**-24  # the largest relative error of one operation in single precision
+SINGLE_ROUNDOFF = 2.0**-24  # the largest relative error of one operation in single precision
 # A pivot of `dominate` is at least this fraction of its diagonal entry, and so is never zero.
 _LEAST_PIVOT = 0.05
 

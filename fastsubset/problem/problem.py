@@ -78,7 +78,7 @@ class Problem:
         return float(self.lengths[-1] ** 2)
 
     @property
-    def forced(self) -> int:
+    def included_count(self) -> int:
         """The number of included groups, which count toward ``k``."""
         return len(self.constraints.included)
 
@@ -146,7 +146,7 @@ class Problem:
             total=float(lengths[-1] ** 2),
         )
 
-    def describe(self) -> dict[str, Any]:
+    def family_fields(self) -> dict[str, Any]:
         """The fields that a result needs for its family. Least squares needs none."""
         return {}
 

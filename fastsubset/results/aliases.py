@@ -50,7 +50,6 @@ Response: TypeAlias = ArrayLike | DataFrame
 NewRows: TypeAlias = Matrix | Mapping[Any, Any]
 
 # The options of the model. A column is given by its name or its index, so it is any hashable.
-FamilyName: TypeAlias = Literal["gaussian", "binomial", "poisson"]
 ColumnSet: TypeAlias = Hashable | Iterable[Hashable] | Mapping[Any, bool]
 Groups: TypeAlias = Iterable[Hashable] | Mapping[Any, ColumnSet]
 Requirements: TypeAlias = Literal["hierarchy"] | Mapping[Any, ColumnSet]

@@ -10,7 +10,12 @@ from .clock import OutOfTime
 
 
 class Status(StrEnum):
-    """How a call ended. Each member equals its lower-case name, and only `OPTIMAL` is a proof."""
+    """How a call ended. Each member equals its name in lower case.
+
+    Only ``"optimal"`` is a proof. ``"time_limit"`` and ``"node_limit"`` name the limit that came
+    first, and ``"interrupted"`` stands for Ctrl-C or a callback. ``"feasible"`` is any other model
+    without a proof, such as a heuristic's or a runner-up.
+    """
 
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
@@ -23,7 +28,10 @@ class Status(StrEnum):
 
 
 class NotProvenWarning(UserWarning):
-    """A limit ended a call before its answer was proven."""
+    """A limit ended a call before its answer was proven.
+
+    The message gives the gap, a forecast of the time that the proof needs, and advice.
+    """
 
 
 class SeparationWarning(UserWarning):

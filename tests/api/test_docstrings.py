@@ -16,9 +16,8 @@ import fastsubset
 from fastsubset import estimators
 from fastsubset.api.docstrings import copy_parameters, parameter_entries
 from fastsubset.api.options import Options
-from fastsubset.families.listing import FAMILIES
+from fastsubset.families.listing import FAMILIES, FamilyName
 from fastsubset.inputs.model import Model
-from fastsubset.results.aliases import FamilyName
 
 SEARCHES = fastsubset.path, fastsubset.select, fastsubset.solve_gram, fastsubset.solve_many
 

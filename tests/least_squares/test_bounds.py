@@ -243,7 +243,7 @@ def test_on_orthogonal_columns_a_bound_and_its_screening_are_exact(monkeypatch, 
     X, y = orthogonal_problem(seed, 16)
     model = {"coef_bounds": (-0.6, 0.8)} if name == "box" else {}
     if name == "dominance":  # it is on only beside a relation, which this node has excluded
-        monkeypatch.setattr(dominance, "_WEAK", np.inf)
+        monkeypatch.setattr(dominance, "_MOST_CORRELATION", np.inf)
         _, excluded, free = decisions(seed, 16)
         X[:, excluded[0]] = X[:, free].sum(axis=1)
     node = Node(X, y, seed, 4, **model)
@@ -336,7 +336,7 @@ def test_renewed_beside_a_near_copy(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_dominance(monkeypatch, seed):
-    monkeypatch.setattr(dominance, "_WEAK", np.inf)
+    monkeypatch.setattr(dominance, "_MOST_CORRELATION", np.inf)
     X, y = naive.problem(seed, 2000, 17, mixing=0)
     node = Node(np.column_stack([X, X.sum(axis=1)]), y, seed, 3)
     G, b, rss = node.projected()
@@ -352,7 +352,7 @@ def test_dominance(monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:4])
 def test_the_weak_set_is_built_from_the_least_gains(monkeypatch, seed):
-    monkeypatch.setattr(Root, "far", 0.0)
+    monkeypatch.setattr(Root, "weak_set_cutoff", 0.0)
     node = Node(*naive.problem(seed, 60, 17, mixing=30), seed, 5)
     cutoff = node.models[3][0] * JUST_ABOVE
     weak = []

@@ -81,7 +81,7 @@ def test_the_diagonal_dominates_from_any_start(size, start):
 
     scale = excess[:size].astype(float) ** -0.5
     off_diagonal = (A - np.diag(A.diagonal())) * np.outer(scale, scale)
-    assert np.linalg.eigvalsh(off_diagonal)[-1] <= 1 + size**2 * square.EPSILON
+    assert np.linalg.eigvalsh(off_diagonal)[-1] <= 1 + size**2 * square.SINGLE_ROUNDOFF
     if start >= 100:  # it dominates already
         assert np.allclose(excess, before)
 

@@ -69,7 +69,7 @@ def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iter
         (0.7, [(swap, "first_incumbents", lambda _: None)]),
         (0.5, [(workers, "ALONE", work), (workers, "SLICE", work), (driver, "NODES_TO_SHARE", 4)]),
         (0.6, [(subproblem, "PATIENCE", -1.0)]),
-        (0.5, [(tasks, "STEP_WORK", 0.0), (dominance, "_WEAK", np.inf)]),
+        (0.5, [(tasks, "STEP_WORK", 0.0), (dominance, "_MOST_CORRELATION", np.inf)]),
         (0.85, [(gram, "TINY", 0)]),
         (0.1, [(gram, "_COLLINEAR", 0.0), (gram, "_FEW", 2.0), (gram, "_FAR", 1.1)]),
         (0.5, [(cursor, "MOST_FITS", 0.0)]),

@@ -26,7 +26,7 @@ from .common import insert_descending
 from .search import Search
 
 # The bound is on only if the mean absolute correlation, times a model's columns, is below this.
-_WEAK = 0.05
+_MOST_CORRELATION = 0.05
 _MOST_COLUMNS = 2000  # so that a limit takes effect promptly
 _NO_RESPONSE = 1e300  # with this surplus, the scan matrix holds the correlations alone
 _PRUNE_WORTH = 3.0  # the children saved by closing a node, or by excluding most of its columns
@@ -46,11 +46,11 @@ def prepare(root: Root) -> Callable[[], Dominance] | None:
     Where columns are independent, the perspective bounds do better.
     """
     p = root.columns
-    dependent = len(root.full.null) > 0
+    dependent = root.has_relations
     if not dependent or root.pivots <= SCAN_LEVELS or p > _MOST_COLUMNS:
         return None
     total_correlation = np.abs(root.G).sum() - root.G.trace()
-    if total_correlation * root.pivots > _WEAK * p * p:
+    if total_correlation * root.pivots > _MOST_CORRELATION * p * p:
         return None
 
     def allocate() -> Dominance:

@@ -296,7 +296,8 @@ def _drop(full: FullModel, depth: int, j: int) -> None:
 @inline
 def drop_group(full: FullModel, stack: Stack, depth: int, j: int) -> None:
     """Take the group that starts at column ``j`` out of the full model, if there is one."""
-    if len(full.H):
+    has_inverse = len(full.H) > 0
+    if has_inverse:
         for column in range(j, j + stack.width[j]):
             _drop(full, depth, column)
             spend(stack, drop_work(full, depth))

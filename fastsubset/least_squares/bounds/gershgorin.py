@@ -18,7 +18,7 @@ import numpy as np
 from ...compiler.jit import Ints, Singles, inline, late_kernel, step
 from ...compiler.lanes import WIDTH, aligned, bits, gather, load, splat, store
 from ..node.gram import Root, next_contender
-from ..node.payoffs import MOST_WORK, affords, any_in_credit, charge, child_work
+from ..node.payoffs import MOST_WORK, affords, any_has_paid, charge, child_work
 from ..node.scan_matrix import TERM_ERROR, ScanMatrix, fill, fill_work, sum_largest
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, list_free
 from .full_model import count_costly
@@ -293,7 +293,8 @@ def _is_worth_trying(search: Search, number: int, depth: int, cutoff: float) -> 
     free = search.stack.free[depth]
     full = search.full
     slots = node.high - depth
-    if len(full.H):
+    has_inverse = len(full.H) > 0
+    if has_inverse:
         if full.levels[depth].resting:
             return False  # the renewed bound is at work here
         if search.stack.counters[0].work < _EFFORT * len(free) ** 2:
@@ -301,7 +302,7 @@ def _is_worth_trying(search: Search, number: int, depth: int, cutoff: float) -> 
         telling_cost = _SOON * (cutoff - full.levels[depth].rss) / node.free
         if count_costly(full, free, depth, telling_cost):
             return False
-    if not affords(search.payoffs, number, slots) or any_in_credit(search.payoffs, number, slots):
+    if not affords(search.payoffs, number, slots) or any_has_paid(search.payoffs, number, slots):
         return False
     # Both triangles of the matrix are filled.
     return 2 * _LISTING * fill_work(node.free, node.pivots) < MOST_WORK

@@ -32,12 +32,16 @@ class WeakSet(NamedTuple):
     gram: Gram  # it has one level
     node: np.ndarray  # a copy of the node, in an array of length 1
     order: Ints  # the free columns
-    far: float  # `Root.far`; a weak set is built only for cutoffs above this
+    weak_set_cutoff: float  # a weak set is built only for cutoffs above this
 
 
 def prepare(root: Root) -> Callable[[], WeakSet] | None:
     """Turn the cover on if a few of many collinear columns are wanted."""
-    if root.pivots < _LEAST_SLOTS or root.columns > _MOST_COLUMNS or root.far == math.inf:
+    if (
+        root.pivots < _LEAST_SLOTS
+        or root.columns > _MOST_COLUMNS
+        or root.weak_set_cutoff == math.inf
+    ):
         return None
     p = root.columns
 
@@ -46,7 +50,7 @@ def prepare(root: Root) -> Callable[[], WeakSet] | None:
             gram=Gram.allocate(root.G, np.arange(p), 1, p, root.shift, 0.0),
             node=np.zeros(1, NODE),
             order=np.arange(p),
-            far=root.far,
+            weak_set_cutoff=root.weak_set_cutoff,
         )
 
     return allocate
@@ -92,7 +96,7 @@ def tighten(search: Search, state: WeakSet, number: int, depth: int, cutoff: flo
     slots = node.high - depth
     if slots < _LEAST_SLOTS or node.wide or node.rss == UNKNOWN:
         return NONE
-    if node.cover != NONE or cutoff <= state.far:
+    if node.cover != NONE or cutoff <= state.weak_set_cutoff:
         return NONE
 
     count = list_free(stack, depth, state.order)

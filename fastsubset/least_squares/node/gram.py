@@ -105,7 +105,7 @@ class Root:
         return self.has_inverse and not self.has_relations
 
     @property
-    def far(self) -> float:
+    def weak_set_cutoff(self) -> float:
         """The cutoff above which the renewed bound does not pay.
 
         It is finite only where a model takes a few of many collinear columns. A short cover

@@ -57,7 +57,7 @@ def affords(payoffs: Payoffs, number: int, slots: int) -> bool:
 
 
 @inline
-def any_in_credit(payoffs: Payoffs, count: int, slots: int) -> bool:
+def any_has_paid(payoffs: Payoffs, count: int, slots: int) -> bool:
     """Whether one of the first ``count`` bounds has saved more than it has cost at this level."""
     has_paid = False
     for number in range(count):

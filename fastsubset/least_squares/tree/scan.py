@@ -22,7 +22,7 @@ from ..bounds.full_model import drop_work
 from ..bounds.search import Search
 from ..node.fits import Trio, fit_model, node_cutoff
 from ..node.gram import next_contender
-from ..node.payoffs import any_in_credit, note_child
+from ..node.payoffs import any_has_paid, note_child
 from ..node.scan_matrix import ScanMatrix, fill
 from ..node.stack import NODE, NONE, SCAN_LEVELS, list_free, spend
 from .dependence import is_dependent
@@ -266,7 +266,7 @@ def enqueue_rest(search: Search, queue: Queue, depth: int) -> None:
     resting = full.levels[depth].resting  # whether another bound stands in for the full model's
     if node.cover != NONE:
         return
-    if not resting and any_in_credit(search.payoffs, len(search.bounds), SCAN_LEVELS):
+    if not resting and any_has_paid(search.payoffs, len(search.bounds), SCAN_LEVELS):
         return
 
     # The other way is to take one pivot at a time, until the bound closes the node.

@@ -64,12 +64,12 @@ class Renewed(NamedTuple):
     dual: Dual
     scaling: Scaling
     suggestions: np.ndarray  # for each level
-    far: float  # `Root.far`; for cutoffs above this, `weak_set` does better
+    weak_set_cutoff: float  # for cutoffs above this, `weak_set` does better
 
 
 def prepare(root: Root) -> Callable[[], Renewed] | None:
     """Turn the bound on if there is a small enough inverse, and more to do than one scan."""
-    if root.pivots <= SCAN_LEVELS or not 0 < len(root.full.H) <= MOST_COLUMNS:
+    if root.pivots <= SCAN_LEVELS or not root.has_inverse or root.columns > MOST_COLUMNS:
         return None
 
     def allocate() -> Renewed:
@@ -77,7 +77,7 @@ def prepare(root: Root) -> Callable[[], Renewed] | None:
             dual=Dual.allocate(root),
             scaling=Scaling.allocate(root.columns),
             suggestions=np.zeros(root.levels, _SUGGESTION),
-            far=root.far,
+            weak_set_cutoff=root.weak_set_cutoff,
         )
 
     return allocate
@@ -226,7 +226,7 @@ def tighten(search: Search, state: Renewed, number: int, depth: int, cutoff: flo
     just_built = False
     free_of_charge = False
     if not search.full.levels[depth].resting:  # there is no inverse to inherit
-        if cutoff > state.far or not _is_worth_building(search, number, depth):
+        if cutoff > state.weak_set_cutoff or not _is_worth_building(search, number, depth):
             return NONE
         work = _begin(search, state, depth)
         if level.groups < node.free:

@@ -29,7 +29,7 @@ from ....compiler.lanes import (
     minimum,
     store,
 )
-from ....linalg.square import EPSILON, weigh
+from ....linalg.square import SINGLE_ROUNDOFF, weigh
 from ...node.gram import Root
 from .inverse import ADDED, BETA, DUAL, Inverse, matrix
 
@@ -130,7 +130,7 @@ def product_error(size: int) -> float:
 
     It also exceeds the error of a sum over the places, relative to the magnitudes of its terms.
     """
-    return EPSILON * (size + 8) * math.sqrt(size)
+    return SINGLE_ROUNDOFF * (size + 8) * math.sqrt(size)
 
 
 @step

@@ -22,7 +22,7 @@ import numpy as np
 from ....compiler import lanes
 from ....compiler.jit import Floats, Ints, Record, Singles, inline, record, step
 from ....compiler.lanes import WIDTH, aligned, bits, count_bits, load, store
-from ....linalg.square import EPSILON, Square
+from ....linalg.square import SINGLE_ROUNDOFF, Square
 from ...node.gram import Root
 from ...node.stack import NONE
 
@@ -42,9 +42,11 @@ VECTOR_ROWS = ROOTS + RANK
 
 # What one elimination or scaling can do, with room to spare. The first is the error of an entry of
 # `H`, relative to the diagonal. The second is that of `base`, relative to the mean drop cost.
-_ENTRY_ERROR = 6 * EPSILON
-_BASE_ERROR = 40 * EPSILON
-DROP_ERROR = 50 * EPSILON  # relative, in a drop cost and in what its error does to later ones
+_ENTRY_ERROR = 6 * SINGLE_ROUNDOFF
+_BASE_ERROR = 40 * SINGLE_ROUNDOFF
+DROP_ERROR = (
+    50 * SINGLE_ROUNDOFF
+)  # relative, in a drop cost and in what its error does to later ones
 _LOST = 0.03  # once this fraction of a diagonal entry is allowance, it pays to build `H` anew
 
 _LEVEL = record(

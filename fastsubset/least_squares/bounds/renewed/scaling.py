@@ -17,7 +17,7 @@ import numpy as np
 from ....compiler import lanes
 from ....compiler.jit import Singles, inline, step
 from ....compiler.lanes import WIDTH, aligned, load, store
-from ....linalg.square import EPSILON, dominate, rescale, times_four
+from ....linalg.square import SINGLE_ROUNDOFF, dominate, rescale, times_four
 from .inverse import (
     ADDED,
     BETA,
@@ -117,7 +117,7 @@ def renew(inverse: Inverse, scaling: Scaling, depth: int, steps: int) -> float:
         _power_step(inverse, scaling.rows, depth)
     dominate(M, excess, scaling.rows[_WEIGHTS], scaling.cholesky)
 
-    cholesky_error = (M.size + 8) ** 2 * EPSILON
+    cholesky_error = (M.size + 8) ** 2 * SINGLE_ROUNDOFF
     margin = 1 + _SLACK + cholesky_error
     for j in range(0, M.size, WIDTH):
         factor = 1 / lanes.sqrt((load(vectors, (DIAGONAL, j)) + load(excess, j)) * margin)
