@@ -22,7 +22,7 @@ from ..fit.derivatives import combine, pass_work
 from ..fit.design import Design
 from .stack import Tree
 
-_NEAR = 1e-3  # a column within this distance of the others costs a proof the digits that it needs
+_NEAR = 1e-4  # a column within this distance of the others costs a proof the digits that it needs
 
 
 def most_remainders(dependence: Dependence, relations: Floats) -> int:
