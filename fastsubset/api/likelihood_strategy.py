@@ -10,6 +10,7 @@ from ..likelihood.explorer import LikelihoodExplorer
 from ..likelihood.incumbents import LikelihoodIncumbents
 from ..likelihood.node.stack import most_fitted
 from ..likelihood.problem import LikelihoodProblem
+from ..runtime.clock import WORK_PER_SECOND
 from .strategy import Strategy
 
 # The work of a step of forward selection: for itself, and for each entry of the data.
@@ -18,7 +19,6 @@ _FORWARD_ENTRY_WORK = 20.0
 # Forward selection waits until the tree has done so many times its work. Under a time limit it
 # starts while as much time is left, and at half time at the latest.
 _FORWARD_PATIENCE = 10.0
-_SECONDS_PER_WORK = 1e-9
 
 
 class LikelihoodStrategy(Strategy):
@@ -51,7 +51,7 @@ class LikelihoodStrategy(Strategy):
         if self._schedule and self._schedule.work > wait:
             return True
         clock = self._context.clock
-        return clock.left < max(wait * _SECONDS_PER_WORK, clock.limit / 2)
+        return clock.left < max(wait / WORK_PER_SECOND, clock.limit / 2)
 
     def _tabu(self) -> None:
         from ..heuristics.tabu import run_walkers

@@ -12,13 +12,12 @@ from ...linalg.columns import Columns, most_columns
 from ...linalg.fit import PERFECT
 from ...problem.projection import project
 from ...relaxation.semidefinite import Relaxation, make_bracket, step_work
-from ...runtime.clock import Clock
+from ...runtime.clock import WORK_PER_SECOND, Clock
 
 # While the tree has proven more, but the relaxation still might, it gets this fraction of its time.
 _BEHIND = 0.1
 _LEAST_STEPS = 60  # it does not start unless there is time for this many
 _TURN = 0.05  # seconds, after which the driver has its turn
-_SECONDS_PER_WORK = 1e-9
 _MOST_COLUMNS = 1200  # with more columns than this, one step would hold up a limit
 # Past this relative gap, or this many steps, the gap that is reported hardly changes.
 _TOL = 2e-3
@@ -46,7 +45,7 @@ class RootBound:
         """
         clock = self._clock
         if self._solver is None:
-            seconds = _LEAST_STEPS * step_work(len(self._data.A)) * _SECONDS_PER_WORK
+            seconds = _LEAST_STEPS * step_work(len(self._data.A)) / WORK_PER_SECOND
             if seconds > clock.limit - clock.elapsed:
                 self._exhausted = True
             proven = 0.0

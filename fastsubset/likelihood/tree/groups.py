@@ -17,8 +17,8 @@ from ..node.remainders import most_remainders
 from ..node.stack import Groups, most_fitted
 from .circuits import exchangeable
 
-# No time limit cuts short the fits for the hidden costs. So one step of each may take only so many
-# multiplications between them.
+# The fits for the hidden costs come before the first node, and a time limit ends none of them half
+# way. So one step of each may take only so many multiplications between them.
 _MOST_PRODUCTS = 3e8
 
 
