@@ -8,8 +8,6 @@ from ..families.listing import FAMILIES
 from ..runtime import checks
 from .offsets import require_counts_family
 
-_LIMITS = "nonnegative", "coef_bounds", "coef_sum"  # only least squares offers these
-
 
 @dataclass(frozen=True)
 class Model:
@@ -53,10 +51,8 @@ class Model:
         checks.choice("missing", self.missing, ("raise", "drop"))
         checks.choice("weight_type", self.weight_type, ("auto", "frequency", "precision"))
         checks.choice("family", self.family, FAMILIES)
-        if not self.distribution.is_least_squares:
-            for name in self.rules:
-                if name in _LIMITS:
-                    raise ValueError(f"{name} is not offered with family={self.family!r}")
+        if self.coef_sum is not None and not self.distribution.is_least_squares:
+            raise ValueError(f"coef_sum is not offered with family={self.family!r}")
         require_counts_family(self.exposure, self.distribution)
 
     @property

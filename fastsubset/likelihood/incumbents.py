@@ -1,10 +1,13 @@
 """The pool, with the means to fit a likelihood.
 
 The pool holds *relative* objectives: fractions of the design's unit.
+
+Under limits on the coefficients, a model is the columns whose coefficients are not 0, as it is in
+least squares. Their number is its degrees of freedom.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +18,7 @@ from ..driver.pool import Pool, insert
 from ..heuristics.refitting import removals
 from ..linalg.additions import Additions, Expansion, score_additions
 from ..linalg.columns import Columns
-from ..linalg.factor import factorise, with_ridge_rows
+from ..linalg.factor import Factor, factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
 from ..rules.support import Usage, least_df
 from .fit.design import Design
@@ -24,14 +27,21 @@ from .fit.workspace import Workspace, list_model
 
 # A fixed column is given this fraction of its noise, so that of dependent columns it is no spare.
 _FIXED_NOISE = 0.5
+_SUSPECT_COEF = 1e-8  # a smaller one may be the rounding of 0, which only a fit can tell
+_LEAST_PART = 1e-8  # a column with a smaller part in a relation is not in it
+_TIE = 1e-13  # objectives that differ by a smaller fraction are equal
 
 
 class FittedModel(NamedTuple):
     """The exact fit of some groups."""
 
     groups: list[int]  # those that the fit or the rules need
-    columns: Ints  # independent ones, with any intercept first
+    columns: Ints  # any intercept; then independent ones, or under limits those in use
     fitted: Fitted
+
+
+def _is_as_good(fitted: Fitted, other: Fitted) -> bool:
+    return fitted.value <= other.value * (1 + _TIE)
 
 
 @kernel
@@ -106,18 +116,33 @@ class LikelihoodIncumbents(Incumbents):
         design = self._design
         model = self.fit_model(sorted(groups))
         self._make_latest(model)
-        derivatives = design.derivatives(model.columns, model.fitted.coef)
+        coef = model.fitted.coef
+        derivatives = design.derivatives(model.columns, coef)
+        is_inside = (design.low[model.columns] < coef) & (coef < design.high[model.columns])
         expansion = Expansion(
             X=design.X,
             penalty=design.penalty,
-            fitted=model.columns,
+            fitted=model.columns[is_inside],
             objective=model.fitted.value,
             residual=design.weight * derivatives.residual,
             variance=design.weight * derivatives.variance,
             proportion=derivatives.proportion,
         )
         estimates, bounds = score_additions(expansion, self._data.starts)
+        if design.limited:
+            if len(expansion.fitted) < len(self._columns(groups)):
+                bounds[:] = 0.0  # they do not allow for a column that leaves its limit
+            is_barred = self._barred_by_signs(expansion.residual)
+            estimates[is_barred] = expansion.objective
+            bounds[is_barred] = expansion.objective
         return Additions(estimates=estimates / design.unit, bounds=bounds / design.unit)
+
+    def _barred_by_signs(self, residual: Floats) -> np.ndarray:
+        """Return a mask of the groups in which every column would enter with a forbidden sign."""
+        design = self._design
+        gradient = design.X @ residual
+        may_enter = np.where(gradient > 0, design.high, design.low) != 0
+        return ~np.logical_or.reduceat(may_enter, self._data.starts)[:-1]
 
     def _columns(self, groups: list[int]) -> Ints:
         """List the columns of a model, and make room to fit them."""
@@ -126,40 +151,83 @@ class LikelihoodIncumbents(Incumbents):
         self._workspace.reserve(count)
         return self._listed[:count].copy()
 
+    def _factorise(self, columns: Ints) -> Factor:
+        """Find how some columns, of which none is the intercept, depend on each other."""
+        data = self._data
+        noise = data.noise[columns] * np.where(columns < data.starts[0], _FIXED_NOISE, 1.0)
+        return factorise(with_ridge_rows(data, columns), noise)
+
     def _independent(self, columns: Ints) -> Ints:
         """Leave out the columns that depend on the others. Any intercept stays in front."""
-        data = self._data
         first = int(self._design.intercept)
         others = columns[first:]
         if not len(others):
             return columns
-        noise = data.noise[others] * np.where(others < data.starts[0], _FIXED_NOISE, 1.0)
-        factor = factorise(with_ridge_rows(data, others), noise)
+        factor = self._factorise(others)
         return np.append(columns[:first], np.sort(others[factor.order[: factor.rank]]))
 
     def _fit_anew(self, groups: list[int]) -> FittedModel:
-        columns = self._independent(self._columns(groups))
+        if self._design.limited:
+            columns, fitted = self._fit_within_limits(self._columns(groups))
+        else:
+            columns = self._independent(self._columns(groups))
+            fitted = fit_exactly(self._workspace, columns)
         owners = set((self._data.starts.searchsorted(columns, "right") - 1).tolist())
         needed = self._usage.completed([group for group in groups if group in owners])
-        return FittedModel(
-            groups=[] if needed is None else needed,
-            columns=columns,
-            fitted=fit_exactly(self._workspace, columns),
-        )
+        return FittedModel(groups=[] if needed is None else needed, columns=columns, fitted=fitted)
+
+    def _fit_within_limits(self, columns: Ints) -> tuple[Ints, Fitted]:
+        """Fit some columns, and return those that the fit needs, with their fit.
+
+        Which of some dependent columns can go depends on the limits, so all of them are fitted.
+        """
+        fitted = fit_exactly(self._workspace, columns)
+        if not fitted.settled:  # a better fit may need any of them
+            return columns, fitted
+        while True:
+            is_used = (fitted.coef != 0) | (columns == self._design.intercept_column)
+            columns = columns[is_used]
+            fitted = fitted._replace(coef=fitted.coef[is_used], pinned=fitted.pinned[is_used])
+            for fewer in self._without_spares(columns, fitted.coef):
+                refitted = fit_exactly(self._workspace, fewer)
+                if refitted.settled and _is_as_good(refitted, fitted):
+                    columns = fewer
+                    fitted = refitted
+                    break
+            else:
+                return columns, fitted
+
+    def _without_spares(self, columns: Ints, coef: Floats) -> Iterator[Ints]:
+        """Yield the columns without each one that has a tiny coefficient or depends on others."""
+        first = int(self._design.intercept)
+        if len(columns) == first:
+            return
+        relations = self._factorise(columns[first:]).null_vectors()
+        is_dependent = (np.abs(relations) > _LEAST_PART).any(axis=0)
+        is_tiny = np.abs(coef[first:]) < _SUSPECT_COEF
+        for place in np.flatnonzero(is_dependent | is_tiny)[::-1]:
+            yield np.delete(columns, first + place)
 
     def _make_latest(self, model: FittedModel) -> None:
         self.latest[:] = 0.0
         self.latest[model.columns] = model.fitted.coef
 
     def _as_good_with_fewer(self, model: FittedModel) -> list[int] | None:
-        """Find fewer of a model's groups that span the same space, or that fit perfectly too."""
-        rank = len(model.columns)
+        """Find fewer of a model's groups that span the same space, or that fit perfectly too.
+
+        Under limits the span does not decide, so there the fewer groups must fit as well.
+        """
+        columns = self._columns(model.groups)
+        is_limited = self._design.limited
+        rank = len(self._independent(columns) if is_limited else model.columns)
         is_perfect = model.fitted.value == 0
-        if not is_perfect and rank == len(self._columns(model.groups)):
+        if not is_perfect and rank == len(columns):
+            return None
+        if is_limited and not model.fitted.settled:  # a better fit may need all of the groups
             return None
         for fewer in map(sorted, removals(self._usage, model.groups)):
-            if is_perfect:
-                is_as_good = self.fit_model(fewer).fitted.value == 0
+            if is_perfect or is_limited:
+                is_as_good = _is_as_good(self.fit_model(fewer).fitted, model.fitted)
             else:
                 is_as_good = len(self._independent(self._columns(fewer))) == rank
             if is_as_good:

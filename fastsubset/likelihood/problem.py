@@ -65,6 +65,8 @@ class LikelihoodProblem(Problem):
         slopes = values[~is_intercept]
         coef = np.zeros(self.schema.width)
         coef[self.columns[columns]] = slopes
+        if self.constraints.limits is not None:
+            coef = self.constraints.limits.snap(coef)
         intercept = float(self.origin + values[is_intercept].sum() - self.means[columns] @ slopes)
 
         objective = relative * self.unit if relative > PERFECT else 0.0
@@ -107,6 +109,16 @@ def _scaled_columns(problem: Problem, table: Table, used: np.ndarray, scale: flo
     return X
 
 
+def _scaled_limits(problem: Problem, scale: float) -> tuple[Floats, Floats] | None:
+    """Return the lows and the highs of the coefficients on `_scaled_columns`, if there are any."""
+    limits = problem.constraints.limits
+    if limits is None:
+        return None
+    factors = problem.lengths[:-1] / scale
+    with np.errstate(over="ignore"):  # a bound that overflows is as good as none
+        return limits.low[problem.columns] * factors, limits.high[problem.columns] * factors
+
+
 def _null_deviance(design: Design) -> float:
     """Return the deviance of the model that has no columns but any intercept."""
     columns = [design.intercept_column] if design.intercept else []
@@ -134,6 +146,7 @@ def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
         X=_scaled_columns(problem, table, used, math.sqrt(mean_weight)),
         penalty=problem.data.penalty,
         noise=np.append(problem.data.noise[:-1], RANK_TOLERANCE),
+        limits=_scaled_limits(problem, math.sqrt(mean_weight)),
         y=y,
         weight=weights,
         offset=offset + origin,

@@ -18,7 +18,7 @@ from ..driver.incumbents import Goal, Incumbents
 from ..heuristics.refitting import allowed_part
 from ..heuristics.tabu import OBJECTIVE_TOL, Tabu, Walker, next_size
 from ..least_squares.incumbents import LeastSquaresIncumbents
-from ..linalg.columns import Columns
+from ..linalg.columns import HIGH, LOW, Columns
 from ..linalg.standardise import standardise
 from ..problem.projection import compress
 from ..rules.support import Usage
@@ -55,10 +55,17 @@ def linearise(design: Design, data: Columns, coef: Floats) -> Columns:
     ridged_lengths = np.hypot(lengths, np.sqrt(design.penalty))
     ridged_lengths[ridged_lengths == 0] = 1.0
     A *= (lengths / ridged_lengths)[:, None]
+    limits = data.limits.copy()
+    if design.limited:
+        factors = ridged_lengths[:-1] / ridged_lengths[-1]
+        with np.errstate(over="ignore"):  # a bound that overflows is as good as none
+            limits[LOW, :-1] = design.low[:-1] * factors
+            limits[HIGH, :-1] = design.high[:-1] * factors
     weighted = data._replace(
         A=A,
         penalty=design.penalty / ridged_lengths**2,
         noise=np.maximum(noise, data.noise),
+        limits=limits,
     )
     return compress(weighted)
 

@@ -327,7 +327,7 @@ def test_least_squares_does_not_even_import_it():
         ([0, 1] * 6, {"offset": -np.inf}, "offset has an infinity"),
         ([0, 1] * 6, {"offset": [1, 2]}, "offset must have one value for each row"),
         ([0, 1] * 6, {"family": "gamma"}, "family must be one of"),
-        ([0, 1] * 6, {"nonnegative": True}, "nonnegative is not offered"),
+        ([0, 1] * 6, {"coef_bounds": (1, 2)}, "low <= 0 <= high"),
         ([0, 1] * 6, {"coef_sum": 1}, "coef_sum is not offered"),
         ([0, 1] * 6, {"method": "primal"}, "method='primal' is not offered"),
         ([0, 1] * 6, {"bound": "sdp"}, "bound='sdp' is not offered"),

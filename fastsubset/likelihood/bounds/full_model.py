@@ -58,7 +58,7 @@ def is_worthwhile(tree: Tree, own: Settings, level: int) -> bool:
 
 
 @step
-def _list_full_model(tree: Tree, level: int) -> int:
+def list_full_model(tree: Tree, level: int) -> int:
     """Give the fit the columns of the included groups, then of the free ones; return how many."""
     stack = tree.stack
     starts = tree.groups.starts
@@ -74,6 +74,22 @@ def _list_full_model(tree: Tree, level: int) -> int:
 
 
 @step
+def enough_to_close(tree: Tree, level: int) -> float:
+    """Return the bound that would rule out every size of a node."""
+    node = tree.stack.nodes[level]
+    smallest = max(node.low, node.size)
+    return tree.fit.unit * loosest_cutoff(tree.pool, smallest, node.high, node.df - node.size)
+
+
+@step
+def keep_hessian(tree: Tree, level: int, count: int) -> None:
+    """Keep for a node the Hessian of the fit that has just ended. A perfect fit has none."""
+    if tree.fit.state[0].value > 0:
+        remember(tree.fit, tree.stack.hessians, level, count)
+        tree.stack.nodes[level].hessian = level
+
+
+@step
 def tighten(tree: Tree, own: Settings, level: int) -> None:
     """Fit the node's full model, raise the node's bound, and renew its quadratic model."""
     stack = tree.stack
@@ -81,26 +97,22 @@ def tighten(tree: Tree, own: Settings, level: int) -> None:
     fit = tree.fit
     state = fit.state[0]
     has_model = node.modelled > 0
-    listed = quadratic.load_into_fit(tree, level) if has_model else _list_full_model(tree, level)
+    listed = quadratic.load_into_fit(tree, level) if has_model else list_full_model(tree, level)
     for k in range(listed):
         fit.coef[k] = stack.start[level, fit.columns[k]]
     count = add_remainders(tree, listed)
 
-    smallest = max(node.low, node.size)
-    loosest = loosest_cutoff(tree.pool, smallest, node.high, node.df - node.size)
     affordable_steps = _LONGEST_FIT / step_work(fit, count)
     aim = Aim(
         useless=cutoff_at(tree, level, node.high),
-        enough=fit.unit * loosest,
+        enough=enough_to_close(tree, level),
         precision=_PRECISION / own.rows,
         steps=int(min(max(affordable_steps, _LEAST_STEPS), _MOST_STEPS)),
     )
     has_hessian = has_model and count == listed  # no kept Hessian has the new remainders
     if not has_hessian or not try_chord(fit, stack.hessians, node.hessian, count, aim, True):
         minimise(fit, count, aim)
-        if state.value > 0:
-            remember(fit, stack.hessians, level, count)
-            node.hessian = level
+        keep_hessian(tree, level, count)
 
     node.bound = max(node.bound, state.bound)
     node.credit = 0.0

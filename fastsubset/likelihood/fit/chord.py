@@ -12,10 +12,11 @@ import numpy as np
 from ...compiler.jit import Floats, Ints, step
 from ...compiler.lanes import aligned
 from ...linalg.dense import copy_scaled
-from ...linalg.sweep import HEAD, LEAST, RIGHT, copy_square, solve, solve_again, sweep_work
+from ...linalg.sweep import HEAD, LEAST, RIGHT, copy_square, solve_again, sweep_work
 from .derivatives import choose_curvature, evaluate, gradient, pass_work
 from .dual import certify
 from .newton import Aim, ignorable_deviance
+from .step import confine, solve_step
 from .workspace import Fit
 
 _LARGEST_GAP = 1.25  # times the gain; a larger duality gap shows that the Hessian is too far off
@@ -73,6 +74,7 @@ def try_chord(fit: Fit, kept: Hessians, level: int, count: int, aim: Aim, swept:
     ``swept`` says that ``fit.tableau`` is already that of the kept Hessian.
     """
     state = fit.state[0]
+    confine(fit, fit.coef, count)
     state.value = evaluate(fit, fit.coef, count)
     state.bound = 0.0
     if not fit.negligible < state.value <= fit.unit:
@@ -80,11 +82,11 @@ def try_chord(fit: Fit, kept: Hessians, level: int, count: int, aim: Aim, swept:
 
     choose_curvature(fit, ignorable_deviance(fit, state.value, aim), kept.curvatures[level])
     recall(fit, kept, level, 0, count)
-    if swept:
+    if swept and not fit.limited:  # under limits, other columns may have to be swept now
         state.gain = solve_again(fit.system, fit.tableau, count)
         state.work += _SOLVE_AGAIN_SWEEPS * sweep_work(count)
     else:
-        state.gain = solve(fit.system, fit.tableau, count)
+        state.gain = solve_step(fit, count)
         state.work += count * sweep_work(count)
 
     tolerance = aim.precision * state.value

@@ -4,7 +4,8 @@ With ``d = offset + coef @ X`` for the predictors, the objective is
 
     sum(weight * deviance(y, d)) + sum(penalty * coef**2).
 
-`families.coding` says how ``y`` and ``d`` are coded.
+`families.coding` says how ``y`` and ``d`` are coded. Each coefficient lies from its ``low`` to its
+``high``, and those always allow 0.
 """
 
 import math
@@ -33,6 +34,9 @@ class Design(NamedTuple):
     X: Floats  # a column of `Columns` in each row, before weighting; and last the intercept's
     penalty: Floats
     noise: Floats
+    limited: bool  # whether the call has limits on the coefficients; if not, these are infinite:
+    low: Floats
+    high: Floats
     y: Floats
     weight: Floats
     inverse_weight: Floats
@@ -64,12 +68,20 @@ def make_design(
     X: Floats,
     penalty: Floats,
     noise: Floats,
+    limits: tuple[Floats, Floats] | None,
     y: Floats,
     weight: Floats,
     offset: Floats,
     intercept: bool,
 ) -> Design:
-    """Recode the rows as the family asks. This takes over ``X``, which must be padded."""
+    """Recode the rows as the family asks. This takes over ``X``, which must be padded.
+
+    ``limits`` has the lows and the highs of all columns but the intercept's.
+    """
+    low = np.full(len(X), -math.inf)
+    high = np.full(len(X), math.inf)
+    if limits is not None:
+        low[:-1], high[:-1] = limits
     coding = family.recode(y, offset)
     if coding.signs is not None:
         X[:, : len(y)] *= coding.signs
@@ -81,6 +93,9 @@ def make_design(
         X=X,
         penalty=penalty,
         noise=noise,
+        limited=limits is not None,
+        low=low,
+        high=high,
         y=_pad(coding.y),
         weight=_pad(weight),
         inverse_weight=_pad(1 / weight),

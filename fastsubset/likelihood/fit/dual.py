@@ -17,6 +17,10 @@ cost at least 0.
 
 The Hessian is never trusted. The gradient at ``alpha`` is worked out from the data, and must be one
 that moving each column by its noise could cancel.
+
+Under limits, a column may keep any downhill gradient ``g`` that points toward a finite limit. The
+bound then pays the most that this could gain, which is ``2 g (limit - coef)``. That is nothing for
+a column which rests at its limit.
 """
 
 import math
@@ -24,8 +28,9 @@ import math
 from ...compiler.jit import Floats, inline, step
 from ...compiler.lanes import WIDTH, load, store
 from ...compiler.late import call_at
-from ...linalg.sweep import HEAD, RIGHT, copy_square, read_solution, solve, sweep_work
+from ...linalg.sweep import HEAD, RIGHT, copy_square, sweep_work
 from .derivatives import combine, pass_work, product
+from .step import limit_toward, read_step, solve_held
 from .workspace import Fit
 
 _ROUNDING = 1e-15  # of a predictor, relative to its terms
@@ -95,25 +100,31 @@ def _measure(fit: Fit, count: int) -> bool:
 
 
 @step
-def _imbalance(fit: Fit, count: int, length: float) -> float:
+def _imbalance(fit: Fit, count: int, length: float) -> tuple[float, float]:
     """Return what the gradient that is left at the dual point could take off the bound, halved.
 
-    That is its product with the coefficients. It is infinite if noise cannot explain the gradient.
-    ``length`` is that of the dual residual.
+    The first part is that of the columns whose noise explains their gradient: its product with
+    their coefficients. The second is what the others could gain on the way to their limits, which
+    is infinite if one has none. ``length`` is that of the dual residual.
     """
     imbalance = 0.0
+    to_limits = 0.0
     fit.state[0].work += pass_work(fit, count)
     for k in range(count):
         column = fit.columns[k]
         coef = fit.coef[k]
         change = fit.trial[k]
         penalty = fit.penalty[column]
-        gradient = abs(product(fit.X[column], fit.rows.dual_residual) - penalty * (coef + change))
+        gradient = product(fit.X[column], fit.rows.dual_residual) - penalty * (coef + change)
         rounding = _ROUNDING * penalty * (abs(coef) + abs(change))
-        if not gradient <= fit.noise[column] * length + rounding:  # NaN fails too
-            return math.inf
-        imbalance += gradient * abs(coef)
-    return imbalance
+        from_noise = fit.noise[column] * length + rounding
+        if abs(gradient) <= from_noise:
+            imbalance += abs(gradient) * abs(coef)
+        else:
+            to_limits += (abs(gradient) + from_noise) * abs(limit_toward(fit, k, gradient))
+            if not to_limits < math.inf:  # NaN fails too
+                break
+    return imbalance, to_limits
 
 
 @step
@@ -122,15 +133,15 @@ def certify(fit: Fit, count: int) -> float:
     state = fit.state[0]
     totals = fit.rows.totals[0]
     in_range = False
+    read_step(fit, count, fit.trial)
     for _ in range(_MOST_ROUNDS):
         held_before = state.held
-        read_solution(fit.held_tableau if held_before else fit.tableau, count, fit.trial)
         if not _measure(fit, count) or totals.squares == math.inf:
             break
         if state.held == held_before:
             in_range = True
             break
-        solve(fit.held_system, fit.held_tableau, count)
+        solve_held(fit, count)
         state.work += count * sweep_work(count)
 
     if state.held:
@@ -141,10 +152,10 @@ def certify(fit: Fit, count: int) -> float:
         return math.inf
 
     length = math.sqrt(totals.squares)
-    imbalance = _imbalance(fit, count, length)
-    if not imbalance < math.inf:
+    imbalance, to_limits = _imbalance(fit, count, length)
+    if not imbalance + to_limits < math.inf:
         return math.inf
-    gap = 2 * totals.divergence + state.ignored
+    gap = 2 * (totals.divergence + to_limits) + state.ignored
     for k in range(count):
         gap += fit.penalty[fit.columns[k]] * fit.trial[k] ** 2
     margin = 2 * (imbalance + length * predictor_rounding(fit, fit.coef, count))

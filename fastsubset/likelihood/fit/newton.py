@@ -3,7 +3,8 @@
 With ``g`` for the downhill gradient and ``H`` for the Hessian of half the objective, the step is
 ``inv(H) g``. It promises to take the *gain* ``g' inv(H) g`` off the objective. A line search
 shortens a step that keeps too little of that promise. It lengthens one that does better, as steps
-along a separation do.
+along a separation do. Under limits on the coefficients, `step` finds the best step within them, and
+every point that is tried meets them.
 
 A proof costs passes over the rows, so `minimise` asks `dual.certify` for one only at a step that
 may be the last.
@@ -14,7 +15,7 @@ from typing import NamedTuple
 
 from ...compiler.jit import inline, kernel, step
 from ...compiler.reference import refer
-from ...linalg.sweep import HEAD, RIGHT, SWEPT, solve, sweep, sweep_work
+from ...linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, sweep_work
 from .derivatives import (
     LEAST_PIVOT,
     choose_curvature,
@@ -24,6 +25,7 @@ from .derivatives import (
     pass_work,
 )
 from .dual import certify, predictor_rounding
+from .step import PINNED, confine, free_column, solve_step, step_at
 from .workspace import Fit
 
 # The precision and the steps of a fit that is taken to the end.
@@ -78,6 +80,7 @@ def _start(fit: Fit, count: int) -> None:
     state.bound = 0.0
     state.gain = math.nan
     state.settled = False
+    confine(fit, fit.coef, count)
     state.value = evaluate(fit, fit.coef, count)
     for halvings in range(_MOST_HALVINGS + 1):
         if state.value <= fit.unit:
@@ -100,7 +103,8 @@ def _sweep_flat_columns(fit: Fit, count: int, tolerance: float) -> float:
     for k in range(count):
         squared_gradient = T[RIGHT, k] ** 2
         least_pivot = LEAST_PIVOT * fit.system[HEAD + k, k]
-        if T[SWEPT, k] or not squared_gradient > least_pivot * tolerance:
+        is_left_out = not T[SWEPT, k] and T[LEAST, k] != PINNED
+        if not is_left_out or not squared_gradient > least_pivot * tolerance:
             continue
         squared_residuals = 0.0
         for i in range(len(rows.y)):
@@ -110,7 +114,7 @@ def _sweep_flat_columns(fit: Fit, count: int, tolerance: float) -> float:
             # With this pivot the column promises no more than the whole objective.
             modest_pivot = squared_gradient / fit.state[0].value
             T[HEAD + k, k] = max(T[HEAD + k, k], least_pivot, modest_pivot)
-            gain += sweep(T, count, k)
+            gain += free_column(fit, count, k)
     return gain
 
 
@@ -118,8 +122,8 @@ def _sweep_flat_columns(fit: Fit, count: int, tolerance: float) -> float:
 def _try_step(fit: Fit, count: int, scale: float) -> float:
     """Return the objective after ``scale`` times Newton's step, with the point in ``fit.trial``."""
     for k in range(count):
-        change = scale * fit.tableau[RIGHT, k] if fit.tableau[SWEPT, k] else 0.0
-        fit.trial[k] = fit.coef[k] + change
+        fit.trial[k] = fit.coef[k] + scale * step_at(fit, k)
+    confine(fit, fit.trial, count)
     return evaluate(fit, fit.trial, count)
 
 
@@ -180,7 +184,7 @@ def minimise(fit: Fit, count: int, aim: Aim) -> None:
         tolerance = aim.precision * state.value + jitter
         choose_curvature(fit, ignorable_deviance(fit, state.value, aim), no_curvature)
         differentiate(fit, 0, count)
-        state.gain = solve(fit.system, fit.tableau, count)
+        state.gain = solve_step(fit, count)
         state.gain += _sweep_flat_columns(fit, count, tolerance)
         state.work += count * sweep_work(count)
 

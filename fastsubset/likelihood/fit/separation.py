@@ -3,6 +3,8 @@
 They do if some direction lowers the predictors of rows with ``y = 0``, and moves no other row.
 A converged fit has already taken those rows to a negligible mean, so only such *vanishing* rows
 are tried. Where the fit's own coefficients are no such direction, a linear program decides.
+
+Under limits, the direction may not lead any coefficient toward a finite limit.
 """
 
 from typing import NamedTuple
@@ -51,14 +53,29 @@ def undetermined_columns(design: Design, columns: Ints, coef: Floats, value: flo
     return columns[(np.abs(basis) > _UNMOVED).any(axis=0)]
 
 
-def _can_lower_alone(changes: Floats) -> bool:
-    """Whether some combination of the rows of ``changes`` has negative entries and no positive."""
+def _toward_limits(design: Design, columns: Ints, basis: Floats) -> Floats:
+    """Return how far each direction leads toward each finite limit that any of them nears."""
+    moves = np.where(np.abs(basis) > _UNMOVED, basis, 0.0)
+    has_low = np.isfinite(design.low[columns])
+    has_high = np.isfinite(design.high[columns])
+    toward = np.hstack([-moves[:, has_low], moves[:, has_high]])
+    return toward[:, toward.any(axis=0)]
+
+
+def _can_lower_alone(changes: Floats, toward_limits: Floats) -> bool:
+    """Whether some combination of the rows of ``changes`` has negative entries and no positive.
+
+    The same combination of the rows of ``toward_limits`` may have no positive entry either.
+    """
     from scipy.optimize import LinearConstraint, milp
 
-    changes = changes / (np.abs(changes).max(axis=1, keepdims=True) + _TINY)
-    changes /= np.abs(changes).max(axis=0)
-    limits = LinearConstraint(changes.T, -1, 0)
-    lowest = milp(changes.sum(axis=1), constraints=limits, bounds=(-np.inf, np.inf)).fun
+    both = np.hstack([changes, toward_limits])
+    both /= np.abs(both).max(axis=1, keepdims=True) + _TINY
+    both /= np.abs(both).max(axis=0)
+    is_change = np.arange(both.shape[1]) < changes.shape[1]
+    allowed = LinearConstraint(both.T, np.where(is_change, -1, -np.inf), 0)
+    total_change = both[:, is_change].sum(axis=1)
+    lowest = milp(total_change, constraints=allowed, bounds=(-np.inf, np.inf)).fun
     return bool(lowest is not None and lowest < -0.5)  # it is 0, or else at most -1
 
 
@@ -71,10 +88,14 @@ def is_separated(design: Design, columns: Ints, coef: Floats, value: float) -> b
         return False
     changes = directions.basis @ design.X[columns][:, directions.vanishing]
     rounding = _UNMOVED * np.abs(changes).max(axis=1, keepdims=True)
+    if design.limited:  # then the columns may be dependent, and a direction may move only noise
+        rounding += np.abs(directions.basis) @ design.noise[columns, None]
     changes[np.abs(changes) <= rounding] = 0.0
     changes = changes[:, changes.any(axis=0)]
     if not changes.size:
         return False
-    if (coef[directions.leaders] @ changes < 0).all():
+    toward_limits = _toward_limits(design, columns, directions.basis)
+    own = coef[directions.leaders]
+    if (own @ changes < 0).all() and (own @ toward_limits <= 0).all():
         return True
-    return _can_lower_alone(changes)
+    return _can_lower_alone(changes, toward_limits)

@@ -36,6 +36,9 @@ class Fit(NamedTuple):
     X: Floats
     penalty: Floats
     noise: Floats
+    limited: bool
+    low: Floats
+    high: Floats
     intercept_column: int
     unit: float
     offset_size: float
@@ -48,6 +51,8 @@ class Fit(NamedTuple):
     columns: Ints
     coef: Floats
     trial: Floats  # coefficients to try, or a step
+    steps: Floats  # Newton's step under limits, which the tableau alone cannot hold; see `step`
+    saved_gradient: Floats  # scratch for finding that
     scaled: Floats  # scratch for a tile of the Hessian
     system: Floats
     tableau: Floats
@@ -73,12 +78,15 @@ class Workspace:
 
     def _allocate(self, size: int) -> Fit:
         design = self.design
-        vectors = aligned(2, size)
+        vectors = aligned(4, size)
         squares = aligned(4, HEAD + size, size)
         return Fit(
             X=design.X,
             penalty=design.penalty,
             noise=design.noise,
+            limited=design.limited,
+            low=design.low,
+            high=design.high,
             intercept_column=design.intercept_column,
             unit=design.unit,
             offset_size=design.offset_size,
@@ -89,6 +97,8 @@ class Workspace:
             columns=np.empty(size, np.int64),
             coef=vectors[0],
             trial=vectors[1],
+            steps=vectors[2],
+            saved_gradient=vectors[3],
             scaled=aligned(TILE, BLOCK),
             system=squares[0],
             tableau=squares[1],

@@ -7,6 +7,8 @@ drop. A dropped column keeps its place, with an infinite least pivot so that it 
 
 The model cannot see the cost of a column that separates some rows, since those have no curvature.
 Such *hidden* costs are measured once, at the root.
+
+Of the limits on the coefficients it knows only which columns were pinned. They stay where they are.
 """
 
 import math
@@ -17,6 +19,7 @@ from ...compiler.jit import inline, step
 from ...linalg.dense import add_scaled, copy_scaled
 from ...linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, copy_square, sweep, sweep_rest, sweep_work
 from ..fit.design import NONE
+from ..fit.step import PINNED, step_at
 from .remainders import is_remainder
 from .stack import Tree
 
@@ -71,6 +74,8 @@ def adopt(tree: Tree, level: int, count: int) -> None:
     for k in range(count):
         models.columns[level, k] = fit.columns[k]
         models.centres[level, k] = fit.coef[k]
+        if node.modelled and not fit.tableau[SWEPT, k]:  # the tableau has its step as taken
+            models.centres[level, k] += step_at(fit, k)
         tree.stack.start[level, fit.columns[k]] = fit.coef[k]
     copy_square(fit.tableau, models.tableaus[level], node.modelled)
 
@@ -143,7 +148,7 @@ def _extreme_group(tree: Tree, level: int, sign: float) -> int:
     for k in range(count):
         discounts[k] = 1.0
     for spare in range(count):
-        is_spare = not T[SWEPT, spare] and T[LEAST, spare] < math.inf
+        is_spare = not T[SWEPT, spare] and T[LEAST, spare] < PINNED
         if is_spare:
             for k in range(count):
                 if abs(T[HEAD + spare, k]) > _LEAST_PART:
@@ -157,6 +162,9 @@ def _extreme_group(tree: Tree, level: int, sign: float) -> int:
         if T[SWEPT, k] and group != NONE:
             cost = stack.start[level, column] ** 2 / -T[HEAD + k, k]
             scores[group] += cost * discounts[k]
+        elif T[LEAST, k] == PINNED and group != NONE:
+            coef = models.centres[level, k]
+            scores[group] += coef * (2 * T[RIGHT, k] + coef * T[HEAD + k, k])
 
     best = NONE
     most = -math.inf

@@ -48,6 +48,8 @@ def with_room(design: Design, remainders: int) -> Design:
         X=np.insert(design.X, places, 0.0, axis=0),
         penalty=np.insert(design.penalty, places, 0.0),
         noise=np.insert(design.noise, places, RANK_TOLERANCE),
+        low=np.insert(design.low, places, -math.inf),
+        high=np.insert(design.high, places, math.inf),
     )
 
 

@@ -104,9 +104,11 @@ def describe(design: Design, data: Columns, pause: Pause) -> Setting:
     adds_rank = parts == 0
     if has_rules and not adds_rank.all():
         adds_rank[:] = False
-    # Under rules or a ridge, models with the same span are not equally good.
+    if design.limited:  # any column may rest at 0, and then it does not count
+        adds_rank[:] = False
+    # Under rules, limits or a ridge, models with the same span are not equally good.
     circuits = relations[exchangeable(data, relations, group_of)]
-    if has_rules or has_ridge:
+    if has_rules or design.limited or has_ridge:
         circuits = circuits[:0]
 
     hidden, start = _survey(design, data, group_of, pause)

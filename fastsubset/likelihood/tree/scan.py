@@ -9,7 +9,7 @@ import math
 
 from ...compiler.jit import inline, step
 from ...driver.pool import cutoff
-from ...linalg.sweep import read_solution, solve, sweep_work
+from ...linalg.sweep import sweep_work
 from ...runtime.clock import SLICE
 from ..bounds.listing import is_worthwhile
 from ..fit.chord import recall, try_chord
@@ -17,6 +17,7 @@ from ..fit.derivatives import differentiate
 from ..fit.design import NONE
 from ..fit.dual import certify
 from ..fit.newton import MOST_STEPS, PRECISE, Aim, minimise
+from ..fit.step import read_step, solve_step
 from ..fit.workspace import list_model
 from ..node import quadratic
 from ..node.remainders import add_remainders, is_remainder
@@ -77,7 +78,7 @@ def _one_step_rules_out(tree: Tree, hessian: int, count: int, group: int, to_bea
         recall(fit, tree.stack.hessians, hessian, count, total)
     state.bound = 0.0
     state.work += total * sweep_work(total)
-    predicted = state.value - solve(fit.system, fit.tableau, total)
+    predicted = state.value - solve_step(fit, total)
     if predicted >= to_beat:
         certify(fit, total)
     return state.bound >= to_beat
@@ -105,7 +106,7 @@ def _fit_included(tree: Tree, level: int, count: int) -> int:
         aim = Aim(useless=0.0, enough=math.inf, precision=precision, steps=MOST_STEPS)
         minimise(fit, count, aim)
 
-    read_solution(fit.tableau, count, fit.trial)
+    read_step(fit, count, fit.trial)
     latest = stack.latest
     for column in range(len(latest)):
         latest[column] = 0.0
