@@ -1,6 +1,7 @@
 """The oracle for likelihoods: damped Newton steps by Gram-Schmidt, with libm's functions.
 
-Whatever it reaches is the objective of some coefficients, so no true bound is above that.
+Whatever it reaches is the objective of some coefficients, so no true bound is above that. Under
+limits, a step leaves out the columns that it would push past theirs, and ends at the first limit.
 """
 
 import math
@@ -45,32 +46,72 @@ def _slack(rows: np.ndarray, w: np.ndarray, movement: float) -> float:
 
 
 @numba.njit(cache=True)
+def _regress(M: np.ndarray, least_squares: np.ndarray, frozen: np.ndarray) -> np.ndarray:
+    """Regress the last row on the others, but for those that are frozen or nearly spanned."""
+    m = len(frozen)
+    M = M.copy()
+    R = np.zeros((m, m + 1))
+    for i in range(m):
+        squares = dot(M[i], M[i])
+        if squares > least_squares[i] and not frozen[i]:
+            for j in range(i + 1, m + 1):
+                R[i, j] = project_out(M[i], squares, M[j], M[j])
+    step = np.empty(m)
+    for i in range(m - 1, -1, -1):
+        step[i] = R[i, m] - dot(R[i, i + 1 : m], step[i + 1 :])
+    return step
+
+
+@numba.njit(cache=True)
+def _is_blocked(coef: np.ndarray, direction: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """A mask of the coefficients that are at a limit, and that this direction takes past it."""
+    return ((coef <= limits[0]) & (direction < 0)) | ((coef >= limits[1]) & (direction > 0))
+
+
+@numba.njit(cache=True)
+def _moved(coef: np.ndarray, step: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Take a step as far as the limits allow; also return whether one of them ended it."""
+    fraction = 1.0
+    first = -1
+    ends = np.where(step > 0, limits[1], limits[0])
+    for i in range(len(coef)):
+        if abs(ends[i] - coef[i]) < fraction * abs(step[i]):
+            fraction = (ends[i] - coef[i]) / step[i]
+            first = i
+    moved = np.minimum(np.maximum(coef + fraction * step, limits[0]), limits[1])
+    if first >= 0:
+        moved[first] = ends[first]
+    return moved, first >= 0
+
+
+@numba.njit(cache=True)
 def _ceiling(
-    A: np.ndarray, ridge: np.ndarray, noise: np.ndarray, base: float, offset: np.ndarray,
-    y: np.ndarray, w: np.ndarray, poisson: bool, coef: np.ndarray,
+    A: np.ndarray, ridge: np.ndarray, noise: np.ndarray, limits: np.ndarray, base: float,
+    offset: np.ndarray, y: np.ndarray, w: np.ndarray, poisson: bool, coef: np.ndarray,
 ) -> float:  # fmt: skip
     (m, n), best = A.shape, math.inf
-    rows, M, R, step = np.empty((3, n)), np.empty((m + 1, n + m)), np.empty((m, m + 1)), np.empty(m)
+    rows, M = np.empty((3, n)), np.empty((m + 1, n + m))
     for _ in range(150):
         value = _measure(offset + coef @ A, y, w, poisson, rows) + dot(ridge, coef**2)
         best = min(best, value + _slack(rows, w, base + dot(np.abs(coef), noise)))
         roots = np.sqrt(w * np.maximum(rows[2], 1e-4 * np.abs(rows[1]) + 1e-290))
         M[:m, :n], M[:m, n:] = A * roots, np.diag(np.sqrt(ridge))
-        M[m, :n], M[m, n:], R[:] = w * rows[1] / roots, -np.sqrt(ridge) * coef, 0.0
-        for i in range(m):
-            squares = dot(M[i], M[i])
-            for j in range(i + 1, (m + 1) * (squares > rows[2].max() * (0.1 * noise[i]) ** 2)):
-                R[i, j] = project_out(M[i], squares, M[j], M[j])
-        for i in range(m - 1, -1, -1):
-            step[i] = R[i, m] - dot(R[i, i + 1 : m], step[i + 1 :])
+        M[m, :n], M[m, n:] = w * rows[1] / roots, -np.sqrt(ridge) * coef
+        least_squares = rows[2].max() * (0.1 * noise) ** 2
+        frozen = _is_blocked(coef, M[:m] @ M[m], limits)
+        step = _regress(M, least_squares, frozen)
+        while _is_blocked(coef, step, limits).any():
+            frozen |= _is_blocked(coef, step, limits)
+            step = _regress(M, least_squares, frozen)
         step *= min(1.0, 8 / (np.abs(step @ A).max() + 1e-300) + (value < 1e-3))
         for _ in range(12):
-            trial = coef + step
+            trial, met_limit = _moved(coef, step, limits)
             lower = _measure(offset + trial @ A, y, w, poisson, rows) + dot(ridge, trial**2)
-            if lower < value:
+            is_tie_at_limit = met_limit and lower <= value * (1 + 1e-15)
+            if lower < value or is_tie_at_limit:
                 break
             step /= 3
-        if not lower < value * (1 - 1e-14) or value < 1e-16:
+        if not (lower < value * (1 - 1e-14) or is_tie_at_limit) or value < 1e-16:
             break
         coef = trial
     return best
@@ -94,6 +135,10 @@ class Oracle:
         self.penalty = np.append(self.ridge / self.lengths[:-1] ** 2, 0).astype(float)
         sizes = 1 + np.abs(self.offset) + np.abs(np.log(np.where(self.y > 0, self.y, 1)))
         self.base = 2e-14 * math.sqrt(self.w @ sizes**2)
+        low, high = model.get("coef_bounds", (-np.inf, np.inf))
+        self.limits = np.repeat([[-np.inf], [np.inf]], len(self.A), axis=1)  # in the user's units
+        self.limits[0, :-1] = 0.0 if model.get("nonnegative") else low
+        self.limits[1, :-1] = high
 
     def ceiling(self, columns: np.ndarray) -> float:
         """The least that it finds of the objective plus its slack."""
@@ -101,7 +146,8 @@ class Oracle:
         start, rates = np.zeros(len(used)), self.w @ self.y / (self.w @ np.exp(self.offset))
         start[-1] = math.log(rates) * float(self.lengths[-1]) if self.poisson else 0.0
         rest = self.base, self.offset, self.y, self.w, self.poisson, start
-        return _ceiling(self.A[used], self.penalty[used], self.noise[used], *rest)
+        limits = (self.limits * self.lengths)[:, used].astype(float, "C")
+        return _ceiling(self.A[used], self.penalty[used], self.noise[used], limits, *rest)
 
     def objective(self, coef: np.ndarray, intercept: float) -> tuple[float, float]:
         """And its slack."""
@@ -113,8 +159,10 @@ class Oracle:
 
     def is_separated(self, columns: np.ndarray) -> bool:
         """By Konis's linear program, which needs tame columns."""
-        A = self.A[np.append(columns, -1).astype(int)].T
+        used = np.append(columns, -1).astype(int)
+        A = self.A[used].T
+        allowed = np.where(np.isinf(self.limits), self.limits, 0.0).T[used]
         signs = np.where(self.y == 0, -1.0, (self.y == 1) & (not self.poisson))
         B, rest = (A * signs[:, None])[signs != 0], A[signs == 0]
         limits = np.vstack([-B, B]), np.repeat([0.0, 1.0], len(B))
-        return linprog(-B.sum(axis=0), *limits, rest, np.zeros(len(rest)), (None, None)).fun < -0.5
+        return linprog(-B.sum(axis=0), *limits, rest, np.zeros(len(rest)), allowed).fun < -0.5

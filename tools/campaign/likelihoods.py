@@ -17,6 +17,7 @@ from .supports import Supports, draw_rules
 _TAME = *awkward.GENERIC, "binary", "dummies"
 _CONVERGED = 1e-12  # as docs/optimality.md allows, like the next
 _NEGLIGIBLE = 2e-15
+_LIMITS_STREAM = 17  # it gives no limits to the seeds that the tests keep for an earlier fault
 
 
 def _draw_columns(rng: np.random.Generator) -> tuple[str, np.ndarray]:
@@ -54,6 +55,21 @@ def _draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any
     return y
 
 
+def _draw_limits(seed: int, X: np.ndarray) -> dict[str, Any]:
+    """Limits come from a stream of their own, so the rest of a problem is the same without them."""
+    rng = np.random.default_rng([seed, _LIMITS_STREAM])
+    if rng.random() < 0.6:
+        return {}
+    if rng.random() < 0.35:
+        return {"nonnegative": True}
+    p = X.shape[1]
+    sizes = [0, np.inf] if rng.random() < 0.4 else [0, 0.3, 1, 5, np.inf]
+    spreads = np.abs(X - X[0]).max(axis=0)
+    low, high = rng.choice(sizes, (2, p)) / np.where(spreads > 0, spreads, 1)
+    high[(low == 0) & (high == 0) & (rng.random(p) < 0.8)] = np.inf
+    return {"coef_bounds": (-low, high)}
+
+
 class EveryModel:
     def __init__(self, X: np.ndarray, y: np.ndarray, k: int, model: dict[str, Any]) -> None:
         self.oracle, self.supports = Oracle(X, y, model), Supports(X, model)
@@ -68,13 +84,16 @@ class EveryModel:
         """At least the true one."""
         A, noise = self.oracle.A[columns] * np.sqrt(self.oracle.w), self.oracle.noise[columns]
         values = np.linalg.svd(A / (noise[:, None] + 1e-300), compute_uv=False)
-        rank = len(columns) if "ridge" in model else np.count_nonzero(values > 0.1)
+        may_need_all = "ridge" in model or "coef_bounds" in model or model.get("nonnegative")
+        rank = len(columns) if may_need_all else np.count_nonzero(values > 0.1)
         return max(rank, size * ("requires" in model))
 
     def check(self, result: fastsubset.Result, k: int, gap_tol: float, price: float = 0.0) -> None:
         groups = frozenset(self.supports.labels[result.support].tolist())
         assert len(groups) <= k and self.supports.completed(groups) == groups, "support"
         assert np.isfinite(result.coef).all() and not np.delete(result.coef, result.support).any()
+        low, high = self.oracle.limits[:, :-1]
+        assert (low <= result.coef).all() and (result.coef <= high).all(), "past a limit"
         value, slack = self.oracle.objective(result.coef, result.intercept)
         slack += self.floor + _CONVERGED * value
         assert abs(value - result.objective) <= slack, f"{result.objective} is really {value}"
@@ -119,6 +138,7 @@ def trial(seed: int) -> list[fastsubset.Result]:
         return trial(seed + 10**9)
     if rng.random() < 0.2:
         model |= draw_rules(rng, X, model.get("sample_weight"), kind in _TAME)
+    model |= _draw_limits(seed, X)
     search = draw_search(rng, model | {"nonnegative": True}, p)
     search.pop("bound", None)
     if search.get("method") == "backward" and model.keys() & {"at_most", "max_correlation"}:
