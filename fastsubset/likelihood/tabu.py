@@ -6,6 +6,7 @@ under it are fitted exactly, and one that beats the anchor takes its place. When
 chain of anchors ends and a new one begins.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -91,6 +92,9 @@ class Relinearising:
         self._rng = np.random.default_rng(seed)
         self._visits = Counter[int]()
         self._usage = Usage.allocate(data.rules)
+        bounds = np.append(design.low, design.high)
+        self._has_finite_bounds = bool((np.isfinite(bounds) & (bounds != 0)).any())
+        self._best_ends: dict[int, float] = {}  # by size, of the chains from a random start
         # The chain that it is on:
         self._anchor: Sequence[int] | None = None
         self._size = 0
@@ -115,11 +119,24 @@ class Relinearising:
             objective, work = self._move(incumbents, anchor, pause)
             searching += work
             spent = searching + incumbents.work - fitting_before
-            if self._anchor is None and self._began_at_random:
-                best = incumbents.cutoff(self._size, self._size)
-                if objective < best * (1 + OBJECTIVE_TOL):
-                    repeats += 1
+            random_chain_has_ended = self._anchor is None and self._began_at_random
+            if random_chain_has_ended and self._is_repeat(incumbents, objective):
+                repeats += 1
         return Effort(work=spent, repeats=repeats)
+
+    def _is_repeat(self, incumbents: Incumbents, objective: float) -> bool:
+        """Note where a chain from a random start has ended; return whether that is at the best.
+
+        The walks know only the signs among the limits. So under finite bounds they may never reach
+        the incumbent, and the best end of an earlier chain will do.
+        """
+        best = incumbents.cutoff(self._size, self._size)
+        if self._has_finite_bounds:
+            best_end = self._best_ends.get(self._size, math.inf)
+            self._best_ends[self._size] = min(best_end, objective)
+            if math.isclose(objective, best_end, rel_tol=OBJECTIVE_TOL):
+                return True
+        return objective < best * (1 + OBJECTIVE_TOL)
 
     def _begin_chain(self, incumbents: Incumbents, sizes: Sequence[int]) -> Sequence[int]:
         """Choose a size and a first anchor.
