@@ -115,7 +115,7 @@ def solve(
         columns by label. A group enters whole, and ``k`` counts groups.
     nonnegative : bool, default False
         Whether to require ``coef >= 0``, as ``coef_bounds=(0, inf)`` does. The intercept stays
-        free. Only for least squares.
+        free.
     requires : mapping or "hierarchy", optional
         For some columns, the columns that each may only enter with, such as
         ``{"a:b": ["a", "b"]}``. ``"hierarchy"`` reads that from the terms of a formula, or from
@@ -128,7 +128,7 @@ def solve(
     coef_bounds : pair, sequence of pairs or scipy.optimize.Bounds, optional
         Limits ``(low, high)`` on the coefficients, with ``low <= 0 <= high``. Each is a number,
         or has one for each column. Or give a list with a pair for each column, and ``None`` for
-        no limit. With two columns, two pairs mean ``(lows, highs)``. Only for least squares.
+        no limit. With two columns, two pairs mean ``(lows, highs)``.
     coef_sum : float, optional
         What the coefficients must sum to. Only for least squares.
     missing : {"raise", "drop"}, default "raise"
