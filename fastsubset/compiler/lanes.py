@@ -35,6 +35,7 @@ from .vector_type import (
 )
 
 PLACES = np.arange(WIDTH, dtype=np.float32)  # load it to get the number of each lane
+NUMBERS = np.arange(WIDTH, dtype=np.float64)  # the same in double precision
 Lanes = Any  # a vector; it exists only inside kernels
 
 _CACHE_LINE = 64  # bytes
@@ -187,7 +188,10 @@ zeros = unary(lambda array: Vector(array.dtype), _emit_zeros)
 """A vector of zeros, in the precision of an array."""
 narrow = unary(lambda _: Vector(types.float32), ir.IRBuilder.fptrunc)
 """A vector of doubles, rounded to single precision."""
+widen = unary(lambda _: Vector(types.float64), ir.IRBuilder.fpext)
+"""A vector in single precision, as doubles."""
 sqrt = unary(_same_kind, _emit_llvm("sqrt"))
+absolute = unary(_same_kind, _emit_llvm("fabs"))
 floor = unary(_same_kind, _emit_llvm("floor"))
 two_to = unary(_same_kind, _emit_two_to)
 """``2**x``, for whole numbers in double precision."""

@@ -15,30 +15,24 @@ between 0 and 1 if ``a = (1 - m) t`` and ``b = -m t`` are both at least -1. Sinc
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..compiler import lanes
 from ..compiler.jit import Floats, late_kernel
-from ..compiler.lanes import WIDTH, aligned, bits, load, maximum, minimum, spread, store, where
+from ..compiler.lanes import WIDTH, bits, load, maximum, minimum, spread, store, where
 from ..containers.responses import Classes, Response, read_binomial, require_two
 from .base import Likelihood
 from .coding import FARTHEST, LEAST_RESPONSE, Coding, Derivatives, excess, scaled_exponential
 from .elementary import exponentials, log1p
-from .rows import Rows, list_outside, move_dual_point
+from .rows import NoRecord, Rows, divergence_factor, list_outside, move_dual_point
 
 _EVALUATION_WORK = 36  # multiplications for each row
 
 
-class _Fitted(NamedTuple):
-    """What `_evaluate` leaves for `_measure`."""
-
-    proportion: Floats
-
-
 @late_kernel
-def _evaluate(rows: Rows, own: _Fitted, _i: int, _j: int, _x: float) -> int:
+def _evaluate(rows: Rows, _own: NoRecord, _i: int, _j: int, _x: float) -> int:
     """Find the deviance and its derivatives, in the letters of the module's docstring."""
     half_deviance = spread(0.0)
     largest_variance = spread(0.0)
@@ -59,14 +53,14 @@ def _evaluate(rows: Rows, own: _Fitted, _i: int, _j: int, _x: float) -> int:
         store(rows.residual, i, 0 - weight * (E * complement))
         store(rows.variance, i, weight * v)
         store(rows.ceiling, i, where(y > 0, spread(math.inf), 2 * weight * E))
-        store(own.proportion, i, m)
+        store(rows.proportion, i, m)
     rows.totals[0].deviance = 2 * lanes.total(half_deviance)
     rows.totals[0].largest_variance = lanes.largest(largest_variance)
     return _EVALUATION_WORK
 
 
 @late_kernel
-def _measure(rows: Rows, own: _Fitted, _i: int, _j: int, allowed: float) -> int:
+def _measure(rows: Rows, _own: NoRecord, _i: int, _j: int, allowed: float) -> int:
     """Bound the dual point's divergence, and list the rows where it is not a proportion."""
     divergence = spread(0.0)
     squares = spread(0.0)
@@ -74,11 +68,10 @@ def _measure(rows: Rows, own: _Fitted, _i: int, _j: int, allowed: float) -> int:
     for i in range(0, len(rows.y), WIDTH):
         t, square = move_dual_point(rows, i)
         squares = squares + square
-        m = load(own.proportion, i)
+        m = load(rows.proportion, i)
         a = (1 - m) * t
         b = 0 - m * t
-        factor = 0.25 + 0.5625 / ((1.5 + a) * (1.5 + b))
-        divergence = divergence + load(rows.variance, i) * t * t * factor
+        divergence = divergence + load(rows.variance, i) * t * t * divergence_factor(a, b)
         outside = bits(-allowed > minimum(a, b))
         if outside:
             end = 1 / where(b > a, m - 1, m)  # the change that takes alpha to 0, or else to 1
@@ -159,6 +152,3 @@ class Binomial(Likelihood):
             variance=proportion * ((1 - y) / total),
             proportion=proportion,
         )
-
-    def own_record(self, rows: Rows) -> _Fitted:
-        return _Fitted(proportion=aligned(len(rows.y)))

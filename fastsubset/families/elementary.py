@@ -17,8 +17,9 @@ _ROOT_2 = math.sqrt(2)
 
 @inline
 def _horner(x: Lanes, a: float, b: float, c: float, rest: Lanes) -> Lanes:
-    """Put three more terms in front of a power series."""
-    return a + x * (b + x * (c + x * rest))
+    """Put three more terms in front of a power series. Only the last product waits for ``rest``."""
+    square = x * x
+    return (a + x * b + square * c) + (square * x) * rest
 
 
 @inline

@@ -48,6 +48,7 @@ def _evaluate(rows: Rows, _own: NoRecord, _i: int, _j: int, _x: float) -> int:
         store(rows.residual, i, 0 - weight * E)
         store(rows.variance, i, weight * mu)
         store(rows.ceiling, i, where(y > 0, spread(math.inf), 2 * weight * E))
+        store(rows.proportion, i, 0.0)
     rows.totals[0].deviance = 2 * lanes.total(half_deviance)
     rows.totals[0].largest_variance = lanes.largest(largest_variance)
     return _EVALUATION_WORK

@@ -5,7 +5,8 @@ Both kernels are `late_kernel`s, and take ``(rows, own, _i, _j, x)``, where ``ow
 
 ``evaluate`` finds the deviance at the predictors ``offset + linear``. It fills in ``residual``,
 ``variance`` and ``ceiling``, and the totals ``deviance`` and ``largest_variance``. It returns its
-work, in multiplications for each row.
+work, in multiplications for each row. If the family's divergence obeys `divergence_factor`, it
+also fills in ``proportion``. The tree can then prove most of its bounds without the family.
 
 ``measure`` examines the dual point of a step from the last ``evaluate``, as
 `likelihood.fit.dual` explains. It fills in ``dual_residual``, and the totals ``divergence`` and
@@ -46,12 +47,12 @@ class Rows(NamedTuple):
     # The fit writes these:
     linear: Floats  # a combination of the columns: the model's, or that of a step
     curvature: Floats  # what stands for `variance` in the Hessian
-    ratio: Floats  # of the curvature to the variance
     held: Floats  # the change of predictor that holds a dual point at an end of its range, or 0
     # `evaluate` writes these, each with the row's weight in it:
     residual: Floats  # as in `Derivatives`, like the next
     variance: Floats
     ceiling: Floats  # at least the deviance of a row that can be separated; else infinity
+    proportion: Floats  # as in `Derivatives`, without the weight; NaN until it is written
     # `measure` writes these:
     dual_residual: Floats  # the residual of the dual point
     outside: Ints  # the numbers of the rows that have left their range
@@ -61,6 +62,7 @@ class Rows(NamedTuple):
     @classmethod
     def allocate(cls, y: Floats, weight: Floats, inverse_weight: Floats, offset: Floats) -> "Rows":
         vectors = aligned(9, len(y))
+        vectors[2] = np.nan
         return cls(
             y=y,
             weight=weight,
@@ -68,16 +70,26 @@ class Rows(NamedTuple):
             offset=offset,
             linear=vectors[0],
             curvature=vectors[1],
-            ratio=vectors[2],
             held=vectors[3],
             residual=vectors[4],
             variance=vectors[5],
             ceiling=vectors[6],
+            proportion=vectors[2],
             dual_residual=vectors[7],
             outside=np.empty(len(y), np.int64),
             end=vectors[8],
             totals=np.zeros(1, _TOTALS),
         )
+
+
+@inline
+def divergence_factor(toward_zero: Lanes, toward_one: Lanes) -> Lanes:
+    """Bound ``KL / (v t**2)``, for a row with the variance ``v`` whose predictor moves by ``t``.
+
+    With ``m`` for the row's proportion, the arguments are ``(1 - m) t`` and ``-m t``. The dual
+    point is in range while both are at least -1. `binomial` derives the bound.
+    """
+    return 0.25 + 0.5625 / ((1.5 + toward_zero) * (1.5 + toward_one))
 
 
 @inline
@@ -87,7 +99,8 @@ def move_dual_point(rows: Rows, i: int) -> tuple[Lanes, Lanes]:
     Return the change ``t`` of their predictors, and their terms of the total ``squares``.
     """
     held = load(rows.held, i)
-    t = where(held * held > 0, held, load(rows.linear, i) * load(rows.ratio, i))
+    change = where(load(rows.curvature, i) > 0, load(rows.linear, i), 0.0)
+    t = where(held * held > 0, held, change)
     residual = load(rows.residual, i) - load(rows.variance, i) * t
     store(rows.dual_residual, i, residual)
     return t, residual * residual * load(rows.inverse_weight, i)

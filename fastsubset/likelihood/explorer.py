@@ -157,6 +157,7 @@ class LikelihoodExplorer(Explorer):
         fit.state["work"] = 0.0
         cursor.stack.counters["nodes"] = 0
         cursor.stack.counters["found"] = NONE
+        cursor.stack.base.state["size"] = NONE  # it may have had another thread's remainders
         return Tree(
             groups=self._setting.groups,
             stack=cursor.stack,

@@ -11,10 +11,10 @@ The *gain* is ``g[B]' inv(H[B, B]) g[B]``. In every function ``count`` is the si
 """
 
 from ..compiler.jit import Floats, inline, step
-from ..compiler.lanes import WIDTH, load, splat, store
+from ..compiler.lanes import NUMBERS, WIDTH, load, splat, spread, store, where
 
 # The rows of a system, and of its tableau.
-_PIVOT_ROW = 0  # scratch: the row that is being swept, over its pivot
+_PIVOT_ROW = 0  # scratch: the row that is being swept
 _CORRECTION = 1  # scratch: a right-hand side that is yet to be solved for
 SWEPT = 2  # 1 for each column that is swept, else 0
 LEAST = 3  # a column is not swept while its pivot is at most its entry here
@@ -42,21 +42,24 @@ def sweep(T: Floats, count: int, k: int) -> float:
     undoing = T[SWEPT, k] != 0
     sign = -1.0 if undoing else 1.0
     reciprocal = 1 / T[HEAD + k, k]
-    for j in range(0, count, WIDTH):  # so that the padding is zero
-        store(T, (_PIVOT_ROW, j), 0.0)
-    for j in range(count):
-        T[_PIVOT_ROW, j] = T[HEAD + k, j] * reciprocal
-    change = T[RIGHT, k] ** 2 * reciprocal
-
-    for i in range(RIGHT, HEAD + count):
-        entry = T[i, k]
-        for j in range(0, count, WIDTH):
-            store(T, (i, j), load(T, (i, j)) - entry * load(T, (_PIVOT_ROW, j)))
-        T[i, k] = sign * entry * reciprocal
-
+    right = T[RIGHT, k]
+    change = right**2 * reciprocal
     for j in range(0, count, WIDTH):
-        store(T, (HEAD + k, j), sign * load(T, (_PIVOT_ROW, j)))
-    T[HEAD + k, k] = -reciprocal
+        is_inside = count - j > load(NUMBERS, 0)
+        store(T, (_PIVOT_ROW, j), where(is_inside, load(T, (HEAD + k, j)), 0.0))
+
+    # By symmetry the pivot's row is also its column. That column is cleared, and then filled in by
+    # the same product as all others.
+    for j in range(0, count, WIDTH):
+        from_pivot = load(NUMBERS, 0) - (k - j)
+        is_other = from_pivot * from_pivot > 0
+        kept = where(is_other, spread(1.0), 0.0)
+        row = where(is_other, load(T, (_PIVOT_ROW, j)), -sign) * reciprocal
+        store(T, (RIGHT, j), kept * load(T, (RIGHT, j)) - right * row)
+        for i in range(count):
+            updated = kept * load(T, (HEAD + i, j)) - splat(T, (_PIVOT_ROW, i)) * row
+            store(T, (HEAD + i, j), updated)
+        store(T, (HEAD + k, j), sign * row)
     T[SWEPT, k] = not undoing
     return change
 

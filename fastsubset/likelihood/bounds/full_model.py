@@ -1,37 +1,42 @@
 """No model below a node beats its *full model*, which has every group that is not excluded.
 
-So a dual bound of that one fit holds for the whole node. The fit is dear, and the node's quadratic
-model says when it is worth making. There are two reasons to make it:
-
-- The predicted objective is near the cutoff, so the fit may close the node or rule out a size.
-- The quadratic model has steered much work since it was made, and should be renewed.
+So a bound of that one fit holds for the whole node. The fit is dear, and it is mostly made for the
+new anchor that it gives. An anchor grows weaker with every group that is excluded, and the node's
+children cost more. So the fit is made once they have lately cost as much as it would.
 """
 
+import math
 from typing import NamedTuple
 
 from ...compiler.jit import inline, step
 from ...driver.pool import loosest_cutoff
 from ...linalg.columns import Columns
-from ..fit.chord import remember, try_chord
-from ..fit.design import Design
-from ..fit.newton import Aim, minimise, step_work
+from ..anchor.centre import move_toward_included, shrink
+from ..anchor.making import make_anchor
+from ..anchor.polish import polish
+from ..fit.design import NONE, Design
+from ..fit.newton import Aim, minimise, step_work, take_last_step
 from ..fit.workspace import list_model
 from ..node import quadratic
-from ..node.enumeration import enumeration_work
 from ..node.remainders import add_remainders
 from ..node.stack import Tree, cutoff_at
 
+_PATIENCE = 3.0  # a fit and its anchor cost about so many Newton steps
 _LEAST_STEPS = 3.0  # that one fit is allowed
-_MOST_STEPS = 8.0
+_MOST_STEPS = 12.0
 _LONGEST_FIT = 1.5e8  # more work would hold up a time limit
-_PRECISION = 2.0  # what may be left to gain, in mean deviances of a row
-_UNMOVED = 0.5  # in the same unit, a predicted rise that calls for no new quadratic model
-_DOUBT = 1.2  # the objective may rise by this many times what the quadratic model predicts
-_PATIENCE = 4.0  # the model is renewed once the children that it led to cost so many Newton steps
+# What may be left to gain before the last step, in mean deviances of a row. A fit with no anchor to
+# start from must also take any separated rows so far that they are ignored.
+_PRECISION = 4.0
+_FIRST_PRECISION = 5e-4
+# A full model below this fraction of the cutoff can only steer, and is fitted no further. But a
+# first fit goes on, since it has a bound to prove and a model to guess.
+_HOPELESS = 0.3
+_SEPARATING = 0.1  # a fit whose last step promises this fraction of its objective has no minimum
 
 
 class Settings(NamedTuple):
-    """The bound's own record. Its Hessians are on the stack, since the scan uses them too."""
+    """The bound's own record. Its anchors are on the stack, since the whole tree uses them."""
 
     rows: int  # with those that pad the data
 
@@ -44,21 +49,14 @@ def allocate(design: Design, data: Columns, levels: int) -> Settings:
 def is_worthwhile(tree: Tree, own: Settings, level: int) -> bool:
     """Whether a new fit of the node's full model is likely to repay its work."""
     node = tree.stack.nodes[level]
-    open_slots = node.high - node.size
-    is_too_wide = node.columns > tree.stack.quadratics.columns.shape[1]
-    if not node.stale or is_too_wide or open_slots == 0:
+    is_too_wide = node.columns > tree.stack.anchors.columns.shape[1]
+    if not node.stale or is_too_wide or node.high == node.size:
         return False
-    work = step_work(tree.fit, node.columns)
-    hoped_for = node.fitted + _DOUBT * (node.predicted - node.fitted)
-    if hoped_for >= cutoff_at(tree, level, node.high):
-        return enumeration_work(tree, level, open_slots) > work
-    has_moved = node.predicted > node.fitted * (1 + _UNMOVED / own.rows)
-    needs_model = node.modelled == 0 or has_moved
-    return needs_model and open_slots > 1 and node.credit > _PATIENCE * work
+    return node.credit > _PATIENCE * step_work(tree.fit, node.columns)
 
 
 @step
-def list_full_model(tree: Tree, level: int) -> int:
+def _list_full_model(tree: Tree, level: int) -> int:
     """Give the fit the columns of the included groups, then of the free ones; return how many."""
     stack = tree.stack
     starts = tree.groups.starts
@@ -82,40 +80,89 @@ def enough_to_close(tree: Tree, level: int) -> float:
 
 
 @step
-def keep_hessian(tree: Tree, level: int, count: int) -> None:
-    """Keep for a node the Hessian of the fit that has just ended. A perfect fit has none."""
-    if tree.fit.state[0].value > 0:
-        remember(tree.fit, tree.stack.hessians, level, count)
-        tree.stack.nodes[level].hessian = level
+def load_full_model(tree: Tree, level: int) -> int:
+    """Give the fit a node's full model and a warm start; return the number of its columns."""
+    fit = tree.fit
+    count = _list_full_model(tree, level)
+    if tree.stack.nodes[level].anchor != NONE:
+        quadratic.load_coefficients(tree, level, count)
+    else:
+        for k in range(count):
+            fit.coef[k] = tree.stack.start[fit.columns[k]]
+    return add_remainders(tree, count)
+
+
+@step
+def anchor_at_fit(tree: Tree, level: int, count: int) -> None:
+    """Anchor a node at the fit of its full model. After a perfect fit it keeps its old one."""
+    fit = tree.fit
+    node = tree.stack.nodes[level]
+    for k in range(count):
+        tree.stack.start[fit.columns[k]] = fit.coef[k]
+    if fit.state[0].value > 0:
+        make_anchor(tree, level, count, enough_to_close(tree, level))
+        backward = tree.stack.quadratics.backward
+        node.bound = max(node.bound, quadratic.proven_by(tree, level, backward))
+        node.counted = NONE
+        node.passed = NONE
+
+
+@inline
+def _hopeless(tree: Tree, level: int) -> float:
+    cutoff = cutoff_at(tree, level, tree.stack.nodes[level].high)
+    return _HOPELESS * min(cutoff, tree.fit.unit)
+
+
+@step
+def _choose_aim(tree: Tree, own: Settings, level: int, count: int) -> Aim:
+    """Say how far to fit a node's full model."""
+    node = tree.stack.nodes[level]
+    has_anchor = node.anchor != NONE
+    # If the last anchor had tangents, the next is likely to prove the fit's bound as well.
+    had_tangents = has_anchor and tree.stack.anchors.heights[node.anchor, 0] > -math.inf
+    affordable_steps = _LONGEST_FIT / step_work(tree.fit, count)
+    return Aim(
+        hopeless=_hopeless(tree, level) if has_anchor else 0.0,
+        useless=cutoff_at(tree, level, node.high) if had_tangents else 0.0,
+        enough=enough_to_close(tree, level),
+        precision=(_PRECISION if has_anchor else _FIRST_PRECISION) / own.rows,
+        steps=int(min(max(affordable_steps, _LEAST_STEPS), _MOST_STEPS)),
+    )
+
+
+@step
+def _polish_will_do(tree: Tree, level: int, count: int, aim: Aim) -> bool:
+    """Polish the fit, unless it may close the node; return whether it is ready for an anchor."""
+    if tree.stack.nodes[level].anchor == NONE:
+        return False
+    if quadratic.predicted_by(tree, level, tree.stack.quadratics.backward) >= aim.enough:
+        return False
+    state = tree.fit.state[0]
+    if not polish(tree, level, count):
+        return False
+    return state.value >= aim.hopeless and state.value - state.gain < aim.enough
 
 
 @step
 def tighten(tree: Tree, own: Settings, level: int) -> None:
-    """Fit the node's full model, raise the node's bound, and renew its quadratic model."""
-    stack = tree.stack
-    node = stack.nodes[level]
+    """Fit the node's full model, raise the node's bound, and give it a new anchor."""
+    node = tree.stack.nodes[level]
     fit = tree.fit
     state = fit.state[0]
-    has_model = node.modelled > 0
-    listed = quadratic.load_into_fit(tree, level) if has_model else list_full_model(tree, level)
-    for k in range(listed):
-        fit.coef[k] = stack.start[level, fit.columns[k]]
-    count = add_remainders(tree, listed)
-
-    affordable_steps = _LONGEST_FIT / step_work(fit, count)
-    aim = Aim(
-        useless=cutoff_at(tree, level, node.high),
-        enough=enough_to_close(tree, level),
-        precision=_PRECISION / own.rows,
-        steps=int(min(max(affordable_steps, _LEAST_STEPS), _MOST_STEPS)),
-    )
-    has_hessian = has_model and count == listed  # no kept Hessian has the new remainders
-    if not has_hessian or not try_chord(fit, stack.hessians, node.hessian, count, aim, True):
-        minimise(fit, count, aim)
-        keep_hessian(tree, level, count)
-
-    node.bound = max(node.bound, state.bound)
     node.credit = 0.0
-    node.stale = state.value < aim.useless  # the fit was rough, and a child may need a closer one
-    if node.bound < aim.enough:
-        quadratic.adopt(tree, level, count)
+    node.stale = False
+    count = load_full_model(tree, level)
+    aim = _choose_aim(tree, own, level, count)
+    if not _polish_will_do(tree, level, count, aim):
+        minimise(fit, count, aim)
+        node.bound = max(node.bound, state.bound)
+        if node.bound >= aim.enough:
+            return
+        is_separating = not state.gain < _SEPARATING * state.value
+        if state.value < _hopeless(tree, level) and (is_separating or node.anchor != NONE):
+            shrink(fit, count, _hopeless(tree, level))
+        else:
+            take_last_step(fit, count)
+    if tree.pool.uniform:
+        move_toward_included(tree, level, count, aim.enough)
+    anchor_at_fit(tree, level, count)

@@ -11,9 +11,9 @@ rounding, and it adds its work to the fit's. It may overwrite the fit. Afterward
 be worthwhile until the node changes, or the search would stand still.
 """
 
-from . import full_model, unused
+from . import dominance, from_anchor, full_model, unused
 from .chain import chain
 
-LISTED = (full_model, unused)
+LISTED = (dominance, from_anchor, full_model, unused)
 
 allocate, is_worthwhile, tighten = chain(LISTED)

@@ -12,12 +12,11 @@ import numpy as np
 from ...compiler.jit import Ints, inline, step
 from ...linalg.columns import Columns
 from ..fit.design import NONE, Design
-from ..fit.newton import MOST_STEPS, PRECISE, Aim, minimise, step_work
-from ..fit.step import confined
-from ..node import quadratic
+from ..fit.newton import MOST_STEPS, PRECISE, Aim, minimise, step_work, take_last_step
 from ..node.enumeration import enumeration_work
+from ..node.quadratic import FREE
 from ..node.stack import Tree
-from .full_model import enough_to_close, keep_hessian, list_full_model
+from .full_model import anchor_at_fit, enough_to_close, load_full_model
 
 _USUAL_STEPS = 3.0  # of the fit, from its warm start
 
@@ -40,10 +39,11 @@ def _is_free(tree: Tree, level: int, column: int) -> bool:
 
 @step
 def _expects_none_used(tree: Tree, level: int) -> bool:
-    """Whether the node's quadratic model leaves every free group at 0."""
-    for column in range(tree.groups.starts[-1]):
-        coef = confined(tree.fit, column, tree.stack.start[level, column])
-        if coef != 0 and _is_free(tree, level, column):
+    """Whether the fit of the node's anchor has left every free group at 0."""
+    anchors = tree.stack.anchors
+    owner = tree.stack.nodes[level].anchor
+    for k in range(anchors.anchors[owner].count):
+        if anchors.fitted[owner, k] != 0 and tree.stack.quadratics.status[level, k] == FREE:
             return False
     return True
 
@@ -52,7 +52,7 @@ def _expects_none_used(tree: Tree, level: int) -> bool:
 def is_worthwhile(tree: Tree, own: Failures, level: int) -> bool:
     """Whether a fit is likely to close the node, for less work than its search."""
     node = tree.stack.nodes[level]
-    if not tree.fit.limited or not node.modelled or own.free[level] == node.free:
+    if not tree.fit.limited or node.anchor == NONE or own.free[level] == node.free:
         return False
     if not _expects_none_used(tree, level):
         return False
@@ -67,11 +67,13 @@ def tighten(tree: Tree, own: Failures, level: int) -> None:
     node = stack.nodes[level]
     fit = tree.fit
     state = fit.state[0]
-    count = list_full_model(tree, level)
-    for k in range(count):
-        fit.coef[k] = stack.start[level, fit.columns[k]]
+    count = load_full_model(tree, level)
     enough = enough_to_close(tree, level)
-    minimise(fit, count, Aim(useless=0.0, enough=enough, precision=PRECISE, steps=MOST_STEPS))
+    minimise(
+        fit,
+        count,
+        Aim(useless=0.0, enough=enough, precision=PRECISE, steps=MOST_STEPS, hopeless=0.0),
+    )
     node.bound = max(node.bound, state.bound)
     if node.bound >= enough:
         return
@@ -85,7 +87,7 @@ def tighten(tree: Tree, own: Failures, level: int) -> None:
         node.low = node.high + 1
         return
 
-    keep_hessian(tree, level, count)
-    quadratic.adopt(tree, level, count)
+    take_last_step(fit, count)
+    anchor_at_fit(tree, level, count)
     if _expects_none_used(tree, level):
         own.free[level] = node.free

@@ -8,9 +8,6 @@ of the means, convexity puts every objective on these columns at or above
 
 The family checks that range and bounds the divergence ``KL``.
 
-The Hessian may also be made with other variances, such as those of an earlier fit. Each ``t`` is
-then multiplied by their ratio to ``v``, and all else stays.
-
 A row that leaves its range is *held* at the end of it, and the step is solved again without that
 row. Rows that are fitted almost exactly, as separated ones are, are ignored from the start: they
 cost at least 0.
@@ -28,13 +25,14 @@ import math
 from ...compiler.jit import Floats, inline, step
 from ...compiler.lanes import WIDTH, load, store
 from ...compiler.late import call_at
+from ...linalg.passes import products
 from ...linalg.sweep import HEAD, RIGHT, copy_square, sweep_work
-from .derivatives import combine, pass_work, product
+from .derivatives import combine, pass_work
 from .step import limit_toward, read_step, solve_held
 from .workspace import Fit
 
-_ROUNDING = 1e-15  # of a predictor, relative to its terms
-_VALUE_ROUNDING = 16 * _ROUNDING  # of the objective, relative to itself
+ROUNDING = 1e-15  # of a predictor, relative to its terms
+_VALUE_ROUNDING = 16 * ROUNDING  # of the objective, relative to itself
 _MOST_ROUNDS = 7  # of holding rows; a step that needs more is too long, and a new one is cheaper
 # Where rows are separated, each one that is held pushes others out. So once more than a few are
 # held, so is any that has gone this much of the way to an end of its range.
@@ -50,7 +48,17 @@ def predictor_rounding(fit: Fit, coef: Floats, count: int) -> float:
     size = fit.offset_size
     for k in range(count):
         size += abs(coef[k])
-    return _ROUNDING * size
+    return ROUNDING * size
+
+
+@inline
+def least_value(fit: Fit, count: int, length: float) -> float:
+    """Return the fit's objective, less what rounding may have added to it.
+
+    ``length`` is that of the dual residual.
+    """
+    from_predictors = 2 * length * predictor_rounding(fit, fit.coef, count)
+    return fit.state[0].value * (1 - _VALUE_ROUNDING) - from_predictors
 
 
 @step
@@ -84,7 +92,7 @@ def _hold(fit: Fit, count: int, row: int) -> bool:
 
 
 @step
-def _measure(fit: Fit, count: int) -> bool:
+def _measure(fit: Fit, count: int, most_held: int) -> bool:
     """Have the family measure the dual point of the step in ``fit.trial``.
 
     Rows that are out of range are held from now on. Return whether all of them can be.
@@ -92,6 +100,8 @@ def _measure(fit: Fit, count: int) -> bool:
     allowed = _NEAR_END if fit.state[0].held > _FEW_HELD else 1.0
     combine(fit, fit.trial, count)
     outside = call_at(fit.measure[0], fit.rows, fit.measure[1], 0, 0, allowed)
+    if fit.state[0].held + outside > most_held:
+        return False
     for place in range(outside):
         if not _hold(fit, count, fit.rows.outside[place]):
             return False
@@ -110,13 +120,14 @@ def _imbalance(fit: Fit, count: int, length: float) -> tuple[float, float]:
     imbalance = 0.0
     to_limits = 0.0
     fit.state[0].work += pass_work(fit, count)
+    products(fit.X, fit.columns, count, fit.rows.dual_residual, fit.saved_gradient)
     for k in range(count):
         column = fit.columns[k]
         coef = fit.coef[k]
         change = fit.trial[k]
         penalty = fit.penalty[column]
-        gradient = product(fit.X[column], fit.rows.dual_residual) - penalty * (coef + change)
-        rounding = _ROUNDING * penalty * (abs(coef) + abs(change))
+        gradient = fit.saved_gradient[k] - penalty * (coef + change)
+        rounding = ROUNDING * penalty * (abs(coef) + abs(change))
         from_noise = fit.noise[column] * length + rounding
         if abs(gradient) <= from_noise:
             imbalance += abs(gradient) * abs(coef)
@@ -128,15 +139,18 @@ def _imbalance(fit: Fit, count: int, length: float) -> tuple[float, float]:
 
 
 @step
-def certify(fit: Fit, count: int) -> float:
-    """Raise the fit's bound, from a solved system. Return the duality gap, or infinity for none."""
+def certify(fit: Fit, count: int, most_held: int) -> float:
+    """Raise the fit's bound, from a solved system. Return the duality gap, or infinity for none.
+
+    It gives up if it would have to hold more than ``most_held`` rows.
+    """
     state = fit.state[0]
     totals = fit.rows.totals[0]
     in_range = False
     read_step(fit, count, fit.trial)
     for _ in range(_MOST_ROUNDS):
         held_before = state.held
-        if not _measure(fit, count) or totals.squares == math.inf:
+        if not _measure(fit, count, most_held) or totals.squares == math.inf:
             break
         if state.held == held_before:
             in_range = True
@@ -158,6 +172,5 @@ def certify(fit: Fit, count: int) -> float:
     gap = 2 * (totals.divergence + to_limits) + state.ignored
     for k in range(count):
         gap += fit.penalty[fit.columns[k]] * fit.trial[k] ** 2
-    margin = 2 * (imbalance + length * predictor_rounding(fit, fit.coef, count))
-    state.bound = max(state.bound, state.value * (1 - _VALUE_ROUNDING) - gap - margin)
+    state.bound = max(state.bound, least_value(fit, count, length) - gap - 2 * imbalance)
     return gap

@@ -32,9 +32,10 @@ from .workspace import Fit
 PRECISE = 2e-14
 MOST_STEPS = 60
 
-_ROUGH = 0.1  # the precision of a fit that is below `Aim.useless`
 _SETTLED_GAP = 4  # times the tolerance; a smaller duality gap is rounding
 _MOST_FAILURES = 3  # of the proof at the minimum, which more steps would not cure
+# Far from the minimum, holding more than this fraction of the rows costs more than another step.
+_MOST_HELD = 0.05
 _MOST_HALVINGS = 4  # of a start that is worse than zeros
 # Huge coefficients could excuse any deviance as rounding. So a fit that keeps more than this
 # fraction of the first deviance is never perfect.
@@ -53,7 +54,8 @@ _LEAST_DOUBLING_GAIN = PRECISE / 100  # relative; less is rounding
 class Aim(NamedTuple):
     """How far a fit should go."""
 
-    useless: float  # once the objective is below this, a rough bound will do
+    hopeless: float  # a fit that gets below this may stop at once
+    useless: float  # one that ends below this needs no bound
     enough: float  # no higher bound is needed
     precision: float  # the fraction of the objective that may be left to gain
     steps: int  # the most that it may take
@@ -166,11 +168,11 @@ def _line_search(fit: Fit, count: int, jitter: float) -> bool:
 def minimise(fit: Fit, count: int, aim: Aim) -> None:
     """Fit the columns from the warm start in ``fit.coef``, and leave the outcome in ``fit.state``.
 
-    A perfect fit has the value 0. After any other, the system and its tableau are at ``fit.coef``.
+    A perfect fit has the value 0. After any other that is not hopeless, the system and its tableau
+    are at ``fit.coef``.
     """
     state = fit.state[0]
     totals = fit.rows.totals[0]
-    no_curvature = fit.coef[:0]
     failures = 0
     _start(fit, count)
     for steps in range(1, aim.steps + 1):
@@ -180,20 +182,24 @@ def minimise(fit: Fit, count: int, aim: Aim) -> None:
             state.value = 0.0
             state.settled = True
             return
+        if state.value < aim.hopeless:
+            return
 
         tolerance = aim.precision * state.value + jitter
-        choose_curvature(fit, ignorable_deviance(fit, state.value, aim), no_curvature)
-        differentiate(fit, 0, count)
+        choose_curvature(fit, ignorable_deviance(fit, state.value, aim))
+        differentiate(fit, count)
         state.gain = solve_step(fit, count)
         state.gain += _sweep_flat_columns(fit, count, tolerance)
         state.work += count * sweep_work(count)
 
         converged = state.gain <= tolerance
-        rough_will_do = state.value < aim.useless and state.gain <= _ROUGH * state.value
-        is_last = steps == aim.steps or rough_will_do
-        may_prove_enough = state.value - state.gain >= aim.enough
-        if converged or is_last or may_prove_enough:
-            state.settled = certify(fit, count) <= _SETTLED_GAP * tolerance
+        is_last = steps == aim.steps
+        if converged and state.value < aim.useless:
+            return
+        if converged or is_last:
+            state.settled = certify(fit, count, len(fit.rows.y)) <= _SETTLED_GAP * tolerance
+        elif state.value - state.gain >= aim.enough:
+            certify(fit, count, int(_MOST_HELD * len(fit.rows.y)))
         if state.settled or state.bound >= aim.enough or is_last:
             return
         if converged:
@@ -202,8 +208,16 @@ def minimise(fit: Fit, count: int, aim: Aim) -> None:
             return
 
 
+@step
+def take_last_step(fit: Fit, count: int) -> None:
+    """Take the Newton step that `minimise` has left, and evaluate the fit there."""
+    state = fit.state[0]
+    if state.value > 0 and not (state.gain > 0 and _line_search(fit, count, 0.0)):
+        state.value = evaluate(fit, fit.coef, count)
+
+
 @kernel
 def fit_until(fit: Fit, count: int, enough: float) -> None:
     """Fit the columns to the end, unless the bound is ``enough`` before that."""
-    aim = Aim(useless=0.0, enough=enough, precision=PRECISE, steps=MOST_STEPS)
+    aim = Aim(useless=0.0, enough=enough, precision=PRECISE, steps=MOST_STEPS, hopeless=0.0)
     minimise(refer(fit), count, aim)

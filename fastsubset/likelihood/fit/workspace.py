@@ -9,10 +9,8 @@ from ...compiler.lanes import aligned
 from ...families.rows import Rows
 from ...linalg.columns import list_columns
 from ...linalg.sweep import HEAD
+from ...linalg.weighted_gram import BLOCK, TILE_HEIGHT
 from .design import NONE, Design
-
-BLOCK = 512  # rows of the data at a time, so that they stay in the cache while they are reused
-TILE = 3  # so many rows and columns of the Hessian fill the registers
 
 _STATE = record(
     value=float,  # the objective at `coef`
@@ -52,7 +50,8 @@ class Fit(NamedTuple):
     coef: Floats
     trial: Floats  # coefficients to try, or a step
     steps: Floats  # Newton's step under limits, which the tableau alone cannot hold; see `step`
-    saved_gradient: Floats  # scratch for finding that
+    saved_gradient: Floats  # scratch
+    zeros: Floats  # over the rows
     scaled: Floats  # scratch for a tile of the Hessian
     system: Floats
     tableau: Floats
@@ -99,7 +98,8 @@ class Workspace:
             trial=vectors[1],
             steps=vectors[2],
             saved_gradient=vectors[3],
-            scaled=aligned(TILE, BLOCK),
+            zeros=aligned(len(design.y)),
+            scaled=aligned(TILE_HEIGHT, BLOCK),
             system=squares[0],
             tableau=squares[1],
             held_system=squares[2],

@@ -1,187 +1,338 @@
-"""The quadratic model of a node's full model, which steers the tree but proves nothing.
+"""Follow two distances from a node's anchor: those of its included groups and its full model.
 
-It is the tableau ``T`` of the last Newton step, made at coefficients that are called its *centre*.
-A sweep takes a column out of it. That predicts the next full model's objective and coefficients.
-With ``b`` for those coefficients, a column ``k`` would then cost ``b[k]**2 / inv(H)[k, k]`` to
-drop. A dropped column keeps its place, with an infinite least pivot so that it is not swept again.
+`anchor` says what a distance is. Both are least squares, on matrices that `updates` keeps.
 
-The model cannot see the cost of a column that separates some rows, since those have no curvature.
-Such *hidden* costs are measured once, at the root.
+**Forward**, the matrix is the Hessian with the included columns swept. ``right`` has the
+coefficients of those, and the gradients of the free columns. Including a free column takes
+``right**2 / diagonal`` off the distance.
 
-Of the limits on the coefficients it knows only which columns were pinned. They stay where they are.
+**Backward**, the matrix is the inverse of the full model's Hessian, and ``right`` has its
+coefficients. Dropping a column adds ``right**2 / diagonal`` to the distance: that is its *cost*.
+A spare has zeros there. Dropping any column that has a part in its relation costs nothing, since
+the spare then takes that column's place.
+
+The anchor cannot see the cost of a column that separates some rows, since those have no curvature.
+Such *hidden* costs are measured once, at the root, and only steer the search.
 """
 
 import math
 
-import numpy as np
-
+from ...compiler import lanes
 from ...compiler.jit import inline, step
-from ...linalg.dense import add_scaled, copy_scaled
-from ...linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, copy_square, sweep, sweep_rest, sweep_work
+from ...compiler.lanes import WIDTH, bits, load, spread, store, where
+from ...linalg.sweep import SWEPT
+from ..anchor.tangents import bound_at
 from ..fit.design import NONE
-from ..fit.step import PINNED, step_at
-from .remainders import is_remainder
+from . import updates
 from .stack import Tree
 
-# A column that a spare can stand in for costs nothing to drop, until the spare has gone too. It is
-# given this fraction of the cost of both.
-_REPLACEABLE = 0.5
-_LEAST_PART = 1e-3  # a spare stands in for the columns that have a larger part in it
+# The status of a place.
+IN = -1.0
+OUT = 0.0
+FREE = 1.0
+
+MOST_ROUNDING = 1e-2
+"""A matrix with a larger relative error proves nothing."""
+
+_SMALL_PIVOT = 1e-9  # a column with more cannot be the last of a relation
+_UPDATE_WORK = 25.0  # besides half a unit for each place
+
+
+@inline
+def _count(tree: Tree, level: int) -> int:
+    return tree.stack.anchors.anchors[tree.stack.nodes[level].anchor].count
 
 
 @step
-def _predict_start(tree: Tree, level: int) -> None:
-    """Make the minimum of the quadratic model the node's warm start."""
-    stack = tree.stack
-    models = stack.quadratics
-    T = models.tableaus[level]
-    for k in range(stack.nodes[level].modelled):
-        change = T[RIGHT, k] if T[SWEPT, k] else 0.0
-        stack.start[level, models.columns[level, k]] = models.centres[level, k] + change
+def place_of(tree: Tree, level: int, column: int) -> int:
+    """Return a column's place in a node's anchor, or `NONE` for a remainder that it lacks."""
+    anchors = tree.stack.anchors
+    owner = tree.stack.nodes[level].anchor
+    place = anchors.places[owner, column]
+    if place < anchors.anchors[owner].count and anchors.columns[owner, place] == column:
+        return place
+    return NONE
+
+
+@inline
+def rounding_of(tree: Tree, level: int, which: updates.Updates) -> float:
+    """Return the relative error of one of a node's matrices, or infinity if it proves nothing."""
+    anchor = tree.stack.anchors.anchors[tree.stack.nodes[level].anchor]
+    rounding = anchor.rounding + which.states[level].rounding
+    return rounding if rounding < MOST_ROUNDING else math.inf
+
+
+@inline
+def least_distance(tree: Tree, level: int, which: updates.Updates) -> float:
+    """Return one of a node's distances, less what rounding may have added to it."""
+    anchor = tree.stack.anchors.anchors[tree.stack.nodes[level].anchor]
+    distance = which.states[level].distance - rounding_of(tree, level, which) * anchor.size
+    return distance if distance > 0 else 0.0  # NaN proves nothing
+
+
+@inline
+def proven_by(tree: Tree, level: int, which: updates.Updates) -> float:
+    """Return the bound that follows from one of a node's distances."""
+    distance = least_distance(tree, level, which)
+    return bound_at(tree.stack.anchors, tree.stack.nodes[level].anchor, distance)
+
+
+@inline
+def predicted_by(tree: Tree, level: int, which: updates.Updates) -> float:
+    """Return the objective that the anchor's quadratic has at one of a node's distances."""
+    anchor = tree.stack.anchors.anchors[tree.stack.nodes[level].anchor]
+    return anchor.value - anchor.gain + which.states[level].distance
 
 
 @step
-def _drop_column(tree: Tree, level: int, k: int) -> float:
-    """Fix the coefficient at place ``k`` at 0; return the rise of the model's minimum."""
+def _mark_replaceable(tree: Tree, level: int, count: int) -> None:
+    """Sum each place's parts in the relations that are left, in absolute value."""
     models = tree.stack.quadratics
-    T = models.tableaus[level]
-    count = tree.stack.nodes[level].modelled
-    # Undoing the sweep fixes the coefficient at the centre. From there it is moved to 0.
-    rise = -sweep(T, count, k) if T[SWEPT, k] else 0.0
-    coef = models.centres[level, k]
-    rise += coef * (2 * T[RIGHT, k] + coef * T[HEAD + k, k])
-    add_scaled(T[HEAD + k, :count], coef, T[RIGHT])
-    T[LEAST, k] = math.inf
-    models.centres[level, k] = 0.0
-    tree.fit.state[0].work += 2 * sweep_work(count)
-    return rise
+    for j in range(0, count, WIDTH):
+        parts = spread(0.0)
+        for r in range(tree.stack.nodes[level].relations):
+            parts = parts + lanes.absolute(load(models.relations, (level, r, j)))
+        store(models.replaceable, (level, j), parts)
 
 
 @step
-def adopt(tree: Tree, level: int, count: int) -> None:
-    """Make a node's quadratic model from the fit that has just ended."""
+def _count_free(tree: Tree, level: int, r: int) -> int:
+    """Count the free columns that have a part in a relation."""
+    models = tree.stack.quadratics
+    free = 0
+    for j in range(0, _count(tree, level), WIDTH):
+        has_part = bits(lanes.absolute(load(models.relations, (level, r, j))) > 0)
+        free += lanes.count_bits(has_part & bits(load(models.status, (level, j)) > 0))
+    return free
+
+
+@step
+def _begin_forward(tree: Tree, level: int, count: int) -> None:
+    """Move the free columns' coefficients from the anchor's minimum to 0."""
+    models = tree.stack.quadratics
+    forward = models.forward
+    minimum = tree.stack.anchors.minimum[level]
+    status = models.status[level]
+    right = forward.right[level]
+    for r in range(tree.stack.nodes[level].relations):
+        spare = models.spares[level, r]
+        own_part = 1 if status[spare] == FREE else 0
+        if _count_free(tree, level, r) == own_part:  # the spare can add nothing
+            updates.clear_place(forward, level, count, spare)
+            forward.matrices[level, spare, spare] = 1.0
+    updates.read_diagonal(forward, level, count)
+
+    for k in range(count):
+        if status[k] == FREE:
+            for j in range(0, count, WIDTH):
+                store(right, j, load(right, j) + minimum[k] * load(forward.matrices, (level, k, j)))
+    distance = 0.0
+    trace = 0.0  # of the inverse Hessian of the included columns
+    for k in range(count):
+        if status[k] == FREE:
+            distance += minimum[k] * right[k]
+        else:
+            right[k] += minimum[k]
+            trace += abs(forward.diagonal[level, k])
+    forward.states[level].distance = distance
+    forward.states[level].rounding = 2 * tree.stack.anchors.anchors[level].precision * (1 + trace)
+
+
+@step
+def begin(tree: Tree, level: int) -> None:
+    """Start from a new anchor on this level, which has left its matrices and relations."""
+    models = tree.stack.quadratics
+    backward = models.backward
+    count = _count(tree, level)
+    for k in range(count):
+        if not tree.fit.tableau[SWEPT, k]:
+            updates.clear_place(backward, level, count, k)
+    updates.read_diagonal(backward, level, count)
+    for j in range(0, count, WIDTH):
+        store(backward.right, (level, j), load(tree.stack.anchors.minimum, (level, j)))
+    backward.states[level].distance = 0.0
+    backward.states[level].rounding = 0.0
+    _mark_replaceable(tree, level, count)
+
+    _begin_forward(tree, level, count)
+
+
+@step
+def hand_down(tree: Tree, level: int, with_backward: bool) -> None:
+    """Copy a node's forward distance to the next level, and perhaps its backward one."""
+    models = tree.stack.quadratics
+    node = tree.stack.nodes[level]
+    if node.anchor == NONE:
+        models.forward.states[level + 1].top = models.forward.states[level].top
+        models.backward.states[level + 1].top = models.backward.states[level].top
+        return
+    count = _count(tree, level)
+    updates.hand_down(models.forward, level, count)
+    for j in range(0, count, WIDTH):
+        store(models.status, (level + 1, j), load(models.status, (level, j)))
+    if with_backward:
+        updates.hand_down(models.backward, level, count)
+        for j in range(0, count, WIDTH):
+            store(models.replaceable, (level + 1, j), load(models.replaceable, (level, j)))
+    else:
+        tree.stack.nodes[level + 1].anchor = node.anchor
+        tree.stack.nodes[level + 1].relations = node.relations
+    for r in range(node.relations):
+        models.spares[level + 1, r] = models.spares[level, r]
+        for j in range(0, count, WIDTH):
+            store(models.relations, (level + 1, r, j), load(models.relations, (level, r, j)))
+
+
+@step
+def _completes_relation(tree: Tree, level: int, k: int) -> bool:
+    """Whether the place that has just been included was the last free one of a relation."""
+    models = tree.stack.quadratics
+    for r in range(tree.stack.nodes[level].relations):
+        if models.relations[level, r, k] != 0 and _count_free(tree, level, r) == 0:
+            return True
+    return False
+
+
+@step
+def _include_place(tree: Tree, level: int, k: int) -> None:
+    """Sweep one column of the forward matrix."""
+    forward = tree.stack.quadratics.forward
+    state = forward.states[level]
+    owner = tree.stack.nodes[level].anchor
+    anchor = tree.stack.anchors.anchors[owner]
+    tree.stack.quadratics.status[level, k] = IN
+    pivot = forward.diagonal[level, k]
+    if not pivot > _SMALL_PIVOT + state.rounding and _completes_relation(tree, level, k):
+        forward.right[level, k] = 0.0  # it adds nothing, and so needs no coefficient
+        return
+    if not pivot > state.rounding:
+        state.rounding = math.inf
+        return
+
+    updates.fetch_row(forward, level, owner, anchor.count, k)
+    u = forward.vectors[state.top]
+    squares = spread(0.0)
+    for j in range(0, anchor.count, WIDTH):
+        squares = squares + load(u, j) * load(u, j)
+    # The trace of the inverse grows by at most this, and the rounding with it.
+    state.rounding += anchor.precision * (1 + lanes.total(squares)) / pivot
+
+    gradient = forward.right[level, k]
+    u[k] = pivot - 1  # with this entry, the update leaves the column's coefficient in its place
+    updates.subtract(forward, level, anchor.count, 1 / pivot, gradient / pivot)
+    state.distance -= gradient**2 / pivot
+
+
+@step
+def _take_relation(tree: Tree, level: int, count: int, k: int) -> None:
+    """Remove the relation in which place ``k`` has its largest part, and keep it in ``taken``.
+
+    It is scaled to have a 1 there. The other relations lose their parts in that place.
+    """
+    models = tree.stack.quadratics
+    node = tree.stack.nodes[level]
+    relations = models.relations[level]
+    best = 0
+    for r in range(node.relations):
+        if abs(relations[r, k]) > abs(relations[best, k]):
+            best = r
+    taken = models.taken
+    part = relations[best, k]
+    last = node.relations - 1
+    for j in range(0, count, WIDTH):
+        store(taken, j, load(relations, (best, j)) / part)
+        store(relations, (best, j), load(relations, (last, j)))
+    models.spares[level, best] = models.spares[level, last]
+    node.relations = last
+
+    noise = tree.fit.noise[tree.stack.anchors.columns[node.anchor, k]]
+    for r in range(last):
+        part = relations[r, k]
+        if part != 0:
+            for j in range(0, count, WIDTH):
+                before = load(relations, (r, j))
+                after = before - part * load(taken, j)
+                has_cancelled = noise**2 * before * before >= after * after
+                store(relations, (r, j), where(has_cancelled, spread(0.0), after))
+    _mark_replaceable(tree, level, count)
+
+
+@step
+def _exchange(tree: Tree, level: int, count: int, k: int) -> None:
+    """Drop a column by moving along a relation ``n``, which has a 1 in its place.
+
+    The inverse ``C`` becomes ``P C P'``, where ``P`` takes ``x`` to ``x - x[k] n``. That is two
+    updates: with ``u = C[k]`` and ``c = u[k]``, one subtracts the square of ``u`` over ``c``, and
+    the other adds that of ``u - c n``.
+    """
+    backward = tree.stack.quadratics.backward
+    state = backward.states[level]
+    owner = tree.stack.nodes[level].anchor
+    _take_relation(tree, level, count, k)
+    relation = tree.stack.quadratics.taken
+    c = backward.diagonal[level, k]
+    if c == 0:  # it was the spare, and has no coefficient
+        return
+
+    along = backward.right[level, k] / c
+    updates.fetch_row(backward, level, owner, count, k)
+    u = backward.vectors[state.top]
+    updates.subtract(backward, level, count, 1 / c, along)
+    squares = spread(0.0)
+    for j in range(0, count, WIDTH):
+        n = load(relation, j)
+        store(backward.vectors, (state.top, j), load(u, j) - c * n)
+        squares = squares + n * n
+    updates.subtract(backward, level, count, -1 / c, -along)
+    state.rounding += 2 * tree.stack.anchors.anchors[owner].precision * c * lanes.total(squares)
+
+
+@step
+def _drop_place(tree: Tree, level: int, k: int) -> None:
+    """Take one column out of the backward matrix."""
+    models = tree.stack.quadratics
+    backward = models.backward
+    count = _count(tree, level)
+    models.status[level, k] = OUT
+    if models.replaceable[level, k] > 0:
+        _exchange(tree, level, count, k)
+        return
+    coef = backward.right[level, k]
+    c = backward.diagonal[level, k]
+    updates.fetch_row(backward, level, tree.stack.nodes[level].anchor, count, k)
+    updates.subtract(backward, level, count, 1 / c, coef / c)
+    backward.states[level].distance += coef**2 / c
+
+
+@step
+def decide(tree: Tree, level: int, group: int, status: float) -> None:
+    """Follow the decision that a free group is `IN` or `OUT`."""
+    node = tree.stack.nodes[level]
+    if node.anchor == NONE:
+        return
+    for column in range(tree.groups.starts[group], tree.groups.starts[group + 1]):
+        k = tree.stack.anchors.places[node.anchor, column]
+        if status == IN:
+            _include_place(tree, level, k)
+        else:
+            _drop_place(tree, level, k)
+        tree.fit.state[0].work += _UPDATE_WORK + 0.5 * _count(tree, level)
+
+
+@step
+def load_coefficients(tree: Tree, level: int, count: int) -> None:
+    """Start the fit's columns from the coefficients that the anchor predicts for the full model.
+
+    Each spare gets back its fitted coefficient, or the rows that it separates would come back.
+    """
     fit = tree.fit
-    state = fit.state[0]
+    anchors = tree.stack.anchors
     models = tree.stack.quadratics
     node = tree.stack.nodes[level]
-    if state.value > 0:
-        node.modelled = count
-        node.fitted = state.value - state.gain
-    else:  # a perfect fit leaves no tableau
-        node.modelled = 0
-        node.fitted = 0.0
-    node.predicted = node.fitted
     for k in range(count):
-        models.columns[level, k] = fit.columns[k]
-        models.centres[level, k] = fit.coef[k]
-        if node.modelled and not fit.tableau[SWEPT, k]:  # the tableau has its step as taken
-            models.centres[level, k] += step_at(fit, k)
-        tree.stack.start[level, fit.columns[k]] = fit.coef[k]
-    copy_square(fit.tableau, models.tableaus[level], node.modelled)
-
-    node.remainder_gain = 0.0
-    for k in range(node.modelled):
-        if is_remainder(tree, fit.columns[k]):  # it serves only this fit
-            node.remainder_gain += _drop_column(tree, level, k)
-    _predict_start(tree, level)
-
-
-@step
-def load_into_fit(tree: Tree, level: int) -> int:
-    """Give the fit the model's remaining columns and their tableau; return how many there are."""
-    models = tree.stack.quadratics
-    T = models.tableaus[level]
-    places = tree.fit.columns  # it holds places in the model, until they are turned into columns
-    count = 0
-    for k in range(tree.stack.nodes[level].modelled):
-        if T[LEAST, k] < math.inf:
-            places[count] = k
-            count += 1
-    for i in range(SWEPT, HEAD + count):
-        source = T[i if i < HEAD else HEAD + places[i - HEAD]]
-        target = tree.fit.tableau[i]
-        for k in range(count):
-            target[k] = source[np.uint64(places[k])]  # unsigned, to skip the test for wrapping
-    for k in range(count):
-        tree.fit.columns[k] = models.columns[level, places[k]]
-    return count
-
-
-@step
-def hand_down(tree: Tree, level: int) -> None:
-    """Copy a node's warm start and quadratic model to the next level."""
-    stack = tree.stack
-    models = stack.quadratics
-    count = stack.nodes[level].modelled
-    copy_scaled(stack.start[level], 1.0, stack.start[level + 1])
-    copy_square(models.tableaus[level], models.tableaus[level + 1], count)
-    for k in range(count):
-        models.columns[level + 1, k] = models.columns[level, k]
-        models.centres[level + 1, k] = models.centres[level, k]
-
-
-@step
-def drop(tree: Tree, level: int, group: int) -> None:
-    """Take a group out of a node's quadratic model, and update what that predicts."""
-    models = tree.stack.quadratics
-    node = tree.stack.nodes[level]
-    for k in range(node.modelled):
-        if tree.groups.of_column[models.columns[level, k]] == group:
-            node.predicted += _drop_column(tree, level, k)
-    # A column that depended on these may take their place, and then a remainder may be gone.
-    regained = sweep_rest(models.tableaus[level], node.modelled)
-    node.predicted -= regained
-    if regained > 0:
-        node.predicted += node.remainder_gain
-    _predict_start(tree, level)
-
-
-@step
-def _extreme_group(tree: Tree, level: int, sign: float) -> int:
-    """Return the free group whose cost to drop, times ``sign``, is the highest."""
-    stack = tree.stack
-    models = stack.quadratics
-    T = models.tableaus[level]
-    count = stack.nodes[level].modelled
-
-    discounts = models.discounts
-    for k in range(count):
-        discounts[k] = 1.0
-    for spare in range(count):
-        is_spare = not T[SWEPT, spare] and T[LEAST, spare] < PINNED
-        if is_spare:
-            for k in range(count):
-                if abs(T[HEAD + spare, k]) > _LEAST_PART:
-                    discounts[k] = _REPLACEABLE
-
-    scores = models.scores
-    copy_scaled(tree.groups.hidden if count else tree.groups.merit, 1.0, scores)
-    for k in range(count):
-        column = models.columns[level, k]
-        group = tree.groups.of_column[column]
-        if T[SWEPT, k] and group != NONE:
-            cost = stack.start[level, column] ** 2 / -T[HEAD + k, k]
-            scores[group] += cost * discounts[k]
-        elif T[LEAST, k] == PINNED and group != NONE:
-            coef = models.centres[level, k]
-            scores[group] += coef * (2 * T[RIGHT, k] + coef * T[HEAD + k, k])
-
-    best = NONE
-    most = -math.inf
-    for group in range(len(scores)):
-        if stack.free[level, group] and (best == NONE or sign * scores[group] > most):
-            best = group
-            most = sign * scores[group]
-    return best
-
-
-@inline
-def costliest(tree: Tree, level: int) -> int:
-    """Return the free group that costs most to drop; or with no model, that gains most alone."""
-    return _extreme_group(tree, level, 1.0)
-
-
-@inline
-def cheapest(tree: Tree, level: int) -> int:
-    """Return the free group that costs least to drop."""
-    return _extreme_group(tree, level, -1.0)
+        place = anchors.places[node.anchor, fit.columns[k]]
+        coef = models.backward.right[level, place]
+        for r in range(node.relations):
+            along = anchors.fitted[node.anchor, models.spares[level, r]]
+            coef += along * models.relations[level, r, place]
+        fit.coef[k] = coef * anchors.scale[node.anchor, place]

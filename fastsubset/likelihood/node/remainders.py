@@ -19,10 +19,11 @@ from ...linalg.dense import add_scaled, copy_scaled, dot
 from ...linalg.dependence import Dependence
 from ...linalg.standardise import RANK_TOLERANCE
 from ..fit.derivatives import combine, pass_work
-from ..fit.design import Design
+from ..fit.design import NONE, Design
 from .stack import Tree
 
 _NEAR = 1e-4  # a column within this distance of the others costs a proof the digits that it needs
+_BY_CHANCE = 1e3  # times the length of a remainder; a smaller weight in it may be no true part
 
 
 def most_remainders(dependence: Dependence, relations: Floats) -> int:
@@ -91,6 +92,20 @@ def _next_pivot(tree: Tree, first: int, count: int) -> float:
 
 
 @step
+def _write_remainder(tree: Tree, weights: Floats, count: int, length: float, number: int) -> None:
+    """Combine the fit's columns by these weights, which leave ``length``, into a remainder.
+
+    Every column has some weight by chance. Those are left out, so that the relation of the weak
+    column has only its true members.
+    """
+    fit = tree.fit
+    for k in range(count):
+        fit.trial[k] = weights[k] if abs(weights[k]) > min(_BY_CHANCE * length, _NEAR) else 0.0
+    combine(fit, fit.trial, count)
+    copy_scaled(fit.rows.linear, 1 / length, fit.X[tree.groups.starts[-1] + number])
+
+
+@step
 def _reorder(tree: Tree, count: int, remainders: int) -> None:
     """List the remainders, with no coefficients, and then the columns in pivot order."""
     fit = tree.fit
@@ -127,12 +142,12 @@ def add_remainders(tree: Tree, count: int) -> int:
         if length <= fit.noise[fit.columns[pivots[place]]]:
             continue
         if length < _NEAR and remainders < tree.groups.remainders:
-            combine(fit, pivot[rows:], count)
-            copy_scaled(fit.rows.linear, 1 / length, fit.X[tree.groups.starts[-1] + remainders])
+            _write_remainder(tree, pivot[rows:], count, length, remainders)
             remainders += 1
         for other in pivots[place + 1 : count]:
             add_scaled(pivot, -dot(pivot[:rows], W[other]) / length**2, W[other])
     fit.state[0].work += count * count * (20 + 0.2 * rows) + pass_work(fit, count * remainders)
     if remainders:
         _reorder(tree, count, remainders)
+        tree.stack.base.state[0].size = NONE  # it may have had the old ones
     return count + remainders

@@ -9,19 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiler.jit import Floats, Ints, inline, record
+from ...compiler.jit import Floats, Ints, Record, Singles, inline, record
 from ...compiler.lanes import aligned
 from ...driver.pool import Pool, cutoff
-from ...linalg.columns import Columns
-from ...linalg.sweep import HEAD
+from ...linalg.columns import Columns, most_columns
 from ...rules.support import Usage
-from ..fit.chord import Hessians
+from ..anchor.records import Anchors
 from ..fit.design import Design
 from ..fit.workspace import Fit
+from .base import Base
+from .updates import Updates
 
 _MOST_FITTED = 600  # columns; one fit of more would hold up a time limit
 _MOST_PER_ROW = 0.75  # without a ridge, more columns for each row than this fit nearly anything
 _STACK_BYTES = 1e8  # past the levels that this allows, the search goes on from a new stack
+# With each child, a node keeps these fractions of the work of those before it.
+_RECENT = 0.5
+_REMEMBERED = 0.7
 
 # Objectives are in the units of the design.
 _NODE = record(
@@ -32,13 +36,15 @@ _NODE = record(
     low=int,  # the least and the largest size that may still win
     high=int,
     bound=float,
-    modelled=int,  # the number of columns in its quadratic model, or 0 if it has none
-    fitted=float,  # the minimum of that model when it was made
-    predicted=float,  # and now, without the groups that were excluded since
-    remainder_gain=float,  # what the remainders gained in that fit; the model does not have them
+    anchor=int,  # the level that made its anchor, or `NONE`
+    relations=int,  # the number of that anchor's relations that its full model still has
     stale=bool,  # whether a new fit of the full model could prove more
-    credit=float,  # the work of enumerating the children that it has had since the last fit
-    hessian=int,  # the level that keeps a Hessian of all its columns, or `NONE`
+    counted=int,  # the number of its free groups when `bounds.dominance` was last tried
+    passed=int,  # and likewise `bounds.from_anchor`
+    ranked=int,  # none of so many of the first groups in `Groups.by_merit` is free
+    work=float,  # of its search so far
+    recent_work=float,  # of its latest children, of which the last counts most
+    credit=float,  # the same with a longer memory, but only since its last fit
 )
 _COUNTERS = record(
     nodes=int,
@@ -62,22 +68,42 @@ class Groups(NamedTuple):
     starts: Ints
     of_column: Ints  # `NONE` for a column that is always in
     df: Ints  # the least that each adds to a model that needs it
-    merit: Floats  # what each gains alone, in some unit
+    wide: Ints  # those that have more than one column
+    by_merit: Ints  # all of them, in the order of what each gains alone
     hidden: Floats  # what each costs to drop, where no quadratic model can see that
     order: Ints  # in which they are listed for a fit; of dependent ones, the last is the spare
     circuits: Ints  # rows of groups, padded with `NONE`; see `tree.circuits`
     remainders: int  # the most that a fit may need; see `remainders`
     A: Floats  # the compressed columns, from which those are found
+    singles: Singles  # the design's columns in single precision, if any node can have an anchor
 
 
 class Quadratics(NamedTuple):
-    """The quadratic model of each level; see `quadratic`."""
+    """What each level has made of its anchor, by the anchor's places; see `quadratic`."""
 
-    tableaus: Floats
-    columns: Ints
-    centres: Floats  # the coefficients at which each was made
-    scores: Floats  # scratch, for each group
-    discounts: Floats  # scratch, for each column
+    status: Floats
+    forward: Updates
+    backward: Updates
+    relations: Floats
+    spares: Ints  # the place of each relation's spare, when the anchor was made
+    replaceable: Floats  # positive for a place that has a part in any relation
+    scores: Floats  # scratch, like the next two
+    contenders: Floats
+    taken: Floats
+
+    @classmethod
+    def allocate(cls, levels: int, size: int) -> "Quadratics":
+        return cls(
+            status=aligned(levels, size),
+            forward=Updates.allocate(levels, size, size + 1),
+            backward=Updates.allocate(levels, size, 2 * size + 1),  # an exchange takes two
+            relations=aligned(levels, size, size),
+            spares=np.empty((levels, size), np.int64),
+            replaceable=aligned(levels, size),
+            scores=aligned(size),
+            contenders=aligned(size),
+            taken=aligned(size),
+        )
 
 
 class Stack(NamedTuple):
@@ -86,9 +112,10 @@ class Stack(NamedTuple):
     nodes: np.ndarray
     chosen: Ints  # a node's included groups are the first `size` of these
     free: Ints  # for each level, a mask over the groups
-    start: Floats  # for each level, a warm start for its full model
+    start: Floats  # a warm start for a full model that has no anchor
+    anchors: Anchors
     quadratics: Quadratics
-    hessians: Hessians
+    base: Base
     bounds: Any  # the records of the listed bounds; see `bounds.listing`
     latest: Floats  # the coefficients of the included groups in the last scan
     mask: Ints  # scratch for the rules
@@ -107,21 +134,17 @@ class Stack(NamedTuple):
         rows = len(design.y)
         groups = data.group_count
         orthogonal = width if remainders else 0
-        level_bytes = 8 * (2 * size**2 + rows)
+        level_bytes = 8 * 3 * size**2
+        base_size = min(1 + data.starts[0] + most_columns(data, k) + remainders, _MOST_FITTED)
         levels = min(k + 1, max(int(_STACK_BYTES / level_bytes), 2))
         return cls(
             nodes=np.zeros(levels, _NODE),
             chosen=np.empty(k + 1, np.int64),
             free=np.empty((levels, groups), np.int64),
-            start=np.zeros((levels, width)),
-            quadratics=Quadratics(
-                tableaus=aligned(levels, HEAD + size, size),
-                columns=np.empty((levels, size), np.int64),
-                centres=np.empty((levels, size)),
-                scores=np.empty(groups),
-                discounts=np.empty(size),
-            ),
-            hessians=Hessians.allocate(levels, size, width, rows),
+            start=np.zeros(width),
+            anchors=Anchors.allocate(levels, size, width, rows, remainders),
+            quadratics=Quadratics.allocate(levels, size),
+            base=Base.allocate(base_size, rows),
             bounds=bounds(levels),
             latest=np.zeros(width),
             mask=np.empty(groups, np.int64),
@@ -146,3 +169,10 @@ def cutoff_at(tree: Tree, level: int, size: int) -> float:
     """Return what a model of this size below a node must beat, in the units of the design."""
     node = tree.stack.nodes[level]
     return tree.fit.unit * cutoff(tree.pool, size, node.df + size - node.size)
+
+
+@inline
+def note_child(node: Record, work: float) -> None:
+    """Take note of the work of a child that has been searched, as a guess at that of the next."""
+    node.recent_work = _RECENT * node.recent_work + work
+    node.credit = _REMEMBERED * node.credit + work

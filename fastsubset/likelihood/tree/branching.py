@@ -4,6 +4,7 @@ from ...compiler.jit import step
 from ...rules.support import BROKEN, first_to_decide, propagate
 from ..fit.design import NONE
 from ..node import quadratic
+from ..node.costs import costliest
 from ..node.stack import Tree, cutoff_at
 from .circuits import repeating_group
 
@@ -18,6 +19,8 @@ def include(tree: Tree, level: int, group: int) -> None:
     node.size += 1
     node.df += tree.groups.df[group]
     node.free -= 1
+    stack.base.state[0].size = NONE
+    quadratic.decide(tree, level, group, quadratic.IN)
 
 
 @step
@@ -29,7 +32,10 @@ def exclude(tree: Tree, level: int, group: int) -> None:
     node.free -= 1
     node.columns -= starts[group + 1] - starts[group]
     node.stale = True
-    quadratic.drop(tree, level, group)
+    if node.anchor != NONE:
+        quadratic.decide(tree, level, group, quadratic.OUT)
+        backward = tree.stack.quadratics.backward
+        node.bound = max(node.bound, quadratic.proven_by(tree, level, backward))
 
 
 @step
@@ -84,19 +90,25 @@ def descend(tree: Tree, level: int) -> None:
     """Copy a node to the next level."""
     stack = tree.stack
     stack.nodes[level + 1] = stack.nodes[level]
-    stack.nodes[level + 1].credit = 0.0
+    child = stack.nodes[level + 1]
+    child.work = 0.0
+    child.recent_work = 0.0
+    child.credit = 0.0
     for group in range(stack.free.shape[1]):
         stack.free[level + 1, group] = stack.free[level, group]
-    quadratic.hand_down(tree, level)
+    quadratic.hand_down(tree, level, True)
 
 
 @step
 def branch(tree: Tree, level: int) -> None:
     """Include the costliest group on the next level, and exclude it on this one."""
     stack = tree.stack
-    group = quadratic.costliest(tree, level)
+    group = costliest(tree, level)
     if len(stack.usage.rules):
         group = first_to_decide(stack.usage, group, stack.free[level])
     descend(tree, level)
-    include(tree, level + 1, group)
     exclude(tree, level, group)
+    # The child's updates must leave those that its parent has just made.
+    states = stack.quadratics.backward.states
+    states[level + 1].top = states[level].top
+    include(tree, level + 1, group)

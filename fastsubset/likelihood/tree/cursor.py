@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...compiler.jit import Floats
 from ...driver.subtree import FREE, IN, OUT, Subtree
 from ...linalg.columns import Columns
 from ...linalg.fit import PERFECT
@@ -43,7 +44,7 @@ class Cursor:
         self._open = {}
         stack.chosen[: subtree.size] = included
         stack.free[0] = is_free
-        stack.start[0] = setting.start if is_new else subtree.hint
+        stack.start[:] = setting.start if is_new else subtree.hint
         stack.latest[:] = 0.0
         stack.counters["should_guess"] = is_new
 
@@ -58,10 +59,12 @@ class Cursor:
         node["low"] = subtree.low
         node["high"] = subtree.high
         node["bound"] = max(subtree.bound, PERFECT) * setting.design.unit
-        # It has no quadratic model yet, and should get one at once.
+        # It has no anchor yet, and should get one at once.
         node["stale"] = True
         node["credit"] = math.inf
-        node["hessian"] = NONE
+        node["anchor"] = NONE
+        stack.quadratics.forward.states[0] = 0
+        stack.quadratics.backward.states[0] = 0
 
     def take_back(self, subtrees: list[Subtree]) -> list[int]:
         """Return the levels on which it still holds the last subtrees of a list, deepest first."""
@@ -74,6 +77,21 @@ class Cursor:
                 break
         self._open = {}
         return levels
+
+    def _warm_start(self, level: int) -> Floats:
+        """Return the coefficients that a node's anchor predicts for its full model."""
+        stack = self.stack
+        anchors = stack.anchors
+        owner = stack.nodes[level]["anchor"]
+        start = stack.start.copy()
+        if owner != NONE:
+            count = anchors.anchors[owner]["count"]
+            relations = stack.nodes[level]["relations"]
+            models = stack.quadratics
+            along = anchors.fitted[owner, models.spares[level, :relations]]
+            coef = models.backward.right[level] + along @ models.relations[level, :relations]
+            start[anchors.columns[owner, :count]] = (coef * anchors.scale[owner])[:count]
+        return start
 
     def export(self, level: int) -> Subtree:
         """Describe the node on a level as a subtree."""
@@ -88,7 +106,7 @@ class Cursor:
             low=int(node["low"]),
             high=int(node["high"]),
             bound=float(node["bound"]) / self._setting.design.unit,
-            hint=stack.start[level].copy(),
+            hint=self._warm_start(level),
         )
 
     def hand_out(self, top: int, level: int) -> list[Subtree]:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.jit import Floats, Ints
+from ...compiler.jit import Floats, Ints, Singles
+from ...compiler.lanes import aligned
 from ...driver.incumbents import Goal, empty_pool
 from ...linalg.columns import Columns
 from ...linalg.dependence import Dependence, is_affordable
@@ -35,7 +36,7 @@ def _survey(design: Design, data: Columns, group_of: Ints, pause: Pause) -> tupl
     """Fit the root's full model, if that is cheap, to find the hidden costs and a warm start.
 
     A group has a hidden cost if it separates some rows: that of dropping it from the full model.
-    The warm start is the fit itself if that is unique and finite, and zeros otherwise.
+    The warm start is the fit itself if that is not perfect, and zeros otherwise.
     """
     width = len(design.X)
     costs = np.zeros(data.group_count)
@@ -55,9 +56,6 @@ def _survey(design: Design, data: Columns, group_of: Ints, pause: Pause) -> tupl
             pause()
             others = [other for other in every_group if other != group]
             costs[group] = fitter.fit_model(others).fitted.value - full.value
-
-    full_rank = width if design.intercept else width - 1
-    if len(columns) == full_rank and not len(undetermined):
         start[columns] = full.coef
     return costs, start
 
@@ -79,6 +77,14 @@ def _largest_parts(relations: Floats) -> Floats:
 
 def _sum_by_group(values: Floats, data: Columns) -> Floats:
     return np.add.reduceat(np.append(values, 0.0), data.starts)[:-1]
+
+
+def _in_single_precision(design: Design, remainders: int) -> Singles:
+    """Copy the columns. The intercept's comes after the room for any remainders, as in a fit."""
+    singles = aligned(len(design.X) + remainders, len(design.y), dtype=np.float32)
+    singles[: len(design.X) - 1] = design.X[:-1]
+    singles[-1] = design.X[-1]
+    return singles
 
 
 def describe(design: Design, data: Columns, pause: Pause) -> Setting:
@@ -118,12 +124,16 @@ def describe(design: Design, data: Columns, pause: Pause) -> Setting:
         starts=starts,
         of_column=np.append(group_of, [NONE] * (remainders + 1)),
         df=np.maximum(_sum_by_group(adds_rank, data), 1).astype(np.int64),
-        merit=_sum_by_group(correlate(data)[0] ** 2, data),
+        wide=np.flatnonzero(np.diff(starts) > 1),
+        by_merit=np.argsort(
+            -(hidden + _sum_by_group(correlate(data)[0] ** 2, data)), kind="stable"
+        ),
         hidden=hidden,
         order=_sum_by_group(parts, data).argsort(kind="stable"),
         circuits=_list_groups(circuits, group_of),
         remainders=remainders,
         A=data.A,
+        singles=_in_single_precision(design, remainders),
     )
     return Setting(
         design=design,

@@ -1,4 +1,4 @@
-"""Guess a first model to beat, by backward elimination on the quadratic model.
+"""Guess a first model to beat, by backward elimination on the anchor's quadratic.
 
 It takes no pass over the rows. Without it, a search by a criterion goes down to the largest size,
 and fits a better model at every size on its way back.
@@ -6,6 +6,7 @@ and fits a better model at every size on its way back.
 
 from ...compiler.jit import step
 from ..node import quadratic
+from ..node.costs import cheapest
 from ..node.stack import Tree, cutoff_at
 from .branching import descend, exclude
 
@@ -24,7 +25,8 @@ def guess_model(tree: Tree, level: int) -> None:
     smallest = max(node.low, node.size + 1)
     for size in range(node.size + node.free, smallest - 1, -1):
         if size <= node.high:
-            margin = cutoff_at(tree, level, size) - node.predicted - hidden_cost
+            predicted = quadratic.predicted_by(tree, level + 1, stack.quadratics.backward)
+            margin = cutoff_at(tree, level, size) - predicted - hidden_cost
             if margin > best_margin:
                 best_margin = margin
                 place = node.size
@@ -33,6 +35,6 @@ def guess_model(tree: Tree, level: int) -> None:
                         stack.chosen[place] = group
                         place += 1
                 stack.counters[0].found = size
-        group = quadratic.cheapest(tree, level + 1)
+        group = cheapest(tree, level + 1)
         hidden_cost += tree.groups.hidden[group]
         exclude(tree, level + 1, group)

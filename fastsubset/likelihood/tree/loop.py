@@ -4,13 +4,12 @@ from ...compiler.jit import kernel
 from ...compiler.reference import refer
 from ..bounds.listing import is_worthwhile, tighten
 from ..fit.design import NONE
-from ..node.enumeration import enumeration_work
-from ..node.stack import Tree
+from ..node.stack import Tree, note_child
 from .branching import branch, narrow
 from .guess import guess_model
 from .scan import scan
 
-_NODE_WORK = 100.0  # of one turn of the loop, besides a unit for each group
+_NODE_WORK = 20.0  # of one turn of the loop, besides a fifth of a unit for each group
 
 
 @kernel
@@ -28,8 +27,13 @@ def explore(
     state = tree.fit.state[0]
     while top <= level <= deepest and counters.found == NONE:
         node = tree.stack.nodes[level]
+        work_before = state.work
+        state.work += _NODE_WORK + 0.2 * len(tree.stack.mask)
         if not narrow(tree, level):
             level -= 1
+            if level >= 0:
+                tree.stack.nodes[level].work += node.work
+                note_child(tree.stack.nodes[level], node.work)
         elif counters.nodes >= node_limit or (counters.nodes > 0 and state.work >= deadline):
             break
         elif is_worthwhile(tree, tree.stack.bounds, level):
@@ -37,13 +41,12 @@ def explore(
         elif node.high - node.size <= 1:
             scan(tree, level)
             counters.nodes += 1
-        elif counters.should_guess and node.modelled:
+        elif counters.should_guess and node.anchor != NONE:
             counters.should_guess = False
             guess_model(tree, level)
         else:
             branch(tree, level)
-            node.credit += enumeration_work(tree, level + 1, node.high - node.size - 1)
             level += 1
             counters.nodes += 1
-        state.work += _NODE_WORK + len(tree.stack.mask)
+        node.work += state.work - work_before
     return level

@@ -1,37 +1,41 @@
 """Settle a node with at most one open slot, by proving a bound for each of its models.
 
-All of them start from the fit of the included groups. So one Newton step for a further group needs
-only that group's rows of the Hessian, and no exponential. The few models whose first step proves
-too little get a fit of their own.
+The tests run from the cheapest to the dearest, and each sees only what those before it have left:
+
+1. The anchor's tangents, for all columns at once and without the rows.
+2. One pass from the anchor; see `anchor.one_pass`.
+3. A step from the fit of the included groups; see `addition`.
+4. A fit of the model itself. If even that does not rule it out, it is offered.
 """
 
 import math
 
-from ...compiler.jit import inline, step
+from ...compiler.jit import step
+from ...compiler.lanes import WIDTH, bits, load, spread, store, where
 from ...driver.pool import cutoff
-from ...linalg.sweep import sweep_work
 from ...runtime.clock import SLICE
+from ..anchor.one_pass import can_pass, one_pass
+from ..anchor.tangents import distance_for
 from ..bounds.listing import is_worthwhile
-from ..fit.chord import recall, try_chord
-from ..fit.derivatives import differentiate
 from ..fit.design import NONE
-from ..fit.dual import certify
 from ..fit.newton import MOST_STEPS, PRECISE, Aim, minimise
-from ..fit.step import read_step, solve_step
 from ..fit.workspace import list_model
 from ..node import quadratic
-from ..node.remainders import add_remainders, is_remainder
-from ..node.stack import Tree, cutoff_at
+from ..node.costs import costliest, extreme_group
+from ..node.remainders import add_remainders
+from ..node.stack import Tree, cutoff_at, note_child
+from . import addition
 from .branching import exclude
 
 _PRECISION = 1.0  # of the fit of the included groups, in mean deviances of a row
+_TEST_WORK = 40.0  # of the test of all columns
 
 
 @step
 def _load(tree: Tree, size: int) -> int:
     """Give the fit the first ``size`` chosen groups; return the number of its columns.
 
-    Their warm start is the fit of the latest scan.
+    Their warm start is the latest fit of any included groups.
     """
     fit = tree.fit
     groups = tree.stack.chosen[:size]
@@ -44,115 +48,148 @@ def _load(tree: Tree, size: int) -> int:
 @step
 def _fit_alone(tree: Tree, size: int, to_beat: float) -> None:
     """Fit the first ``size`` chosen groups. Leave them to be offered unless they are ruled out."""
-    aim = Aim(useless=to_beat, enough=to_beat, precision=PRECISE, steps=MOST_STEPS)
+    aim = Aim(useless=0.0, enough=to_beat, precision=PRECISE, steps=MOST_STEPS, hopeless=to_beat)
     minimise(tree.fit, _load(tree, size), aim)
     if not tree.fit.state[0].bound >= to_beat:
         tree.stack.counters[0].found = size
 
 
-@inline
-def _cutoff_with(tree: Tree, level: int, group: int) -> float:
-    """Return what the included groups and this one must beat."""
-    node = tree.stack.nodes[level]
-    return tree.fit.unit * cutoff(tree.pool, node.size + 1, node.df + tree.groups.df[group])
-
-
 @step
-def _one_step_rules_out(tree: Tree, hessian: int, count: int, group: int, to_beat: float) -> bool:
-    """Whether one step proves that the fit's ``count`` columns and this group cannot win.
-
-    ``hessian`` is as `_fit_included` returned it.
-    """
-    fit = tree.fit
-    state = fit.state[0]
-    if not state.value > 0:  # a perfect fit leaves no system to extend
-        return False
-    total = count
-    for column in range(tree.groups.starts[group], tree.groups.starts[group + 1]):
-        fit.columns[total] = column
-        fit.coef[total] = 0.0
-        total += 1
-    if hessian == NONE:
-        differentiate(fit, count, total)
-    else:
-        recall(fit, tree.stack.hessians, hessian, count, total)
-    state.bound = 0.0
-    state.work += total * sweep_work(total)
-    predicted = state.value - solve_step(fit, total)
-    if predicted >= to_beat:
-        certify(fit, total)
-    return state.bound >= to_beat
-
-
-@step
-def _fit_included(tree: Tree, level: int, count: int) -> int:
-    """Fit the included groups roughly, and keep their coefficients for later warm starts.
-
-    Return the level whose kept Hessian the fit has used, or `NONE` if it has made its own.
-    """
+def _fit_included(tree: Tree, level: int) -> None:
+    """Fit the included groups roughly, and keep that fit for the scan and for later warm starts."""
     fit = tree.fit
     stack = tree.stack
-    node = stack.nodes[level]
+    base = stack.base.state[0]
+    size = stack.nodes[level].size
+    count = _load(tree, size)
     precision = _PRECISION / len(fit.rows.y)
-    hessian = node.hessian
-    if count > 0 and is_remainder(tree, fit.columns[0]):
-        hessian = NONE  # no kept Hessian has the remainder
-    if hessian != NONE:
-        own_cutoff = cutoff_at(tree, level, node.size)
-        aim = Aim(useless=0.0, enough=own_cutoff, precision=precision, steps=1)
-        if not try_chord(fit, stack.hessians, hessian, count, aim, False):
-            hessian = NONE
-    if hessian == NONE:
-        aim = Aim(useless=0.0, enough=math.inf, precision=precision, steps=MOST_STEPS)
-        minimise(fit, count, aim)
+    minimise(
+        fit,
+        count,
+        Aim(useless=0.0, enough=math.inf, precision=precision, steps=MOST_STEPS, hopeless=0.0),
+    )
+    base.size = size
+    base.bound = fit.state[0].bound
+    base.value = -math.inf
+    if fit.state[0].value > 0 and count <= len(stack.base.hessian):
+        addition.keep_fit(fit, stack.base, count)
 
-    read_step(fit, count, fit.trial)
     latest = stack.latest
     for column in range(len(latest)):
         latest[column] = 0.0
     for k in range(count):
-        change = fit.trial[k] if fit.state[0].value else 0.0  # a perfect fit leaves no step
-        latest[fit.columns[k]] = fit.coef[k] + change
-    return hessian
+        latest[fit.columns[k]] = fit.coef[k]
+
+
+@step
+def _anchor_rules_out(tree: Tree, level: int, to_beat: float) -> bool:
+    """Whether the anchor proves that the groups which are included on a level cannot win."""
+    forward = tree.stack.quadratics.forward
+    if quadratic.proven_by(tree, level, forward) >= to_beat:
+        return True
+    if not can_pass(tree, level) or not quadratic.predicted_by(tree, level, forward) >= to_beat:
+        return False
+    return one_pass(tree, level, False, to_beat) >= to_beat
+
+
+@step
+def _settle_included(tree: Tree, level: int) -> None:
+    """Rule out the model of the included groups, or leave it to be offered."""
+    node = tree.stack.nodes[level]
+    to_beat = cutoff_at(tree, level, node.size)
+    if node.bound >= to_beat or (node.anchor != NONE and _anchor_rules_out(tree, level, to_beat)):
+        return
+    if node.high > node.size:  # the scan will need this fit
+        _fit_included(tree, level)
+        if tree.stack.base.state[0].bound >= to_beat:
+            return
+    _fit_alone(tree, node.size, to_beat)
+
+
+@step
+def _settle_addition(tree: Tree, level: int, group: int) -> None:
+    """Rule out the model of the included groups and this one, or leave it to be offered."""
+    stack = tree.stack
+    node = stack.nodes[level]
+    to_beat = tree.fit.unit * cutoff(tree.pool, node.size + 1, node.df + tree.groups.df[group])
+    if node.bound >= to_beat:
+        return
+    if node.anchor != NONE:  # the next level serves as scratch
+        quadratic.hand_down(tree, level, False)
+        quadratic.decide(tree, level + 1, group, quadratic.IN)
+        if _anchor_rules_out(tree, level + 1, to_beat):
+            return
+
+    base = stack.base.state[0]
+    if base.size != node.size:
+        _fit_included(tree, level)
+    column = tree.groups.starts[group]
+    is_single = tree.groups.starts[group + 1] == column + 1
+    if (
+        is_single
+        and base.value >= to_beat
+        and addition.rules_out(tree.fit, stack.base, column, to_beat)
+    ):
+        return
+    stack.chosen[node.size] = group
+    _fit_alone(tree, node.size + 1, to_beat)
+
+
+@step
+def _next_contender(tree: Tree, level: int) -> int:
+    """Return the costliest free group that the anchor's tangents do not rule out, or `NONE`.
+
+    Dropping the costliest first raises the full model's bound soonest.
+    """
+    node = tree.stack.nodes[level]
+    if node.anchor == NONE:
+        return costliest(tree, level)
+    anchors = tree.stack.anchors
+    models = tree.stack.quadratics
+    forward = models.forward
+    state = forward.states[level]
+    needed = distance_for(anchors, node.anchor, cutoff_at(tree, level, node.high))
+    surplus = max(quadratic.least_distance(tree, level, forward) - needed, 0.0)
+    tree.fit.state[0].work += _TEST_WORK
+
+    any_left = 0
+    for j in range(0, anchors.anchors[node.anchor].count, WIDTH):
+        gradient = load(forward.right, (level, j))
+        pivot = load(forward.diagonal, (level, j)) - state.rounding
+        affordable = where(load(anchors.is_single, (node.anchor, j)) > 0, surplus * pivot, 0.0)
+        status = load(models.status, (level, j))
+        contenders = where(affordable > gradient * gradient, spread(0.0), status)
+        store(models.contenders, j, contenders)
+        any_left |= bits(contenders > 0)
+    if not any_left:
+        return NONE
+    return extreme_group(tree, level, models.contenders, 1.0)
 
 
 @step
 def scan(tree: Tree, level: int) -> None:
     """Settle the model of the included groups, and then exclude the free groups one by one.
 
-    It stops early once a bound may settle the rest, after a model that needed a fit of its own, or
-    after a slice of work. The node then holds what is left.
+    It stops early once a bound may settle the rest, at a model to offer, or after a slice of work.
+    The node then holds what is left.
     """
     stack = tree.stack
     node = stack.nodes[level]
     state = tree.fit.state[0]
     deadline = state.work + SLICE
-    has_open_slot = node.high > node.size
-    own_cutoff = -math.inf
     if node.low <= node.size:
-        own_cutoff = cutoff_at(tree, level, node.size)
         node.low = node.size + 1
+        _settle_included(tree, level)
 
-    count = 0
-    hessian = NONE
-    if has_open_slot:
-        count = _load(tree, node.size)
-        hessian = _fit_included(tree, level, count)
-    if node.bound < own_cutoff and (not has_open_slot or state.bound < own_cutoff):
-        _fit_alone(tree, node.size, own_cutoff)
-        return
-
-    group = 0
-    while has_open_slot and node.free > 0 and state.work < deadline:
-        if node.modelled:  # dropping the costliest first raises the full model's bound soonest
-            group = quadratic.costliest(tree, level)
-        while not stack.free[level, group]:
-            group += 1
-        to_beat = _cutoff_with(tree, level, group)
-        stack.chosen[node.size] = group
-        exclude(tree, level, group)
-        if node.bound < to_beat and not _one_step_rules_out(tree, hessian, count, group, to_beat):
-            _fit_alone(tree, node.size + 1, to_beat)  # this overwrites the fit that all start from
+    while node.high > node.size and node.free > 0 and stack.counters[0].found == NONE:
+        work_before = state.work
+        group = _next_contender(tree, level)
+        if group == NONE:
+            node.high = node.size
             return
-        if is_worthwhile(tree, stack.bounds, level):
+        _settle_addition(tree, level, group)
+        exclude(tree, level, group)
+        note_child(node, state.work - work_before)
+        is_closed = node.bound >= cutoff_at(tree, level, node.high)
+        if is_closed or state.work >= deadline or is_worthwhile(tree, stack.bounds, level):
             return

@@ -1,0 +1,194 @@
+"""Bound the model of a node's included groups and one more column, from the fit of those groups.
+
+This needs no anchor, so it serves where the full model is too wide or fits perfectly. With ``r``
+and ``v`` for the fit's residuals and variances, let ``u`` be any change of the predictors that is
+orthogonal to the included columns under ``v``. The dual point moves along ``u`` until it leaves the
+new column ``x`` no gradient, which takes the step ``x'r / x'(v u)``. See `fit.dual` for the bound.
+
+Newton's choice of ``u`` is ``x`` with the included columns projected out. But a few outlying rows
+often leave their range that way. Those are clipped, and what is left is projected again.
+"""
+
+import math
+
+from ...compiler import lanes
+from ...compiler.jit import Floats, inline, step
+from ...compiler.lanes import WIDTH, load, maximum, minimum, splat, spread, store, where
+from ...families.rows import divergence_factor
+from ...linalg.passes import add_combination, products
+from ...linalg.sweep import HEAD, RIGHT, SWEPT
+from ..fit.derivatives import pass_work
+from ..fit.dual import ROUNDING, least_value, predictor_rounding
+from ..fit.workspace import Fit
+from ..node.base import Base
+
+_MOST_ROUNDS = 5
+_CLIP = 0.6  # the fraction of its range that a clipped row goes, before it is projected again
+_OVERHEAD = 40.0
+# The rows of `Base.small`.
+_PRODUCTS = 0
+_CROSS = 1  # the new column's row of the Hessian
+_SHIFT = 2  # of the included coefficients, for a unit of the direction
+_RESIDUAL = 3
+
+
+@step
+def keep_fit(fit: Fit, base: Base, count: int) -> None:
+    """Keep the fit of the included columns, whose system and tableau are at its coefficients."""
+    rows = fit.rows
+    T = fit.tableau
+    for j in range(0, count + 1, WIDTH):
+        store(base.step, j, 0.0)
+        for k in range(count):
+            store(base.hessian, (k, j), 0.0)
+            store(base.inverse, (k, j), 0.0)
+    for k in range(count):
+        base.columns[k] = fit.columns[k]
+        base.coef[k] = fit.coef[k]
+        base.step[k] = T[RIGHT, k] if T[SWEPT, k] else 0.0
+        for j in range(count):
+            base.hessian[k, j] = fit.system[HEAD + k, j]
+            base.inverse[k, j] = -T[HEAD + k, j] if T[SWEPT, k] and T[SWEPT, j] else 0.0
+
+    add_combination(fit.X, fit.columns, count, base.step, fit.zeros, base.change)
+    for i in range(0, len(rows.y), WIDTH):
+        store(base.residual, i, load(rows.residual, i))
+        store(base.variance, i, load(rows.curvature, i))
+        store(base.proportion, i, load(rows.proportion, i))
+    state = base.state[0]
+    state.count = count
+    state.value = least_value(fit, count, 0.0) - fit.state[0].ignored
+    state.rounding = predictor_rounding(fit, fit.coef, count)
+    fit.state[0].work += pass_work(fit, count + 8) + 2 * count**2
+
+
+@inline
+def _subtract_product(M: Floats, count: int, small: Floats, source: int, target: int) -> None:
+    """Subtract ``M @ small[source]`` from ``small[target]``."""
+    for j in range(0, count, WIDTH):
+        result = load(small, (target, j))
+        for k in range(count):
+            result = result - splat(small, (source, k)) * load(M, (k, j))
+        store(small, (target, j), result)
+
+
+@step
+def _project(base: Base, count: int) -> None:
+    """Find the shift that cancels the products, with one step of iterative refinement."""
+    small = base.small
+    for j in range(0, count + 1, WIDTH):
+        store(small, (_SHIFT, j), 0.0)
+        store(small, (_RESIDUAL, j), 0 - load(small, (_PRODUCTS, j)))
+    _subtract_product(base.inverse, count, small, _PRODUCTS, _SHIFT)
+    _subtract_product(base.hessian, count, small, _SHIFT, _RESIDUAL)
+    for j in range(0, count, WIDTH):
+        store(small, (_RESIDUAL, j), 0 - load(small, (_RESIDUAL, j)))
+    _subtract_product(base.inverse, count, small, _RESIDUAL, _SHIFT)
+
+
+@step
+def _measure(fit: Fit, base: Base, length: float) -> tuple[float, float]:
+    """Move so far along the direction. Leave the dual residuals in ``base.weighted``.
+
+    Return twice the divergence, which is infinite if any row is out of range, and the sum of the
+    squared residuals.
+    """
+    divergence = spread(0.0)
+    squares = spread(0.0)
+    lowest = spread(0.0)
+    for i in range(0, len(base.variance), WIDTH):
+        variance = load(base.variance, i)
+        t = where(variance > 0, load(base.change, i) + length * load(base.direction, i), 0.0)
+        toward_one = 0 - load(base.proportion, i) * t
+        toward_zero = t + toward_one
+        lowest = minimum(minimum(toward_zero, toward_one), lowest)
+        divergence = divergence + variance * t * t * divergence_factor(toward_zero, toward_one)
+        residual = load(base.residual, i) - variance * t
+        store(base.weighted, i, residual)
+        squares = squares + residual * residual * load(fit.rows.inverse_weight, i)
+    if lanes.largest(0 - lowest) > 1:
+        return math.inf, 0.0
+    return 2 * lanes.total(divergence), lanes.total(squares)
+
+
+@step
+def _clip(base: Base, length: float) -> None:
+    """Scale the direction to this length, clip it, and weigh it by the variances."""
+    for i in range(0, len(base.variance), WIDTH):
+        u = length * load(base.direction, i)
+        t = load(base.change, i) + u
+        toward_one = load(base.proportion, i) * t
+        reach = maximum(maximum(toward_one, toward_one - t), _CLIP)
+        u = u + t * (_CLIP / reach - 1)
+        store(base.direction, i, u)
+        store(base.weighted, i, load(base.variance, i) * u)
+
+
+@step
+def _imbalance(fit: Fit, base: Base, length: float, own: float, squares: float) -> float:
+    """Return what the ridge and the gradient that is left take off the bound.
+
+    It is infinite if noise cannot explain that gradient. ``own`` is the new column's coefficient.
+    """
+    count = base.state[0].count
+    small = base.small
+    products(fit.X, base.columns, count + 1, base.weighted, small[_PRODUCTS])
+    base.coef[count] = 0.0
+    size = math.sqrt(squares)
+    loss = 2 * size * base.state[0].rounding
+    for k in range(count + 1):
+        column = base.columns[k]
+        change = own if k == count else base.step[k] + length * small[_SHIFT, k]
+        penalty = fit.penalty[column]
+        gradient = abs(small[_PRODUCTS, k] - penalty * (base.coef[k] + change))
+        rounding = ROUNDING * penalty * (abs(base.coef[k]) + abs(change))
+        if not gradient <= fit.noise[column] * size + rounding:
+            return math.inf
+        loss += 2 * gradient * abs(base.coef[k]) + penalty * change**2
+    return loss
+
+
+@step
+def rules_out(fit: Fit, base: Base, column: int, to_beat: float) -> bool:
+    """Whether the kept fit proves that it cannot beat ``to_beat`` with this column."""
+    state = base.state[0]
+    count = state.count
+    small = base.small
+    x = fit.X[column]
+    base.columns[count] = column
+    gradients = spread(0.0)
+    for i in range(0, len(x), WIDTH):
+        entries = load(x, i)
+        weighted = load(base.variance, i) * entries
+        gradients = gradients + entries * load(base.residual, i) - weighted * load(base.change, i)
+        store(base.weighted, i, weighted)
+    gradient = lanes.total(gradients)
+    penalty = fit.penalty[column]
+
+    start = x
+    own = 1.0  # the new column's coefficient for a unit of the direction, as the ridge sees it
+    for attempt in range(_MOST_ROUNDS):
+        fit.state[0].work += _OVERHEAD + pass_work(fit, 2 * count + 14)
+        products(fit.X, base.columns, count + 1, base.weighted, small[_PRODUCTS])
+        if attempt == 0:
+            for j in range(0, count + 1, WIDTH):
+                store(small, (_CROSS, j), load(small, (_PRODUCTS, j)))
+        slope = small[_PRODUCTS, count] + penalty * own
+        _project(base, count)
+        for k in range(count):
+            slope += small[_CROSS, k] * small[_SHIFT, k]
+        length = gradient / slope
+        if attempt == 0 and not state.value - gradient * length >= to_beat:
+            return False
+
+        add_combination(fit.X, base.columns, count, small[_SHIFT], start, base.direction)
+        divergence, squares = _measure(fit, base, length)
+        own *= length
+        if divergence < math.inf:
+            if not state.value - divergence >= to_beat:
+                return False
+            fit.state[0].work += pass_work(fit, count + 1)
+            return state.value - divergence - _imbalance(fit, base, length, own, squares) >= to_beat
+        _clip(base, length)
+        start = base.direction
+    return False
