@@ -1,13 +1,13 @@
 """What a search of a likelihood does differently from one of least squares."""
 
-from functools import partial
+from functools import cached_property, partial
 
 from ..driver.explorer import Explorer
 from ..driver.incumbents import Incumbents
 from ..driver.pool import Pool
 from ..heuristics import refitting
 from ..likelihood.explorer import LikelihoodExplorer
-from ..likelihood.incumbents import LikelihoodIncumbents
+from ..likelihood.incumbents import LikelihoodIncumbents, RecentFits
 from ..likelihood.node.stack import most_fitted
 from ..likelihood.problem import LikelihoodProblem
 from ..runtime.clock import WORK_PER_SECOND
@@ -27,8 +27,12 @@ class LikelihoodStrategy(Strategy):
     least_squares = False
     _problem: LikelihoodProblem
 
+    @cached_property
+    def _recent(self) -> RecentFits:
+        return RecentFits()
+
     def _incumbents(self, pool: Pool) -> Incumbents:
-        return LikelihoodIncumbents(self._problem.design, self._problem.data, pool)
+        return LikelihoodIncumbents(self._problem.design, self._problem.data, pool, self._recent)
 
     def _explorer(self) -> Explorer:
         return LikelihoodExplorer(
@@ -36,6 +40,7 @@ class LikelihoodStrategy(Strategy):
             data=self._problem.data,
             seed=self._options.seed,
             pause=self._context.clock.check,
+            recent=self._recent,
         )
 
     def _forward_is_due(self, stoppable: bool) -> bool:

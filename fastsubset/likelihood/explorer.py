@@ -7,10 +7,11 @@ pickled: on another process the explorer is made again from the design.
 
 import contextlib
 import math
-import sys
 import threading
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from ..driver.explorer import (
     STEP_WORK,
@@ -23,12 +24,12 @@ from ..driver.explorer import (
 )
 from ..driver.incumbents import Incumbents
 from ..driver.pool import Pool
-from ..driver.subtree import Subtree, Worklist
+from ..driver.subtree import FREE, IN, OUT, Subtree, Worklist
 from ..linalg.columns import Columns, most_columns
 from ..runtime.clock import Pause, never_pause
 from .fit.design import NONE, Design
 from .fit.workspace import Workspace
-from .incumbents import LikelihoodIncumbents
+from .incumbents import LikelihoodIncumbents, RecentFits
 from .node.remainders import with_room
 from .node.stack import Tree, most_fitted
 from .tree.cursor import Cursor
@@ -38,6 +39,8 @@ from .tree.loop import explore
 _GROWTH = 1.6  # of a subtree, with each further column that its slack could pay for
 _MOST_GROWTHS = 100  # so that a guess stays finite
 _HEURISTIC_PASSES = 50.0  # over the data; a turn of the heuristic takes about so many at the least
+# A sample fits its node anew, where the search would mostly make do with an anchor from above.
+_SAMPLE_DISCOUNT = 0.15
 _MOST_IDLE_CURSORS = 3  # stacks are large, and a path has a worklist for every few sizes
 _OFFER_WORK = 2 * STEP_WORK  # of leaving the kernel to offer a model, besides its fit
 
@@ -48,8 +51,14 @@ class LikelihoodExplorer(Explorer):
     forecast_error = math.inf
 
     def __init__(
-        self, design: Design, data: Columns, seed: Any, pause: Pause = never_pause
+        self,
+        design: Design,
+        data: Columns,
+        seed: Any,
+        pause: Pause = never_pause,
+        recent: RecentFits | None = None,
     ) -> None:
+        self._recent = recent
         self._design = design
         self._data = data
         self._seed = plain_seed(seed)
@@ -58,12 +67,13 @@ class LikelihoodExplorer(Explorer):
         self._this_thread = threading.local()
         self._lock = threading.Lock()
         self._idle_cursors: list[Cursor] = []  # the one that has waited longest is first
+        self._root: Cursor | None = None  # for forecasts, which only the driver's thread makes
 
     def __reduce__(self) -> tuple[type, tuple[Design, Columns, int]]:
         return type(self), (self._design, self._data, self._seed)
 
     def incumbents(self, pool: Pool) -> LikelihoodIncumbents:
-        return LikelihoodIncumbents(self._design, self._data, pool)
+        return LikelihoodIncumbents(self._design, self._data, pool, self._recent)
 
     def step(self, worklist: Worklist, incumbents: Incumbents, allowance: Allowance) -> Step:
         """Search the last subtrees of a worklist: all that its bookmark holds, or else one."""
@@ -81,24 +91,38 @@ class LikelihoodExplorer(Explorer):
             return _report(tree, Worklist(untouched + cursor.hand_out(top, reached), cursor))
 
     def sample(self, subtree: Subtree, incumbents: Incumbents, allowance: Allowance) -> Step:
-        """Split a subtree into its children without searching them, for a probe."""
-        with self._borrow_cursor(incumbents.k) as cursor:
-            cursor.load(subtree)
-            tree = self._new_tree(cursor, incumbents)
-            # With no room below level 0, the kernel returns at level 1 with each child.
-            one_node = allowance._replace(nodes=1)
-            reached = _run(tree, incumbents, one_node, top=0, level=0, deepest=0)
-            if reached == 1 and subtree.hint is not None:
-                # In the search a child has its parent's fit, so the way to its first node is free.
-                tree.fit.state["work"] = 0.0
+        """Search a subtree's top node for a forecast, or predict what that would leave."""
+        if self._root is None:
+            self._root = self._anchor_root(incumbents, allowance)
+        if self._root.is_nearly_quadratic:
+            return self._predict(self._root, subtree, incumbents)
+        step = super().sample(subtree, incumbents, allowance)
+        return step._replace(work=_SAMPLE_DISCOUNT * step.work)
 
-            children = []
-            any_nodes = allowance._replace(nodes=sys.maxsize)
-            while reached == 1:
-                children.append(cursor.export(1))
-                reached = _run(tree, incumbents, any_nodes, top=0, level=0, deepest=0)
-            unfinished = [cursor.export(0)] if reached == 0 else []
-            return _report(tree, Worklist(unfinished + children[::-1]))
+    def _predict(self, root: Cursor, subtree: Subtree, incumbents: Incumbents) -> Step:
+        """Split a subtree into the children that the root's anchor predicts."""
+        from .tree.split import split
+
+        tree = self._new_tree(root, incumbents)
+        listed = np.empty((len(subtree.state), 2), np.int64)
+        bound = subtree.bound * self._design.unit
+        count = split(tree, subtree.state, subtree.low, subtree.high, bound, listed)
+
+        children = []
+        rest = subtree
+        for group, high in listed[:count].tolist():
+            children.append(rest.decide(group, IN)._replace(high=high))
+            rest = rest.decide(group, OUT)
+        return _report(tree, Worklist(children[::-1]))
+
+    def _anchor_root(self, incumbents: Incumbents, allowance: Allowance) -> Cursor:
+        """Make a cursor that holds the whole tree, with an anchor if its full model can have one."""
+        cursor = Cursor(self._setting, self._data, incumbents.k)
+        nothing_decided = np.full(self._data.group_count, FREE, np.int8)
+        cursor.load(Subtree(state=nothing_decided, size=0, low=0, high=incumbents.k, bound=0.0))
+        tree = self._new_tree(cursor, incumbents)
+        _run(tree, incumbents, allowance._replace(nodes=0), top=0, level=0, deepest=0)
+        return cursor
 
     def guess(self, subtree: Subtree, pool: Pool) -> float | None:
         """Guess a subtree's relative work, which is possible only under a criterion.

@@ -7,7 +7,10 @@ least squares. Their number is its degrees of freedom.
 """
 
 import math
+import threading
+from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,6 +33,7 @@ _FIXED_NOISE = 0.5
 _SUSPECT_COEF = 1e-8  # a smaller one may be the rounding of 0, which only a fit can tell
 _LEAST_PART = 1e-8  # a column with a smaller part in a relation is not in it
 _TIE = 1e-13  # objectives that differ by a smaller fraction are equal
+_RECENT_FITS = 8
 
 
 class FittedModel(NamedTuple):
@@ -42,6 +46,22 @@ class FittedModel(NamedTuple):
 
 def _is_as_good(fitted: Fitted, other: Fitted) -> bool:
     return fitted.value <= other.value * (1 + _TIE)
+
+
+class RecentFits:
+    """The latest exact fits of any thread. The driver offers again what a task has found."""
+
+    def __init__(self) -> None:
+        self._fits: deque[tuple[list[int], FittedModel]] = deque(maxlen=_RECENT_FITS)
+        self._lock = threading.Lock()
+
+    def get(self, groups: list[int]) -> FittedModel | None:
+        with self._lock:
+            return next((model for known, model in self._fits if known == groups), None)
+
+    def add(self, groups: list[int], model: FittedModel) -> None:
+        with self._lock:
+            self._fits.append((groups.copy(), model))
 
 
 @kernel
@@ -64,32 +84,40 @@ def _insert_model(
 class LikelihoodIncumbents(Incumbents):
     """Fits the models that are offered, and keeps the best. One thread uses it at a time."""
 
-    def __init__(self, design: Design, data: Columns, pool: Pool) -> None:
+    def __init__(
+        self, design: Design, data: Columns, pool: Pool, recent: RecentFits | None = None
+    ) -> None:
         super().__init__(pool)
         self._design = design
         self._data = data
+        self._recent = RecentFits() if recent is None else recent
         self._usage = Usage.allocate(data.rules)
-        self._workspace = Workspace(design, 1)
         self._listed = np.empty(len(design.X), np.int64)
-        self._last_groups: list[int] | None = None
-        self._last_model: FittedModel
         self.latest = np.zeros(len(design.X))
         """The coefficients of the last model that was fitted to the end."""
+
+    @cached_property
+    def _workspace(self) -> Workspace:
+        """Room for the fits. Most tasks offer no model, and never need it."""
+        return Workspace(self._design, 1)
 
     @property
     def work(self) -> float:
         """The work of all its fits so far."""
+        if "_workspace" not in vars(self):
+            return 0.0
         return float(self._workspace.fit.state[0]["work"])
 
     def copy(self) -> Self:
-        return type(self)(self._design, self._data, self.pool.for_task())
+        return type(self)(self._design, self._data, self.pool.for_task(), self._recent)
 
     def fit_model(self, groups: list[int]) -> FittedModel:
-        """Fit some groups exactly. Asking for the same ones twice in a row costs one fit."""
-        if groups != self._last_groups:
-            self._last_model = self._fit_anew(groups)
-            self._last_groups = groups.copy()
-        return self._last_model
+        """Fit some groups exactly, unless that has just been done."""
+        model = self._recent.get(groups)
+        if model is None:
+            model = self._fit_anew(groups)
+            self._recent.add(groups, model)
+        return model
 
     def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
         """Fit a model, keep it if it is good enough, and return its relative objective.

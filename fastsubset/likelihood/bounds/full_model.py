@@ -25,8 +25,8 @@ _PATIENCE = 3.0  # a fit and its anchor cost about so many Newton steps
 _LEAST_STEPS = 3.0  # that one fit is allowed
 _MOST_STEPS = 12.0
 _LONGEST_FIT = 1.5e8  # more work would hold up a time limit
-# What may be left to gain before the last step, in mean deviances of a row. A fit with no anchor to
-# start from must also take any separated rows so far that they are ignored.
+# What may be left to gain before the last step, in mean deviances of a row. A search's first fit
+# must also take any separated rows so far that they are ignored.
 _PRECISION = 4.0
 _FIRST_PRECISION = 5e-4
 # A full model below this fraction of the cutoff can only steer, and is fitted no further. But a
@@ -118,6 +118,7 @@ def _choose_aim(tree: Tree, own: Settings, level: int, count: int) -> Aim:
     """Say how far to fit a node's full model."""
     node = tree.stack.nodes[level]
     has_anchor = node.anchor != NONE
+    is_first = tree.stack.counters[0].should_guess
     # If the last anchor had tangents, the next is likely to prove the fit's bound as well.
     had_tangents = has_anchor and tree.stack.anchors.heights[node.anchor, 0] > -math.inf
     affordable_steps = _LONGEST_FIT / step_work(tree.fit, count)
@@ -125,7 +126,7 @@ def _choose_aim(tree: Tree, own: Settings, level: int, count: int) -> Aim:
         hopeless=_hopeless(tree, level) if has_anchor else 0.0,
         useless=cutoff_at(tree, level, node.high) if had_tangents else 0.0,
         enough=enough_to_close(tree, level),
-        precision=(_PRECISION if has_anchor else _FIRST_PRECISION) / own.rows,
+        precision=(_FIRST_PRECISION if is_first else _PRECISION) / own.rows,
         steps=int(min(max(affordable_steps, _LEAST_STEPS), _MOST_STEPS)),
     )
 

@@ -68,6 +68,9 @@ def tighten(tree: Tree, own: Failures, level: int) -> None:
     fit = tree.fit
     state = fit.state[0]
     count = load_full_model(tree, level)
+    for k in range(count):
+        if _is_free(tree, level, fit.columns[k]):
+            fit.coef[k] = 0.0
     enough = enough_to_close(tree, level)
     minimise(
         fit,

@@ -22,6 +22,7 @@ NONE = -1  # in the place of a column, a group, a level or a size
 # A deviance counts as none if it is this fraction of that at the start, or of the number of rows if
 # that is less.
 _NEGLIGIBLE = 1e-15
+_FEW_COLUMNS = 0.25  # of all; copying so few is quicker than reading the others
 
 
 class Design(NamedTuple):
@@ -53,7 +54,16 @@ class Design(NamedTuple):
 
     def derivatives(self, columns: Ints, coef: Floats) -> Derivatives:
         """Differentiate each row's deviance at these coefficients."""
-        return self.family.derivatives(self.y, self.offset + coef @ self.X[columns])
+        return self.family.derivatives(self.y, self.offset + combination(self.X, columns, coef))
+
+
+def combination(X: Floats, columns: Ints, coef: Floats) -> Floats:
+    """Return ``coef @ X[columns]``, without a copy of those columns if they are many."""
+    if len(columns) < _FEW_COLUMNS * len(X):
+        return coef @ X[columns]
+    padded = np.zeros(len(X))
+    padded[columns] = coef
+    return padded @ X
 
 
 def _pad(values: Floats) -> Floats:

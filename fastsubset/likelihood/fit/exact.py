@@ -16,7 +16,7 @@ import numpy as np
 from ...compiler.jit import Floats, Ints
 from ...linalg.factor import factorise
 from ...linalg.sweep import LEAST, RIGHT, SWEPT
-from .design import Design
+from .design import Design, combination
 from .newton import fit_until
 from .step import PINNED
 from .workspace import Fit, Workspace
@@ -176,7 +176,7 @@ def _with_last_step(fit: Fit, columns: Ints, fitted: Fitted) -> Fitted:
         last_step = fit.steps[:count]
     else:
         last_step = fit.tableau[RIGHT, :count] * fit.tableau[SWEPT, :count]
-    if np.abs(last_step @ fit.X[columns]).max() < _LARGEST_LAST_STEP:
+    if np.abs(combination(fit.X, columns, last_step)).max() < _LARGEST_LAST_STEP:
         coef = np.clip(fitted.coef + last_step, fit.low[columns], fit.high[columns])
         return fitted._replace(coef=coef)
     return fitted

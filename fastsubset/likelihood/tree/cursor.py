@@ -14,6 +14,8 @@ from ..fit.design import NONE
 from ..node.stack import Stack
 from .groups import Setting
 
+_QUADRATIC_REACH = 0.75  # with a longer typical reach, a quadratic promises far too little
+
 
 class Cursor:
     """One stack, which remembers the subtrees that it last handed out.
@@ -32,6 +34,13 @@ class Cursor:
     @property
     def is_empty(self) -> bool:
         return not self._open
+
+    @property
+    def is_nearly_quadratic(self) -> bool:
+        """Whether the anchor on level 0 can predict the whole tree. With none, nothing is bounded."""
+        if self.stack.nodes[0]["anchor"] == NONE:
+            return True
+        return bool(self.stack.anchors.rows.slots[0]["typical"] < _QUADRATIC_REACH**2)
 
     def load(self, subtree: Subtree) -> None:
         """Put a subtree on level 0, and forget all others."""

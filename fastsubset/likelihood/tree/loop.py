@@ -20,7 +20,7 @@ def explore(
 
     It stops when the nodes from level ``top`` on are done, past the level ``deepest``, at a model
     to offer, or at a limit. Whatever the deadline it takes one node, so that a search moves on
-    however short its steps are.
+    however short its steps are. With a limit of no nodes, it only tightens the first one's bound.
     """
     tree = refer(whole)
     counters = tree.stack.counters[0]
@@ -34,10 +34,12 @@ def explore(
             if level >= 0:
                 tree.stack.nodes[level].work += node.work
                 note_child(tree.stack.nodes[level], node.work)
-        elif counters.nodes >= node_limit or (counters.nodes > 0 and state.work >= deadline):
+        elif counters.nodes > 0 and (counters.nodes >= node_limit or state.work >= deadline):
             break
         elif is_worthwhile(tree, tree.stack.bounds, level):
             tighten(tree, tree.stack.bounds, level)
+        elif node_limit == 0:
+            break
         elif node.high - node.size <= 1:
             scan(tree, level)
             counters.nodes += 1
