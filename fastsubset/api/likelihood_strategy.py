@@ -17,8 +17,11 @@ from .strategy import Strategy
 _FORWARD_STEP_WORK = 1e6
 _FORWARD_ENTRY_WORK = 20.0
 # Forward selection waits until the tree has done so many times its work. Under a time limit it
-# starts while as much time is left, and at half time at the latest.
+# starts while twice its time is left, and at half time at the latest. But the tree, which is quick
+# to find a good model, has at least this fraction of the limit first.
 _FORWARD_PATIENCE = 10.0
+_FORWARD_MARGIN = 2.0
+_TREE_FIRST = 0.2
 
 
 class LikelihoodStrategy(Strategy):
@@ -35,6 +38,9 @@ class LikelihoodStrategy(Strategy):
         return LikelihoodIncumbents(self._problem.design, self._problem.data, pool, self._recent)
 
     def _explorer(self) -> Explorer:
+        incumbents = self.frontier.incumbents
+        assert isinstance(incumbents, LikelihoodIncumbents)
+        incumbents.free_workspace()  # the tasks fit the models from now on
         return LikelihoodExplorer(
             design=self._problem.design,
             data=self._problem.data,
@@ -52,11 +58,11 @@ class LikelihoodStrategy(Strategy):
         if stoppable or most_fitted(design) < len(design.X):
             return True
         work = self._context.k * (_FORWARD_STEP_WORK + _FORWARD_ENTRY_WORK * design.X.size)
-        wait = _FORWARD_PATIENCE * work
-        if self._schedule and self._schedule.work > wait:
+        if self._schedule and self._schedule.work > _FORWARD_PATIENCE * work:
             return True
         clock = self._context.clock
-        return clock.left < max(wait / WORK_PER_SECOND, clock.limit / 2)
+        needed = max(_FORWARD_MARGIN * work / WORK_PER_SECOND, clock.limit / 2)
+        return clock.left < min(needed, (1 - _TREE_FIRST) * clock.limit)
 
     def _tabu(self) -> None:
         from ..heuristics.tabu import run_walkers

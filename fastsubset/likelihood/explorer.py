@@ -9,7 +9,7 @@ import contextlib
 import math
 import threading
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,9 @@ from ..runtime.clock import Pause, never_pause
 from .fit.design import NONE, Design
 from .fit.workspace import Workspace
 from .incumbents import LikelihoodIncumbents, RecentFits
+from .node.base import Base
 from .node.remainders import with_room
-from .node.stack import Tree, most_fitted
+from .node.stack import MOST_FITTED, Tree, most_fitted
 from .tree.cursor import Cursor
 from .tree.groups import describe
 from .tree.loop import explore
@@ -43,6 +44,13 @@ _HEURISTIC_PASSES = 50.0  # over the data; a turn of the heuristic takes about s
 _SAMPLE_DISCOUNT = 0.15
 _MOST_IDLE_CURSORS = 3  # stacks are large, and a path has a worklist for every few sizes
 _OFFER_WORK = 2 * STEP_WORK  # of leaving the kernel to offer a model, besides its fit
+
+
+class _Room(NamedTuple):
+    """What one thread needs for its fits."""
+
+    workspace: Workspace
+    base: Base
 
 
 class LikelihoodExplorer(Explorer):
@@ -73,7 +81,9 @@ class LikelihoodExplorer(Explorer):
         return type(self), (self._design, self._data, self._seed)
 
     def incumbents(self, pool: Pool) -> LikelihoodIncumbents:
-        return LikelihoodIncumbents(self._design, self._data, pool, self._recent)
+        """They are for this thread alone, since they borrow its vectors over the rows."""
+        rows = self._room(len(pool.lists) - 1).workspace.rows
+        return LikelihoodIncumbents(self._design, self._data, pool, self._recent, rows)
 
     def step(self, worklist: Worklist, incumbents: Incumbents, allowance: Allowance) -> Step:
         """Search the last subtrees of a worklist: all that its bookmark holds, or else one."""
@@ -116,7 +126,7 @@ class LikelihoodExplorer(Explorer):
         return _report(tree, Worklist(children[::-1]))
 
     def _anchor_root(self, incumbents: Incumbents, allowance: Allowance) -> Cursor:
-        """Make a cursor that holds the whole tree, with an anchor if its full model can have one."""
+        """Make a cursor that holds the whole tree, with an anchor if it can have one."""
         cursor = Cursor(self._setting, self._data, incumbents.k)
         nothing_decided = np.full(self._data.group_count, FREE, np.int8)
         cursor.load(Subtree(state=nothing_decided, size=0, low=0, high=incumbents.k, bound=0.0))
@@ -165,27 +175,33 @@ class LikelihoodExplorer(Explorer):
             return self._idle_cursors[0]
         return None
 
-    def _workspace(self, k: int) -> Workspace:
-        """Return this thread's workspace, which has room for any fit of the tree."""
+    def _room(self, k: int) -> _Room:
+        """Return this thread's room, which is enough for any fit of the tree."""
         local = self._this_thread
-        if not hasattr(local, "workspace"):
+        if not hasattr(local, "room"):
+            design = self._design
             remainders = self._setting.groups.remainders
             widest_model = 1 + self._data.starts[0] + most_columns(self._data, k)
-            size = max(most_fitted(self._design), widest_model) + remainders
-            local.workspace = Workspace(with_room(self._design, remainders), size)
-        return local.workspace
+            size = max(most_fitted(design), widest_model) + remainders
+            local.room = _Room(
+                workspace=Workspace(with_room(design, remainders), size),
+                base=Base.allocate(min(widest_model + remainders, MOST_FITTED), len(design.y)),
+            )
+        return local.room
 
     def _new_tree(self, cursor: Cursor, incumbents: Incumbents) -> Tree:
         """Gather the kernel's arrays for this thread and task, with nothing counted yet."""
-        fit = self._workspace(incumbents.k).fit
+        workspace, base = self._room(incumbents.k)
+        fit = workspace.fit
         fit.state["work"] = 0.0
         cursor.stack.counters["nodes"] = 0
         cursor.stack.counters["found"] = NONE
-        cursor.stack.base.state["size"] = NONE  # it may have had another thread's remainders
+        base.state["size"] = NONE
         return Tree(
             groups=self._setting.groups,
             stack=cursor.stack,
             fit=fit,
+            base=base,
             pool=incumbents.pool,
         )
 

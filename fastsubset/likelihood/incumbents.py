@@ -18,6 +18,7 @@ import numpy as np
 from ..compiler.jit import Floats, Ints, kernel
 from ..driver.incumbents import Incumbents
 from ..driver.pool import Pool, insert
+from ..families.rows import Rows
 from ..heuristics.refitting import removals
 from ..linalg.additions import Additions, Expansion, score_additions
 from ..linalg.columns import Columns
@@ -85,12 +86,19 @@ class LikelihoodIncumbents(Incumbents):
     """Fits the models that are offered, and keeps the best. One thread uses it at a time."""
 
     def __init__(
-        self, design: Design, data: Columns, pool: Pool, recent: RecentFits | None = None
+        self,
+        design: Design,
+        data: Columns,
+        pool: Pool,
+        recent: RecentFits | None = None,
+        rows: Rows | None = None,
     ) -> None:
+        """It may borrow the ``rows`` of a workspace on the same thread."""
         super().__init__(pool)
         self._design = design
         self._data = data
         self._recent = RecentFits() if recent is None else recent
+        self._rows = rows
         self._usage = Usage.allocate(data.rules)
         self._listed = np.empty(len(design.X), np.int64)
         self.latest = np.zeros(len(design.X))
@@ -99,7 +107,11 @@ class LikelihoodIncumbents(Incumbents):
     @cached_property
     def _workspace(self) -> Workspace:
         """Room for the fits. Most tasks offer no model, and never need it."""
-        return Workspace(self._design, 1)
+        return Workspace(self._design, 1, self._rows)
+
+    def free_workspace(self) -> None:
+        """Give back the memory for the fits until the next one, and forget their work."""
+        vars(self).pop("_workspace", None)
 
     @property
     def work(self) -> float:
@@ -173,10 +185,9 @@ class LikelihoodIncumbents(Incumbents):
         return ~np.logical_or.reduceat(may_enter, self._data.starts)[:-1]
 
     def _columns(self, groups: list[int]) -> Ints:
-        """List the columns of a model, and make room to fit them."""
+        """List the columns of a model."""
         chosen = np.array(groups, np.int64)
         count = _list_model(self._design.intercept_column, self._data.starts, chosen, self._listed)
-        self._workspace.reserve(count)
         return self._listed[:count].copy()
 
     def _factorise(self, columns: Ints) -> Factor:
@@ -195,10 +206,12 @@ class LikelihoodIncumbents(Incumbents):
         return np.append(columns[:first], np.sort(others[factor.order[: factor.rank]]))
 
     def _fit_anew(self, groups: list[int]) -> FittedModel:
+        columns = self._columns(groups)
+        self._workspace.reserve(len(columns))
         if self._design.limited:
-            columns, fitted = self._fit_within_limits(self._columns(groups))
+            columns, fitted = self._fit_within_limits(columns)
         else:
-            columns = self._independent(self._columns(groups))
+            columns = self._independent(columns)
             fitted = fit_exactly(self._workspace, columns)
         owners = set((self._data.starts.searchsorted(columns, "right") - 1).tolist())
         needed = self._usage.completed([group for group in groups if group in owners])
@@ -266,6 +279,7 @@ class LikelihoodIncumbents(Incumbents):
         """Whether a fit from a warm start proves that a model beats neither rival nor cutoff."""
         size = min(len(groups), self.k)
         columns = self._columns(groups)
+        self._workspace.reserve(len(columns))
         enough = max(rival, self.cutoff(size, size)) * self._design.unit
         fitted = fit_from(self._workspace.fit, columns, self.latest[columns], enough)
         return fitted.bound >= enough

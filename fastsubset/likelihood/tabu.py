@@ -21,7 +21,8 @@ from ..heuristics.tabu import OBJECTIVE_TOL, Tabu, Walker, next_size
 from ..least_squares.incumbents import LeastSquaresIncumbents
 from ..linalg.columns import HIGH, LOW, Columns
 from ..linalg.standardise import standardise
-from ..problem.projection import compress
+from ..problem.projection import is_worth_compressing
+from ..problem.triangular import weighted_triangular
 from ..rules.support import Usage
 from ..runtime.clock import Pause
 from .fit.design import Design
@@ -44,11 +45,18 @@ def linearise(design: Design, data: Columns, coef: Floats) -> Columns:
     curvature = np.maximum(variance, _LEAST_OF_RESIDUAL * np.abs(residual))
     curvature = np.maximum(curvature, _LEAST_OF_TYPICAL * typical)
 
-    # The working response takes the place of the intercept, which is projected out.
     roots = np.sqrt(design.weight * curvature)
-    A = design.X * roots
-    intercept = A[-1].copy() if design.intercept else np.empty(0)
-    A[-1] = (linear + residual / curvature) * roots
+    response = linear + residual / curvature
+    if is_worth_compressing(*design.X.shape):
+        A = weighted_triangular(design.X, np.arange(len(design.X)), roots, response)
+    else:
+        A = np.vstack([design.X, response])
+        A *= roots
+
+    # The working response takes the place of the intercept, which is projected out.
+    intercept = A[-2].copy() if design.intercept else np.empty(0)
+    A[-2] = A[-1]
+    A = A[:-1]
     centres, lengths, noise = np.zeros((3, len(A)))
     standardise(A, intercept, centres, lengths, noise)
 
@@ -62,13 +70,12 @@ def linearise(design: Design, data: Columns, coef: Floats) -> Columns:
         with np.errstate(over="ignore"):  # a bound that overflows is as good as none
             limits[LOW, :-1] = design.low[:-1] * factors
             limits[HIGH, :-1] = design.high[:-1] * factors
-    weighted = data._replace(
+    return data._replace(
         A=A,
         penalty=design.penalty / ridged_lengths**2,
         noise=np.maximum(noise, data.noise),
         limits=limits,
     )
-    return compress(weighted)
 
 
 def _linearising_work(design: Design, width: int) -> float:

@@ -62,16 +62,23 @@ def _most_gain(gain: Floats, change: Floats, proportion: Floats) -> Floats:
     return np.where(reach < 1, gain * inflation, np.inf)
 
 
+def _whitening(fitted: Floats, variance: Floats, root_penalty: Floats) -> Floats:
+    """Return a square root of the fitted columns' inverse Hessian, a block of rows at a time."""
+    R = np.diag(root_penalty)
+    height = max(_BATCH_ENTRIES // max(len(fitted), 1), _LEAST_BATCH * len(fitted))
+    for first in range(0, len(variance), height):
+        rows = slice(first, first + height)
+        block = fitted[:, rows] * np.sqrt(variance[rows])
+        R = np.linalg.qr(np.vstack([R, block.T]), "r")
+    return np.linalg.pinv(R)
+
+
 def score_additions(at: Expansion, starts: Ints) -> Additions:
     """Score each group, given by ``starts``, as an addition to the fitted model."""
     fitted = at.X[at.fitted]
     rows = len(at.variance)
-    root_variance = np.sqrt(at.variance)
     root_penalty = np.sqrt(at.penalty[at.fitted])
-    # A column times `regression` gives its weighted ridge coefficients on the fitted columns.
-    weighted = np.hstack([fitted * root_variance, np.diag(root_penalty)])
-    regression = np.linalg.pinv(weighted)[:rows]
-    regression *= root_variance[:, None]
+    whitening = _whitening(fitted, at.variance, root_penalty)
 
     estimates = np.empty(len(starts) - 1)
     bounds = np.empty(len(starts) - 1)
@@ -80,7 +87,8 @@ def score_additions(at: Expansion, starts: Ints) -> Additions:
         X = at.X[columns.ravel()]
         gradient = (X @ at.residual).reshape(count, width, 1)
 
-        coef = X @ regression
+        # Each column's weighted ridge coefficients on the fitted ones.
+        coef = (X * at.variance) @ fitted.T @ whitening @ whitening.T
         projected = (X - coef @ fitted).reshape(count, width, -1)
         ridge_rows = (coef * root_penalty).reshape(count, width, -1)
         hessian = (projected * at.variance) @ projected.mT + ridge_rows @ ridge_rows.mT

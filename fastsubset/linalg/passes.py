@@ -35,10 +35,13 @@ def _coef_or_zero(coef: Floats, count: int, k: int) -> float:
 def add_combination(
     X: np.ndarray, columns: Ints, count: int, coef: Floats, start: np.ndarray, out: np.ndarray
 ) -> None:
-    """Set ``out`` to ``start`` plus the columns times ``coef``, in the precision of ``X``."""
+    """Set ``out`` to ``start`` plus the columns times ``coef``, in the precision of ``X``.
+
+    An empty ``start`` stands for zeros.
+    """
     if count == 0:
         for i in range(0, len(out), WIDTH):
-            store(out, i, load(start, i))
+            store(out, i, load(start, i) if len(start) else zeros(out))
     for first in range(0, count, _GROUP):
         w, x, y, z = _group(X, columns, count, first)
         a = coef[first]
@@ -48,7 +51,7 @@ def add_combination(
         so_far = out if first else start
         for i in range(0, len(out), WIDTH):
             terms = a * load(w, i) + b * load(x, i) + c * load(y, i) + d * load(z, i)
-            store(out, i, load(so_far, i) + terms)
+            store(out, i, load(so_far, i) + terms if len(so_far) else terms)
 
 
 @step

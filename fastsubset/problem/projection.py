@@ -133,10 +133,14 @@ def project(data: Columns, included: Ints | None = None, free: Ints | None = Non
     return Projection(data=rest, origin=origin, groups=group_of[starts[:-1]], rank=rank)
 
 
+def is_worth_compressing(columns: int, rows: int) -> bool:
+    """Whether a triangular factor would make fits much cheaper than the rows do."""
+    return rows > _WORTH_COMPRESSING * columns
+
+
 def compress(data: Columns) -> Columns:
     """The same problem with no more rows than it needs, where that makes fits much cheaper."""
-    columns, rows = data.A.shape
-    if rows > _WORTH_COMPRESSING * columns:
+    if is_worth_compressing(*data.A.shape):
         return data._replace(A=triangular(data.A))
     return data
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.jit import Floats
+from ..compiler.jit import Floats, Ints
 from ..compiler.lapack import absorb
 from ..containers.arrays import BLOCK, Matrix, dense, row_blocks
 from ..containers.lazy import compute, delayed, row_chunks
@@ -74,6 +74,16 @@ def triangular(A: Floats) -> Floats:
     L = np.zeros((columns, columns))
     for rows in _blocks(length, columns):
         absorb(L, A[:, rows].copy())
+    return L
+
+
+def weighted_triangular(A: Floats, picked: Ints, roots: Floats, *more: Floats) -> Floats:
+    """The `triangular` of some rows of ``A`` and any ``more``, times ``roots``, in blocks."""
+    columns = len(picked) + len(more)
+    L = np.zeros((columns, columns))
+    for rows in _blocks(A.shape[1], columns):
+        block = np.vstack([A[picked, rows], *(vector[rows] for vector in more)])
+        absorb(L, block * roots[rows])
     return L
 
 

@@ -35,11 +35,12 @@ def shrink(fit: Fit, count: int, least: float) -> None:
 
 
 @step
-def move_toward_included(tree: Tree, level: int, count: int, cutoff: float) -> None:
+def move_toward_included(tree: Tree, level: int, count: int, cutoff: float) -> bool:
     """Where the cutoff is far above the fit, move that toward the fit of the included groups.
 
     The dual points of the node's models then lie around the anchor, and not all far to one side of
-    it. That costs the anchor its tangents, but makes more of its passes succeed.
+    it. That costs the anchor its tangents, but makes more of its passes succeed. Return whether it
+    has moved.
     """
     fit = tree.fit
     state = fit.state[0]
@@ -47,11 +48,11 @@ def move_toward_included(tree: Tree, level: int, count: int, cutoff: float) -> N
     models = tree.stack.quadratics
     owner = tree.stack.nodes[level].anchor
     if owner == NONE:
-        return
+        return False
     needed = cutoff - state.value
     possible = quadratic.predicted_by(tree, level, models.forward) - state.value
     if not (needed * anchors.anchors[owner].reach ** 2 > _TANGENTS_FAIL and possible > 0):
-        return
+        return False
 
     fraction = _OF_THE_WAY * (1 - math.sqrt(1 - min(needed / possible, _MOST_RISE)))
     for k in range(count):
@@ -62,9 +63,10 @@ def move_toward_included(tree: Tree, level: int, count: int, cutoff: float) -> N
         fit.trial[k] = fit.coef[k] + fraction * (target - fit.coef[k])
     confine(fit, fit.trial, count)
     value = evaluate(fit, fit.trial, count)
-    if value < state.value + possible:
-        for k in range(count):
-            fit.coef[k] = fit.trial[k]
-        state.value = value
-    else:  # the old anchor has misjudged the included groups
+    if not value < state.value + possible:  # the old anchor has misjudged the included groups
         evaluate(fit, fit.coef, count)
+        return False
+    for k in range(count):
+        fit.coef[k] = fit.trial[k]
+    state.value = value
+    return True

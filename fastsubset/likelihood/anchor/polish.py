@@ -57,7 +57,7 @@ def _curvature(tree: Tree, count: int) -> float:
     fit = tree.fit
     rows = fit.rows
     change = rows.dual_residual
-    add_combination(fit.X, fit.columns, count, fit.trial, fit.zeros, change)
+    add_combination(fit.X, fit.columns, count, fit.trial, fit.coef[:0], change)
     curvatures = spread(0.0)
     for i in range(0, len(change), WIDTH):
         curvatures = curvatures + load(rows.variance, i) * load(change, i) * load(change, i)

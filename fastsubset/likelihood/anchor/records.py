@@ -17,6 +17,7 @@ _ROW_SLOTS = 4  # an anchor that lies so many levels above a new one loses its r
 
 _ANCHOR = record(
     count=int,  # of its columns
+    is_unsettled=bool,  # whether its fit was taken for a minimum, but proved to be far from one
     remainders=int,  # so many of the first columns are remainders
     proves=bool,  # if not, it only steers the search
     value=float,  # at most the objective of the fit, without the rows that are ignored

@@ -25,10 +25,12 @@ _PATIENCE = 3.0  # a fit and its anchor cost about so many Newton steps
 _LEAST_STEPS = 3.0  # that one fit is allowed
 _MOST_STEPS = 12.0
 _LONGEST_FIT = 1.5e8  # more work would hold up a time limit
-# What may be left to gain before the last step, in mean deviances of a row. A search's first fit
-# must also take any separated rows so far that they are ignored.
+# What may be left to gain before the last step, in mean deviances of a row. A careful fit also
+# takes any separated rows so far that they are ignored. A search's first fit is careful, and so is
+# one after a fit that had this much of some row's range left to go.
 _PRECISION = 4.0
-_FIRST_PRECISION = 5e-4
+_CAREFUL_PRECISION = 5e-4
+_UNSETTLED_REACH = 0.7
 # A full model below this fraction of the cutoff can only steer, and is fitted no further. But a
 # first fit goes on, since it has a bound to prove and a model to guess.
 _HOPELESS = 0.3
@@ -93,7 +95,7 @@ def load_full_model(tree: Tree, level: int) -> int:
 
 
 @step
-def anchor_at_fit(tree: Tree, level: int, count: int) -> None:
+def anchor_at_fit(tree: Tree, level: int, count: int, is_at_minimum: bool) -> None:
     """Anchor a node at the fit of its full model. After a perfect fit it keeps its old one."""
     fit = tree.fit
     node = tree.stack.nodes[level]
@@ -101,6 +103,8 @@ def anchor_at_fit(tree: Tree, level: int, count: int) -> None:
         tree.stack.start[fit.columns[k]] = fit.coef[k]
     if fit.state[0].value > 0:
         make_anchor(tree, level, count, enough_to_close(tree, level))
+        anchor = tree.stack.anchors.anchors[level]
+        anchor.is_unsettled = is_at_minimum and anchor.first_reach > _UNSETTLED_REACH
         backward = tree.stack.quadratics.backward
         node.bound = max(node.bound, quadratic.proven_by(tree, level, backward))
         node.counted = NONE
@@ -118,7 +122,8 @@ def _choose_aim(tree: Tree, own: Settings, level: int, count: int) -> Aim:
     """Say how far to fit a node's full model."""
     node = tree.stack.nodes[level]
     has_anchor = node.anchor != NONE
-    is_first = tree.stack.counters[0].should_guess
+    is_unsettled = has_anchor and tree.stack.anchors.anchors[node.anchor].is_unsettled
+    is_careful = is_unsettled or tree.stack.counters[0].should_guess
     # If the last anchor had tangents, the next is likely to prove the fit's bound as well.
     had_tangents = has_anchor and tree.stack.anchors.heights[node.anchor, 0] > -math.inf
     affordable_steps = _LONGEST_FIT / step_work(tree.fit, count)
@@ -126,7 +131,7 @@ def _choose_aim(tree: Tree, own: Settings, level: int, count: int) -> Aim:
         hopeless=_hopeless(tree, level) if has_anchor else 0.0,
         useless=cutoff_at(tree, level, node.high) if had_tangents else 0.0,
         enough=enough_to_close(tree, level),
-        precision=(_FIRST_PRECISION if is_first else _PRECISION) / own.rows,
+        precision=(_CAREFUL_PRECISION if is_careful else _PRECISION) / own.rows,
         steps=int(min(max(affordable_steps, _LEAST_STEPS), _MOST_STEPS)),
     )
 
@@ -134,7 +139,8 @@ def _choose_aim(tree: Tree, own: Settings, level: int, count: int) -> Aim:
 @step
 def _polish_will_do(tree: Tree, level: int, count: int, aim: Aim) -> bool:
     """Polish the fit, unless it may close the node; return whether it is ready for an anchor."""
-    if tree.stack.nodes[level].anchor == NONE:
+    owner = tree.stack.nodes[level].anchor
+    if owner == NONE or tree.stack.anchors.anchors[owner].is_unsettled:
         return False
     if quadratic.predicted_by(tree, level, tree.stack.quadratics.backward) >= aim.enough:
         return False
@@ -154,6 +160,7 @@ def tighten(tree: Tree, own: Settings, level: int) -> None:
     node.stale = False
     count = load_full_model(tree, level)
     aim = _choose_aim(tree, own, level, count)
+    is_at_minimum = True
     if not _polish_will_do(tree, level, count, aim):
         minimise(fit, count, aim)
         node.bound = max(node.bound, state.bound)
@@ -162,8 +169,9 @@ def tighten(tree: Tree, own: Settings, level: int) -> None:
         is_separating = not state.gain < _SEPARATING * state.value
         if state.value < _hopeless(tree, level) and (is_separating or node.anchor != NONE):
             shrink(fit, count, _hopeless(tree, level))
+            is_at_minimum = False
         else:
             take_last_step(fit, count)
-    if tree.pool.uniform:
-        move_toward_included(tree, level, count, aim.enough)
-    anchor_at_fit(tree, level, count)
+    if tree.pool.uniform and move_toward_included(tree, level, count, aim.enough):
+        is_at_minimum = False
+    anchor_at_fit(tree, level, count, is_at_minimum)

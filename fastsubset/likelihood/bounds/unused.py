@@ -91,6 +91,6 @@ def tighten(tree: Tree, own: Failures, level: int) -> None:
         return
 
     take_last_step(fit, count)
-    anchor_at_fit(tree, level, count)
+    anchor_at_fit(tree, level, count, True)
     if _expects_none_used(tree, level):
         own.free[level] = node.free

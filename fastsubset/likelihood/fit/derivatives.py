@@ -36,7 +36,7 @@ def hessian_work(fit: Fit, count: int) -> float:
 @step
 def combine(fit: Fit, coef: Floats, count: int) -> None:
     """Put the fit's columns, times these coefficients, in ``fit.rows.linear``."""
-    add_combination(fit.X, fit.columns, count, coef, fit.zeros, fit.rows.linear)
+    add_combination(fit.X, fit.columns, count, coef, fit.coef[:0], fit.rows.linear)
 
 
 @step

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...compiler.jit import Floats, Ints
 from ...linalg.factor import factorise
+from ...problem.triangular import weighted_triangular
 from .design import Design
 
 _VANISHING = 1e-9  # a row with less than this fraction of the objective may be separated
@@ -40,7 +41,7 @@ def _free_directions(design: Design, columns: Ints, coef: Floats, value: float) 
         return _Directions(basis=np.empty((0, count)), leaders=np.arange(0), vanishing=vanishing)
     if not others.any():
         return _Directions(basis=np.eye(count), leaders=np.arange(count), vanishing=vanishing)
-    weighted = design.X[columns][:, others] * np.sqrt(design.weight[others])
+    weighted = weighted_triangular(design.X, columns, np.sqrt(design.weight * others))
     factor = factorise(np.asfortranarray(weighted.T), design.noise[columns])
     return _Directions(
         basis=factor.null_vectors(), leaders=factor.order[factor.rank :], vanishing=vanishing
@@ -86,7 +87,7 @@ def is_separated(design: Design, columns: Ints, coef: Floats, value: float) -> b
     directions = _free_directions(design, columns, coef, value)
     if not len(directions.basis):
         return False
-    changes = directions.basis @ design.X[columns][:, directions.vanishing]
+    changes = directions.basis @ design.X[np.ix_(columns, directions.vanishing)]
     rounding = _UNMOVED * np.abs(changes).max(axis=1, keepdims=True)
     if design.limited:  # then the columns may be dependent, and a direction may move only noise
         rounding += np.abs(directions.basis) @ design.noise[columns, None]

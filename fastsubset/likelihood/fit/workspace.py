@@ -51,7 +51,6 @@ class Fit(NamedTuple):
     trial: Floats  # coefficients to try, or a step
     steps: Floats  # Newton's step under limits, which the tableau alone cannot hold; see `step`
     saved_gradient: Floats  # scratch
-    zeros: Floats  # over the rows
     scaled: Floats  # scratch for a tile of the Hessian
     system: Floats
     tableau: Floats
@@ -63,10 +62,13 @@ class Fit(NamedTuple):
 class Workspace:
     """A `Fit`, and the family's kernels whose addresses it holds. Never pickle one."""
 
-    def __init__(self, design: Design, size: int) -> None:
+    def __init__(self, design: Design, size: int, rows: Rows | None = None) -> None:
+        """It may borrow the ``rows`` of another that is never in a fit at the same time."""
+        if rows is None:
+            rows = Rows.allocate(design.y, design.weight, design.inverse_weight, design.offset)
         self.design = design
-        self._rows = Rows.allocate(design.y, design.weight, design.inverse_weight, design.offset)
-        self._passes = design.family.bind(self._rows)
+        self.rows = rows
+        self._passes = design.family.bind(rows)
         self._state = np.zeros(1, _STATE)
         self.fit = self._allocate(size)
 
@@ -90,7 +92,7 @@ class Workspace:
             unit=design.unit,
             offset_size=design.offset_size,
             negligible=design.negligible,
-            rows=self._rows,
+            rows=self.rows,
             evaluate=self._passes.evaluate.addresses,
             measure=self._passes.measure.addresses,
             columns=np.empty(size, np.int64),
@@ -98,7 +100,6 @@ class Workspace:
             trial=vectors[1],
             steps=vectors[2],
             saved_gradient=vectors[3],
-            zeros=aligned(len(design.y)),
             scaled=aligned(TILE_HEIGHT, BLOCK),
             system=squares[0],
             tableau=squares[1],

@@ -34,14 +34,11 @@ class Base(NamedTuple):
     variance: Floats  # 0 for a row that is ignored
     proportion: Floats
     change: Floats  # of the predictors, by that step
-    # Scratch:
-    small: Floats
-    direction: Floats
-    weighted: Floats
+    small: Floats  # scratch
 
     @classmethod
     def allocate(cls, size: int, rows: int) -> "Base":
-        over_rows = aligned(6, rows)
+        over_rows = aligned(4, rows)
         return cls(
             state=np.zeros(1, _STATE),
             columns=np.empty(size + 1, np.int64),
@@ -54,6 +51,4 @@ class Base(NamedTuple):
             proportion=over_rows[2],
             change=over_rows[3],
             small=aligned(4, size + 1),
-            direction=over_rows[4],
-            weighted=over_rows[5],
         )

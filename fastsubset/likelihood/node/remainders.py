@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from ...compiler.jit import Floats, inline, step
+from ...compiler.lanes import aligned
 from ...linalg.dense import add_scaled, copy_scaled, dot
 from ...linalg.dependence import Dependence
 from ...linalg.standardise import RANK_TOLERANCE
@@ -40,13 +41,21 @@ def most_remainders(dependence: Dependence, relations: Floats) -> int:
     return 0
 
 
+def columns_with_room(design: Design, remainders: int, dtype: type) -> np.ndarray:
+    """Copy the design's columns, with so many of zeros before the intercept's."""
+    X = aligned(len(design.X) + remainders, len(design.y), dtype=dtype)
+    X[: len(design.X) - 1] = design.X[:-1]
+    X[-1] = design.X[-1]
+    return X
+
+
 def with_room(design: Design, remainders: int) -> Design:
     """Return a design for one thread, with so many columns to write to before the intercept's."""
     if not remainders:
         return design
     places = [len(design.X) - 1] * remainders
     return design._replace(
-        X=np.insert(design.X, places, 0.0, axis=0),
+        X=columns_with_room(design, remainders, np.float64),
         penalty=np.insert(design.penalty, places, 0.0),
         noise=np.insert(design.noise, places, RANK_TOLERANCE),
         low=np.insert(design.low, places, -math.inf),
@@ -149,5 +158,5 @@ def add_remainders(tree: Tree, count: int) -> int:
     fit.state[0].work += count * count * (20 + 0.2 * rows) + pass_work(fit, count * remainders)
     if remainders:
         _reorder(tree, count, remainders)
-        tree.stack.base.state[0].size = NONE  # it may have had the old ones
+        tree.base.state[0].size = NONE  # it may have had the old ones
     return count + remainders

@@ -12,7 +12,7 @@ import numpy as np
 from ...compiler.jit import Floats, Ints, Record, Singles, inline, record
 from ...compiler.lanes import aligned
 from ...driver.pool import Pool, cutoff
-from ...linalg.columns import Columns, most_columns
+from ...linalg.columns import Columns
 from ...rules.support import Usage
 from ..anchor.records import Anchors
 from ..fit.design import Design
@@ -20,7 +20,7 @@ from ..fit.workspace import Fit
 from .base import Base
 from .updates import Updates
 
-_MOST_FITTED = 600  # columns; one fit of more would hold up a time limit
+MOST_FITTED = 600  # columns; one fit of more would hold up a time limit
 _MOST_PER_ROW = 0.75  # without a ridge, more columns for each row than this fit nearly anything
 _STACK_BYTES = 1e8  # past the levels that this allows, the search goes on from a new stack
 # With each child, a node keeps these fractions of the work of those before it.
@@ -55,7 +55,7 @@ _COUNTERS = record(
 
 def most_fitted(design: Design) -> int:
     """Return the most columns that a full model may have if it is to be fitted."""
-    most = min(len(design.X), _MOST_FITTED)
+    most = min(len(design.X), MOST_FITTED)
     if design.penalty.any():
         return most
     rows = np.count_nonzero(design.weight)
@@ -115,7 +115,6 @@ class Stack(NamedTuple):
     start: Floats  # a warm start for a full model that has no anchor
     anchors: Anchors
     quadratics: Quadratics
-    base: Base
     bounds: Any  # the records of the listed bounds; see `bounds.listing`
     latest: Floats  # the coefficients of the included groups in the last scan
     mask: Ints  # scratch for the rules
@@ -135,7 +134,6 @@ class Stack(NamedTuple):
         groups = data.group_count
         orthogonal = width if remainders else 0
         level_bytes = 8 * 3 * size**2
-        base_size = min(1 + data.starts[0] + most_columns(data, k) + remainders, _MOST_FITTED)
         levels = min(k + 1, max(int(_STACK_BYTES / level_bytes), 2))
         return cls(
             nodes=np.zeros(levels, _NODE),
@@ -144,7 +142,6 @@ class Stack(NamedTuple):
             start=np.zeros(width),
             anchors=Anchors.allocate(levels, size, width, rows, remainders),
             quadratics=Quadratics.allocate(levels, size),
-            base=Base.allocate(base_size, rows),
             bounds=bounds(levels),
             latest=np.zeros(width),
             mask=np.empty(groups, np.int64),
@@ -161,6 +158,7 @@ class Tree(NamedTuple):
     groups: Groups
     stack: Stack
     fit: Fit
+    base: Base
     pool: Pool
 
 

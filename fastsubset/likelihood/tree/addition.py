@@ -7,6 +7,9 @@ new column ``x`` no gradient, which takes the step ``x'r / x'(v u)``. See `fit.d
 
 Newton's choice of ``u`` is ``x`` with the included columns projected out. But a few outlying rows
 often leave their range that way. Those are clipped, and what is left is projected again.
+
+The workspace's rows lend two vectors: ``linear`` has the direction, and ``dual_residual`` has
+whatever is next multiplied by the columns.
 """
 
 import math
@@ -50,7 +53,7 @@ def keep_fit(fit: Fit, base: Base, count: int) -> None:
             base.hessian[k, j] = fit.system[HEAD + k, j]
             base.inverse[k, j] = -T[HEAD + k, j] if T[SWEPT, k] and T[SWEPT, j] else 0.0
 
-    add_combination(fit.X, fit.columns, count, base.step, fit.zeros, base.change)
+    add_combination(fit.X, fit.columns, count, base.step, fit.coef[:0], base.change)
     for i in range(0, len(rows.y), WIDTH):
         store(base.residual, i, load(rows.residual, i))
         store(base.variance, i, load(rows.curvature, i))
@@ -88,7 +91,7 @@ def _project(base: Base, count: int) -> None:
 
 @step
 def _measure(fit: Fit, base: Base, length: float) -> tuple[float, float]:
-    """Move so far along the direction. Leave the dual residuals in ``base.weighted``.
+    """Move so far along the direction. Leave the dual residuals in ``fit.rows.dual_residual``.
 
     Return twice the divergence, which is infinite if any row is out of range, and the sum of the
     squared residuals.
@@ -98,13 +101,13 @@ def _measure(fit: Fit, base: Base, length: float) -> tuple[float, float]:
     lowest = spread(0.0)
     for i in range(0, len(base.variance), WIDTH):
         variance = load(base.variance, i)
-        t = where(variance > 0, load(base.change, i) + length * load(base.direction, i), 0.0)
+        t = where(variance > 0, load(base.change, i) + length * load(fit.rows.linear, i), 0.0)
         toward_one = 0 - load(base.proportion, i) * t
         toward_zero = t + toward_one
         lowest = minimum(minimum(toward_zero, toward_one), lowest)
         divergence = divergence + variance * t * t * divergence_factor(toward_zero, toward_one)
         residual = load(base.residual, i) - variance * t
-        store(base.weighted, i, residual)
+        store(fit.rows.dual_residual, i, residual)
         squares = squares + residual * residual * load(fit.rows.inverse_weight, i)
     if lanes.largest(0 - lowest) > 1:
         return math.inf, 0.0
@@ -112,16 +115,16 @@ def _measure(fit: Fit, base: Base, length: float) -> tuple[float, float]:
 
 
 @step
-def _clip(base: Base, length: float) -> None:
+def _clip(fit: Fit, base: Base, length: float) -> None:
     """Scale the direction to this length, clip it, and weigh it by the variances."""
     for i in range(0, len(base.variance), WIDTH):
-        u = length * load(base.direction, i)
+        u = length * load(fit.rows.linear, i)
         t = load(base.change, i) + u
         toward_one = load(base.proportion, i) * t
         reach = maximum(maximum(toward_one, toward_one - t), _CLIP)
         u = u + t * (_CLIP / reach - 1)
-        store(base.direction, i, u)
-        store(base.weighted, i, load(base.variance, i) * u)
+        store(fit.rows.linear, i, u)
+        store(fit.rows.dual_residual, i, load(base.variance, i) * u)
 
 
 @step
@@ -132,7 +135,7 @@ def _imbalance(fit: Fit, base: Base, length: float, own: float, squares: float) 
     """
     count = base.state[0].count
     small = base.small
-    products(fit.X, base.columns, count + 1, base.weighted, small[_PRODUCTS])
+    products(fit.X, base.columns, count + 1, fit.rows.dual_residual, small[_PRODUCTS])
     base.coef[count] = 0.0
     size = math.sqrt(squares)
     loss = 2 * size * base.state[0].rounding
@@ -161,7 +164,7 @@ def rules_out(fit: Fit, base: Base, column: int, to_beat: float) -> bool:
         entries = load(x, i)
         weighted = load(base.variance, i) * entries
         gradients = gradients + entries * load(base.residual, i) - weighted * load(base.change, i)
-        store(base.weighted, i, weighted)
+        store(fit.rows.dual_residual, i, weighted)
     gradient = lanes.total(gradients)
     penalty = fit.penalty[column]
 
@@ -169,7 +172,7 @@ def rules_out(fit: Fit, base: Base, column: int, to_beat: float) -> bool:
     own = 1.0  # the new column's coefficient for a unit of the direction, as the ridge sees it
     for attempt in range(_MOST_ROUNDS):
         fit.state[0].work += _OVERHEAD + pass_work(fit, 2 * count + 14)
-        products(fit.X, base.columns, count + 1, base.weighted, small[_PRODUCTS])
+        products(fit.X, base.columns, count + 1, fit.rows.dual_residual, small[_PRODUCTS])
         if attempt == 0:
             for j in range(0, count + 1, WIDTH):
                 store(small, (_CROSS, j), load(small, (_PRODUCTS, j)))
@@ -181,7 +184,7 @@ def rules_out(fit: Fit, base: Base, column: int, to_beat: float) -> bool:
         if attempt == 0 and not state.value - gradient * length >= to_beat:
             return False
 
-        add_combination(fit.X, base.columns, count, small[_SHIFT], start, base.direction)
+        add_combination(fit.X, base.columns, count, small[_SHIFT], start, fit.rows.linear)
         divergence, squares = _measure(fit, base, length)
         own *= length
         if divergence < math.inf:
@@ -189,6 +192,6 @@ def rules_out(fit: Fit, base: Base, column: int, to_beat: float) -> bool:
                 return False
             fit.state[0].work += pass_work(fit, count + 1)
             return state.value - divergence - _imbalance(fit, base, length, own, squares) >= to_beat
-        _clip(base, length)
-        start = base.direction
+        _clip(fit, base, length)
+        start = fit.rows.linear
     return False

@@ -19,7 +19,7 @@ def include(tree: Tree, level: int, group: int) -> None:
     node.size += 1
     node.df += tree.groups.df[group]
     node.free -= 1
-    stack.base.state[0].size = NONE
+    tree.base.state[0].size = NONE
     quadratic.decide(tree, level, group, quadratic.IN)
 
 

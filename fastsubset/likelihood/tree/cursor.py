@@ -37,7 +37,7 @@ class Cursor:
 
     @property
     def is_nearly_quadratic(self) -> bool:
-        """Whether the anchor on level 0 can predict the whole tree. With none, nothing is bounded."""
+        """Whether level 0 can predict the tree. With no anchor there, few nodes have a bound."""
         if self.stack.nodes[0]["anchor"] == NONE:
             return True
         return bool(self.stack.anchors.rows.slots[0]["typical"] < _QUADRATIC_REACH**2)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.jit import Floats, Ints, Singles
-from ...compiler.lanes import aligned
+from ...compiler.jit import Floats, Ints
 from ...driver.incumbents import Goal, empty_pool
 from ...linalg.columns import Columns
 from ...linalg.dependence import Dependence, is_affordable
@@ -14,7 +13,7 @@ from ...runtime.clock import Pause
 from ..fit.design import NONE, Design
 from ..fit.separation import undetermined_columns
 from ..incumbents import LikelihoodIncumbents
-from ..node.remainders import most_remainders
+from ..node.remainders import columns_with_room, most_remainders
 from ..node.stack import Groups, most_fitted
 from .circuits import exchangeable
 
@@ -79,14 +78,6 @@ def _sum_by_group(values: Floats, data: Columns) -> Floats:
     return np.add.reduceat(np.append(values, 0.0), data.starts)[:-1]
 
 
-def _in_single_precision(design: Design, remainders: int) -> Singles:
-    """Copy the columns. The intercept's comes after the room for any remainders, as in a fit."""
-    singles = aligned(len(design.X) + remainders, len(design.y), dtype=np.float32)
-    singles[: len(design.X) - 1] = design.X[:-1]
-    singles[-1] = design.X[-1]
-    return singles
-
-
 def describe(design: Design, data: Columns, pause: Pause) -> Setting:
     """Find how the columns depend on each other, and what the tree can know of each group."""
     starts = data.starts
@@ -133,7 +124,7 @@ def describe(design: Design, data: Columns, pause: Pause) -> Setting:
         circuits=_list_groups(circuits, group_of),
         remainders=remainders,
         A=data.A,
-        singles=_in_single_precision(design, remainders),
+        singles=columns_with_room(design, remainders, np.float32),
     )
     return Setting(
         design=design,

@@ -59,7 +59,7 @@ def _fit_included(tree: Tree, level: int) -> None:
     """Fit the included groups roughly, and keep that fit for the scan and for later warm starts."""
     fit = tree.fit
     stack = tree.stack
-    base = stack.base.state[0]
+    base = tree.base.state[0]
     size = stack.nodes[level].size
     count = _load(tree, size)
     precision = _PRECISION / len(fit.rows.y)
@@ -71,8 +71,8 @@ def _fit_included(tree: Tree, level: int) -> None:
     base.size = size
     base.bound = fit.state[0].bound
     base.value = -math.inf
-    if fit.state[0].value > 0 and count <= len(stack.base.hessian):
-        addition.keep_fit(fit, stack.base, count)
+    if fit.state[0].value > 0 and count <= len(tree.base.hessian):
+        addition.keep_fit(fit, tree.base, count)
 
     latest = stack.latest
     for column in range(len(latest)):
@@ -101,7 +101,7 @@ def _settle_included(tree: Tree, level: int) -> None:
         return
     if node.high > node.size:  # the scan will need this fit
         _fit_included(tree, level)
-        if tree.stack.base.state[0].bound >= to_beat:
+        if tree.base.state[0].bound >= to_beat:
             return
     _fit_alone(tree, node.size, to_beat)
 
@@ -120,7 +120,7 @@ def _settle_addition(tree: Tree, level: int, group: int) -> None:
         if _anchor_rules_out(tree, level + 1, to_beat):
             return
 
-    base = stack.base.state[0]
+    base = tree.base.state[0]
     if base.size != node.size:
         _fit_included(tree, level)
     column = tree.groups.starts[group]
@@ -128,7 +128,7 @@ def _settle_addition(tree: Tree, level: int, group: int) -> None:
     if (
         is_single
         and base.value >= to_beat
-        and addition.rules_out(tree.fit, stack.base, column, to_beat)
+        and addition.rules_out(tree.fit, tree.base, column, to_beat)
     ):
         return
     stack.chosen[node.size] = group
