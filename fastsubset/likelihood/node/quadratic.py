@@ -114,12 +114,15 @@ def _begin_forward(tree: Tree, level: int, count: int) -> None:
     minimum = tree.stack.anchors.minimum[level]
     status = models.status[level]
     right = forward.right[level]
+    is_incomplete = False
     for r in range(tree.stack.nodes[level].relations):
         spare = models.spares[level, r]
         own_part = 1 if status[spare] == FREE else 0
         if _count_free(tree, level, r) == own_part:  # the spare can add nothing
             updates.clear_place(forward, level, count, spare)
             forward.matrices[level, spare, spare] = 1.0
+        elif status[spare] == IN:  # it adds a mixture of free columns, but has not been swept
+            is_incomplete = True
     updates.read_diagonal(forward, level, count)
 
     for k in range(count):
@@ -136,6 +139,8 @@ def _begin_forward(tree: Tree, level: int, count: int) -> None:
             trace += abs(forward.diagonal[level, k])
     forward.states[level].distance = distance
     forward.states[level].rounding = 2 * tree.stack.anchors.anchors[level].precision * (1 + trace)
+    if is_incomplete:
+        forward.states[level].rounding = math.inf
 
 
 @step
