@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from anchored import ABOVE, INCLUDE, ONE_PASS, TANGENTS, Steered, each_family
+from anchored import ABOVE, EXCLUDE, INCLUDE, ONE_PASS, TANGENTS, Steered, each_family
 from campaign import outcomes
 
 
@@ -19,3 +19,20 @@ def test_included_twins_span_the_free_columns_that_tell_them_apart(family, seed)
     objective = tree.objective(tree.included)
     assert tree.act(TANGENTS) <= objective * ABOVE
     assert tree.act(ONE_PASS, x=objective + 1) <= objective * ABOVE
+
+
+@pytest.mark.parametrize("seed", [0, 1, 37])
+def test_costs_that_have_lost_their_digits_dominate_nothing(seed):
+    rng = np.random.default_rng(seed)
+    X, y, model = outcomes.draw(rng, 333, 12, "poisson", (), signal=0.3)
+    X[:, 3] = X[:, 4] + 1.5e-4 * X[:, 5]
+    X[:, 0] = X[:, 1] + 1.5e-4 * X[:, 3]
+    tree = Steered(X, y, model)
+    tree.make_anchor(rng)
+    tree.make_anchor(rng)
+    for group in 3, 5, 0:  # the second exchange divides by the square of the part
+        tree.act(EXCLUDE, group)
+    without_one = sorted((tree.objective(tree.free - {group}) for group in tree.free), reverse=True)
+    for room, objective in enumerate(without_one):
+        assert not tree.is_dominated(room, objective * ABOVE)
+    assert not tree.is_dominated(0, tree.objective(tree.free) * ABOVE)

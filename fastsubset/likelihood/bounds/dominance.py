@@ -56,7 +56,9 @@ def tighten(tree: Tree, own: Settings, level: int) -> None:
     """Give up the node's largest sizes, for as long as they leave out a costly column."""
     node = tree.stack.nodes[level]
     backward = tree.stack.quadratics.backward
-    distance = quadratic.least_distance(tree, level, backward)
+    # The margin also covers the cost that is added, so this may be negative.
+    size = tree.stack.anchors.anchors[node.anchor].size
+    distance = backward.states[level].distance - quadratic.rounding_of(tree, level, backward) * size
     node.counted = node.free
     while node.high >= max(node.low, node.size):
         needed = distance_for(tree.stack.anchors, node.anchor, cutoff_at(tree, level, node.high))
