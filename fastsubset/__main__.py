@@ -13,7 +13,7 @@ import numpy as np
 from . import __version__, lower_bound, path, solve, solve_gram, solve_many, sparse_eigenvalue
 from .api.options import METHODS
 from .compiler import cache
-from .datasets import make_gaussian
+from .datasets import make_gaussian, make_outcomes
 from .families.base import Likelihood
 from .families.listing import FAMILIES
 
@@ -47,6 +47,8 @@ def _compile_likelihoods() -> None:
     """Compile the tree, which all likelihoods use, and then each family's own kernels."""
     X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
     solve(X, y > 0, 3, family="binomial")
+    tall = make_outcomes(2000, 24, 4, "binomial")
+    solve(*tall, 8, family="binomial", node_limit=1)  # this ends with a forecast
     for family in FAMILIES.values():
         if isinstance(family, Likelihood):
             family.compile()

@@ -8,7 +8,13 @@ from fastsubset.datasets import make_outcomes
 from . import common
 
 # Each name gives the rows, the columns, and a size or a criterion.
-PROBLEMS = {"size": (300, 40, 6), "aic": (300, 30, "aic"), "tall": (20_000, 20, "bic")}
+PROBLEMS = {
+    "size": (300, 40, 6),
+    "aic": (300, 30, "aic"),
+    "tall": (20_000, 20, "bic"),
+    "deep": (2000, 60, "aic"),
+    "wide": (200, 400, 2),
+}
 
 
 class Likelihood(common.Case):

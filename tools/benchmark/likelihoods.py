@@ -17,14 +17,19 @@ from .reference import Row
 
 _DUELS = {("parkinsons", "aic"), ("wpbc", "aic"), ("spectf", "aic"), ("visits", "bic")}
 _LONGEST = 600.0
+_WARM_UP = 0.3
 _TURNS = 11
 
 
-def _solve(X: np.ndarray, y: np.ndarray, row: Row, **options: Any) -> tuple[float, Any]:
+def _search(X: np.ndarray, y: np.ndarray, row: Row, **options: Any) -> fastsubset.Result:
     warnings.simplefilter("ignore", fastsubset.SeparationWarning)
     function = fastsubset.select if isinstance(row.k, str) else fastsubset.solve
     options = {"family": row.family, "fit_intercept": True, "n_jobs": 1} | options
-    return ours(partial(function, X, y, row.k, **options))
+    return function(X, y, row.k, **options)
+
+
+def _solve(X: np.ndarray, y: np.ndarray, row: Row, **options: Any) -> tuple[float, Any]:
+    return ours(partial(_search, X, y, row, **options))
 
 
 def _value(result: fastsubset.Result) -> float:
@@ -40,12 +45,18 @@ def likelihoods(settings: Namespace) -> None:
 
 
 def longest(settings: Namespace) -> None:
-    report.begin("On two threads", "problem", "value", "best known", "nodes", "time", "gap")
-    for row in reference.rows("likelihood-open"):
-        seconds, result = _solve(*reference.load(row.problem), row, n_jobs=2, time_limit=_LONGEST)
-        figures = f"{result.nodes:,}", report.seconds(seconds), f"{result.gap:.1%}"
-        report.row(row, f"{_value(result):.4f}", row.objective, *figures)
-        print("\nIts columns:", *result.support)
+    """The best model is first found at the last change of the objective in the history."""
+    columns = "value", "best known", "found after", "nodes", "time", "gap"
+    report.begin("On two threads", "problem", *columns)
+    for row in reference.rows("tables-open", "likelihood-open"):
+        X, y = reference.load(row.problem)
+        _search(X, y, row, n_jobs=2, time_limit=_WARM_UP)
+        result = _search(X, y, row, n_jobs=2, time_limit=_LONGEST)
+        times, objectives, _ = result.history.T
+        found = times[np.flatnonzero(objectives != objectives[-1]).max(initial=-1) + 1]
+        values = f"{_value(result):.4f}", f"{row.objective:.4f}", report.seconds(found)
+        figures = f"{result.nodes:,}", report.seconds(result.time), f"{result.gap:.1%}"
+        report.row(row, *values, *figures)
 
 
 def _refit(X: np.ndarray, y: np.ndarray, row: Row, support: Any) -> fastsubset.Result:
@@ -92,4 +103,32 @@ def rows(settings: Namespace) -> None:
         report.row(family, *map(report.seconds, np.median(turns, axis=0)))
 
 
-TABLES = likelihoods, longest, branchglm, rows
+def per_node(settings: Namespace) -> None:
+    counts = 2_000, 20_000, 200_000
+    report.begin("A node, by AIC on 60 columns", "family", *(f"n = {n:,}" for n in counts))
+    for family in "binomial", "poisson":
+        cells = []
+        for n in counts:
+            X, y = make_outcomes(n, 60, 8, family, rho=0.5)
+            seconds, result = _solve(X, y, Row("", "aic", family=family), time_limit=None)
+            cells.append(f"{1e6 * seconds / result.nodes:.1f} µs")
+        report.row(family, *cells)
+
+
+def outlooks(settings: Namespace) -> None:
+    """Each search is stopped after a fraction of its nodes."""
+    fractions = 0.1, 0.4
+    columns = (f"after {fraction:.0%}" for fraction in fractions)
+    report.begin("A likelihood's forecast, over the time left", "problem", *columns)
+    for row in reference.rows("tables", "tables-open", "likelihood-open"):
+        search = partial(_search, *reference.load(row.problem), row, n_jobs=settings.threads)
+        search(time_limit=_WARM_UP)
+        whole = search(time_limit=_LONGEST)
+        cells = []
+        for fraction in fractions:
+            part = search(time_limit=_LONGEST, node_limit=int(fraction * whole.nodes))
+            cells.append(f"{(part.remaining_time or 0.0) / ((1 - fraction) * whole.time):.2f}")
+        report.row(row, *cells)
+
+
+TABLES = likelihoods, longest, branchglm, rows, per_node, outlooks

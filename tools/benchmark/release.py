@@ -95,6 +95,8 @@ def release(settings: Namespace) -> None:
         ratios = []
         for row in reference.rows(name):
             options = {"fit_intercept": True, "ridge": row.ridge, "n_jobs": settings.threads}
+            if row.family != "gaussian":  # the first release has no such option
+                options["family"] = row.family
             arguments = (
                 *reference.load(row.problem),
                 row.k,

@@ -16,7 +16,7 @@ import math
 
 from ...compiler import lanes
 from ...compiler.jit import Floats, inline, step
-from ...compiler.lanes import WIDTH, load, maximum, minimum, splat, spread, store, where
+from ...compiler.lanes import WIDTH, load, maximum, splat, spread, store, where
 from ...families.rows import divergence_factor
 from ...linalg.passes import add_combination, products
 from ...linalg.sweep import HEAD, RIGHT, SWEPT
@@ -61,6 +61,8 @@ def keep_fit(fit: Fit, base: Base, count: int) -> None:
     state = base.state[0]
     state.count = count
     state.value = least_value(fit, count, 0.0) - fit.state[0].ignored
+    if not rows.proportion[0] >= 0:  # the family gives none
+        state.value = -math.inf
     state.rounding = predictor_rounding(fit, fit.coef, count)
     fit.state[0].work += pass_work(fit, count + 8) + 2 * count**2
 
@@ -90,41 +92,76 @@ def _project(base: Base, count: int) -> None:
 
 
 @step
-def _measure(fit: Fit, base: Base, length: float) -> tuple[float, float]:
-    """Move so far along the direction. Leave the dual residuals in ``fit.rows.dual_residual``.
+def _measure(fit: Fit, base: Base, length: float) -> tuple[float, float, float]:
+    """Move so far along the direction, and leave the dual residuals in the fit's rows.
 
-    Return twice the divergence, which is infinite if any row is out of range, and the sum of the
-    squared residuals.
+    Return the largest fraction of its range that any row goes, the quadratic's value of the move,
+    and the sum of the squared residuals.
     """
+    variances = base.variance
+    changes = base.change
+    proportions = base.proportion
+    residuals = base.residual
+    direction = fit.rows.linear
+    inverse_weights = fit.rows.inverse_weight
+    dual_residuals = fit.rows.dual_residual
+    reach = quadratic = squares = spread(0.0)
+    for i in range(0, len(variances), WIDTH):
+        variance = load(variances, i)
+        t = where(variance > 0, load(changes, i) + length * load(direction, i), 0.0)
+        toward_one = load(proportions, i) * t
+        reach = maximum(reach, maximum(toward_one, toward_one - t))
+        moved = variance * t
+        quadratic = quadratic + moved * t
+        residual = load(residuals, i) - moved
+        store(dual_residuals, i, residual)
+        squares = squares + residual * residual * load(inverse_weights, i)
+    return lanes.largest(reach), lanes.total(quadratic), lanes.total(squares)
+
+
+@step
+def _divergence(fit: Fit, base: Base, length: float) -> float:
+    """Return twice the divergence of a move that is within range."""
     divergence = spread(0.0)
-    squares = spread(0.0)
-    lowest = spread(0.0)
     for i in range(0, len(base.variance), WIDTH):
         variance = load(base.variance, i)
         t = where(variance > 0, load(base.change, i) + length * load(fit.rows.linear, i), 0.0)
         toward_one = 0 - load(base.proportion, i) * t
-        toward_zero = t + toward_one
-        lowest = minimum(minimum(toward_zero, toward_one), lowest)
-        divergence = divergence + variance * t * t * divergence_factor(toward_zero, toward_one)
-        residual = load(base.residual, i) - variance * t
-        store(fit.rows.dual_residual, i, residual)
-        squares = squares + residual * residual * load(fit.rows.inverse_weight, i)
-    if lanes.largest(0 - lowest) > 1:
-        return math.inf, 0.0
-    return 2 * lanes.total(divergence), lanes.total(squares)
+        divergence = divergence + variance * t * t * divergence_factor(t + toward_one, toward_one)
+    return 2 * lanes.total(divergence)
 
 
 @step
 def _clip(fit: Fit, base: Base, length: float) -> None:
     """Scale the direction to this length, clip it, and weigh it by the variances."""
-    for i in range(0, len(base.variance), WIDTH):
-        u = length * load(fit.rows.linear, i)
-        t = load(base.change, i) + u
-        toward_one = load(base.proportion, i) * t
+    variances = base.variance
+    changes = base.change
+    proportions = base.proportion
+    direction = fit.rows.linear
+    weighted = fit.rows.dual_residual
+    for i in range(0, len(variances), WIDTH):
+        u = length * load(direction, i)
+        t = load(changes, i) + u
+        toward_one = load(proportions, i) * t
         reach = maximum(maximum(toward_one, toward_one - t), _CLIP)
         u = u + t * (_CLIP / reach - 1)
-        store(fit.rows.linear, i, u)
-        store(fit.rows.dual_residual, i, load(base.variance, i) * u)
+        store(direction, i, u)
+        store(weighted, i, load(variances, i) * u)
+
+
+@step
+def _weigh(fit: Fit, base: Base, x: Floats) -> float:
+    """Weigh a column by the variances, and return its gradient after the fit's own step."""
+    variances = base.variance
+    changes = base.change
+    residuals = base.residual
+    weighted = fit.rows.dual_residual
+    gradient = spread(0.0)
+    for i in range(0, len(x), WIDTH):
+        variance = load(variances, i)
+        gradient = gradient + load(x, i) * (load(residuals, i) - variance * load(changes, i))
+        store(weighted, i, variance * load(x, i))
+    return lanes.total(gradient)
 
 
 @step
@@ -156,16 +193,12 @@ def rules_out(fit: Fit, base: Base, column: int, to_beat: float) -> bool:
     """Whether the kept fit proves that it cannot beat ``to_beat`` with this column."""
     state = base.state[0]
     count = state.count
+    if not state.value >= to_beat:
+        return False
     small = base.small
     x = fit.X[column]
     base.columns[count] = column
-    gradients = spread(0.0)
-    for i in range(0, len(x), WIDTH):
-        entries = load(x, i)
-        weighted = load(base.variance, i) * entries
-        gradients = gradients + entries * load(base.residual, i) - weighted * load(base.change, i)
-        store(fit.rows.dual_residual, i, weighted)
-    gradient = lanes.total(gradients)
+    gradient = _weigh(fit, base, x)
     penalty = fit.penalty[column]
 
     start = x
@@ -185,13 +218,15 @@ def rules_out(fit: Fit, base: Base, column: int, to_beat: float) -> bool:
             return False
 
         add_combination(fit.X, base.columns, count, small[_SHIFT], start, fit.rows.linear)
-        divergence, squares = _measure(fit, base, length)
+        reach, quadratic, squares = _measure(fit, base, length)
         own *= length
-        if divergence < math.inf:
-            if not state.value - divergence >= to_beat:
-                return False
+        if reach <= 1:
             fit.state[0].work += pass_work(fit, count + 1)
-            return state.value - divergence - _imbalance(fit, base, length, own, squares) >= to_beat
+            least = state.value - _imbalance(fit, base, length, own, squares)
+            # Within range, twice the divergence is at most twice the quadratic.
+            if least - 2 * quadratic >= to_beat:
+                return True
+            return least - _divergence(fit, base, length) >= to_beat
         _clip(fit, base, length)
         start = fit.rows.linear
     return False

@@ -125,11 +125,7 @@ def _settle_addition(tree: Tree, level: int, group: int) -> None:
         _fit_included(tree, level)
     column = tree.groups.starts[group]
     is_single = tree.groups.starts[group + 1] == column + 1
-    if (
-        is_single
-        and base.value >= to_beat
-        and addition.rules_out(tree.fit, tree.base, column, to_beat)
-    ):
+    if is_single and addition.rules_out(tree.fit, tree.base, column, to_beat):
         return
     stack.chosen[node.size] = group
     _fit_alone(tree, node.size + 1, to_beat)
