@@ -47,6 +47,7 @@ class LikelihoodStrategy(Strategy):
             seed=self._options.seed,
             pause=self._context.clock.check,
             recent=self._recent,
+            seconds=self._context.clock.left,
         )
 
     def _forward_is_due(self, stoppable: bool) -> bool:

@@ -65,12 +65,14 @@ class LikelihoodExplorer(Explorer):
         seed: Any,
         pause: Pause = never_pause,
         recent: RecentFits | None = None,
+        seconds: float = 0.0,
     ) -> None:
+        """It takes more care over its start if the call has many ``seconds`` left."""
         self._recent = recent
         self._design = design
         self._data = data
         self._seed = plain_seed(seed)
-        self._setting = describe(design, data, pause)
+        self._setting = describe(design, data, pause, seconds)
         self.least_turn = _HEURISTIC_PASSES * design.X.size
         self._this_thread = threading.local()
         self._lock = threading.Lock()

@@ -20,6 +20,10 @@ from .circuits import exchangeable
 # The fits for the hidden costs come before the first node, and a time limit ends none of them half
 # way. So one step of each may take only so many multiplications between them.
 _MOST_PRODUCTS = 3e8
+# A few fits may take more: so many for each second that the call has left, up to a limit.
+_FEW_FITS = 8
+_PRODUCTS_PER_SECOND = 3e8
+_MOST_SECONDS = 20.0
 
 
 class Setting(NamedTuple):
@@ -31,7 +35,16 @@ class Setting(NamedTuple):
     start: Floats  # a warm start for the root's full model
 
 
-def _survey(design: Design, data: Columns, group_of: Ints, pause: Pause) -> tuple[Floats, Floats]:
+def _affordable_fits(design: Design, seconds: float) -> int:
+    """Return how many fits of all columns may come before the first node."""
+    products = design.X.size * len(design.X)
+    in_time = _PRODUCTS_PER_SECOND * min(seconds, _MOST_SECONDS) / products
+    return int(max(_MOST_PRODUCTS / products, min(in_time, _FEW_FITS)))
+
+
+def _survey(
+    design: Design, data: Columns, group_of: Ints, pause: Pause, seconds: float
+) -> tuple[Floats, Floats]:
     """Fit the root's full model, if that is cheap, to find the hidden costs and a warm start.
 
     A group has a hidden cost if it separates some rows: that of dropping it from the full model.
@@ -40,7 +53,7 @@ def _survey(design: Design, data: Columns, group_of: Ints, pause: Pause) -> tupl
     width = len(design.X)
     costs = np.zeros(data.group_count)
     start = np.zeros(width)
-    affordable_fits = int(_MOST_PRODUCTS / design.X.size / width)
+    affordable_fits = _affordable_fits(design, seconds)
     if affordable_fits < 2 or width > most_fitted(design) or design.penalty.any():
         return costs, start
 
@@ -78,8 +91,11 @@ def _sum_by_group(values: Floats, data: Columns) -> Floats:
     return np.add.reduceat(np.append(values, 0.0), data.starts)[:-1]
 
 
-def describe(design: Design, data: Columns, pause: Pause) -> Setting:
-    """Find how the columns depend on each other, and what the tree can know of each group."""
+def describe(design: Design, data: Columns, pause: Pause, seconds: float = 0.0) -> Setting:
+    """Find how the columns depend on each other, and what the tree can know of each group.
+
+    The call has so many ``seconds`` left.
+    """
     starts = data.starts
     group_of = np.repeat(np.arange(NONE, data.group_count), np.diff(starts, prepend=0))
     width = len(group_of)
@@ -108,7 +124,7 @@ def describe(design: Design, data: Columns, pause: Pause) -> Setting:
     if has_rules or design.limited or has_ridge:
         circuits = circuits[:0]
 
-    hidden, start = _survey(design, data, group_of, pause)
+    hidden, start = _survey(design, data, group_of, pause, seconds)
     if remainders:
         start = np.zeros(len(design.X) + remainders)  # the coefficients of the full model are huge
     groups = Groups(
