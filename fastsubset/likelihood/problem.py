@@ -27,7 +27,7 @@ from .fit.separation import is_separated
 from .fit.workspace import Workspace
 
 _LEAST_WEIGHT = 1e-200  # relative to the largest; one over anything less might overflow
-_ENTRY_BYTES = 16.0  # a double in the design, and another in a copy of it
+_ENTRY_BYTES = 20.0  # a double in the design, a single for the anchors, and a double in a copy
 _WORKING_VECTORS = 10  # about so many more vectors over the rows are needed
 # The data is scaled in blocks that stay in the cache.
 _BLOCK_ENTRIES = 1 << 15
