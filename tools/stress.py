@@ -12,7 +12,7 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import dependent, large, likelihoods, ruled, small
+from campaign import anchors, dependent, large, likelihoods, ruled, small
 from campaign.coverage import counting
 
 import fastsubset
@@ -23,6 +23,7 @@ FAMILIES = {
     "ruled": ruled.trial,
     "likelihoods": likelihoods.trial,
     "dependent": dependent.trial,
+    "anchors": anchors.trial,
 }
 
 

@@ -3,6 +3,7 @@
 import itertools
 import pickle
 import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 import statsmodels.api as sm
 import stress
 from benchmark import reference
+from campaign.coverage import LIKELIHOOD_BOUNDS, counting
 from campaign.likelihoods import EveryModel
 from processes import ROOT, SOLVE, python
 
@@ -38,6 +40,14 @@ def glm(X, y, columns, family, **options):
 def test_a_slice_of_the_stress_campaign(first):
     results = [stress.trial("likelihoods", seed)[-1] for seed in range(first, first + 100)]
     assert {result.objective > 0 for result in results if result.separated} == {True, False}
+
+
+def test_a_slice_of_the_stress_campaign_reaches_every_bound_from_an_anchor():
+    reached = Counter()
+    for seed in range(14):
+        with counting(reached):
+            assert stress.trial("anchors", seed)
+    assert all(reached[name] >= 3 for name in LIKELIHOOD_BOUNDS), reached
 
 
 @pytest.mark.parametrize("seed", [412, 4018, 5333, 9731, 19381, 19745])

@@ -106,15 +106,15 @@ class EveryModel:
         assert not certain or proven <= least * (1 + 1e-14) + slack, f"bound {proven} above {least}"
 
 
-def _call(
+def call(
     judge: EveryModel, X: np.ndarray, y: np.ndarray, k: int, options: dict[str, Any],
     rng: np.random.Generator,
 ) -> list[fastsubset.Result]:  # fmt: skip
-    call, price = rng.choice(["solve", "path", "select"], p=[0.5, 0.15, 0.35]), 0.0
-    if call == "path":
+    function, price = rng.choice(["solve", "path", "select"], p=[0.5, 0.15, 0.35]), 0.0
+    if function == "path":
         path = fastsubset.path(X, y, k, **options)
         results = dict(zip(path.sizes, path, strict=True))
-    elif call == "select":
+    elif function == "select":
         price = 10 ** rng.uniform(-1, 1)
         results = {k: fastsubset.select(X, y, price, k, **options)}
     else:
@@ -148,7 +148,7 @@ def trial(seed: int) -> list[fastsubset.Result]:
         return trial(seed + 10**9)
     with draw_thresholds(rng, 1e3), warnings.catch_warnings():
         warnings.simplefilter("ignore", fastsubset.SeparationWarning)
-        results = _call(judge, X, y, k, model | search, rng)
+        results = call(judge, X, y, k, model | search, rng)
     if not search.keys() & {"method", "node_limit", "callback"}:
         assert all(result.status == "optimal" for result in results), "no proof"
     if kind in awkward.GENERIC or kind == "dummies":
