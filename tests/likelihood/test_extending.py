@@ -3,11 +3,13 @@
 import itertools
 import math
 import pickle
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from campaign.coverage import counting
 from processes import ROOT, python
 
 from fastsubset import __main__ as command
@@ -33,6 +35,24 @@ from fastsubset.likelihood.tree.loop import explore
 from fastsubset.runtime.clock import never_pause
 
 
+@inline
+def evaluate_waiting_times(rows):
+    half_deviance = spread(0.0)
+    largest_variance = spread(0.0)
+    for i in range(0, len(rows.y), WIDTH):
+        weight = load(rows.weight, i)
+        d = load(rows.offset, i) + load(rows.linear, i)
+        variance, residual = exponentials(minimum(maximum(0 - d, -FARTHEST), FARTHEST))
+        half_deviance = half_deviance + weight * (residual + d)
+        largest_variance = maximum(variance, largest_variance)
+        store(rows.residual, i, weight * residual)
+        store(rows.variance, i, weight * variance)
+        store(rows.ceiling, i, math.inf)
+    rows.totals[0].deviance = 2 * lanes.total(half_deviance)
+    rows.totals[0].largest_variance = lanes.largest(largest_variance)
+    return 18
+
+
 class Exponential(Likelihood):
     """Waiting times with the log link, which is not the canonical one.
 
@@ -44,20 +64,7 @@ class Exponential(Likelihood):
 
     @late_kernel
     def evaluate(rows, _own, _i, _j, _x):
-        half_deviance = spread(0.0)
-        largest_variance = spread(0.0)
-        for i in range(0, len(rows.y), WIDTH):
-            weight = load(rows.weight, i)
-            d = load(rows.offset, i) + load(rows.linear, i)
-            variance, residual = exponentials(minimum(maximum(0 - d, -FARTHEST), FARTHEST))
-            half_deviance = half_deviance + weight * (residual + d)
-            largest_variance = maximum(variance, largest_variance)
-            store(rows.residual, i, weight * residual)
-            store(rows.variance, i, weight * variance)
-            store(rows.ceiling, i, math.inf)
-        rows.totals[0].deviance = 2 * lanes.total(half_deviance)
-        rows.totals[0].largest_variance = lanes.largest(largest_variance)
-        return 18
+        return evaluate_waiting_times(rows)
 
     @late_kernel
     def measure(rows, _own, _i, _j, allowed):
@@ -101,6 +108,19 @@ class Exponential(Likelihood):
         )
 
 
+@late_kernel
+def evaluate_with_proportions(rows, _own, _i, _j, _x):
+    for i in range(0, len(rows.y), WIDTH):
+        store(rows.proportion, i, 1.0)
+    return evaluate_waiting_times(rows)
+
+
+class AnchoredExponential(Exponential):
+    """The same family, which also gives its rows their proportions. Anchors need those."""
+
+    evaluate = evaluate_with_proportions
+
+
 EXPONENTIAL = {"family": "exponential", "fit_intercept": True}
 
 
@@ -117,13 +137,19 @@ def glm(X, y, columns):
     return sm.GLM(y, A, sm.families.Gamma(sm.families.links.Log())).fit(tol=1e-13, scale=1.0)
 
 
-def test_a_new_family_is_solved_by_the_same_tree(waiting_times):
+@pytest.mark.parametrize("family", [Exponential, AnchoredExponential])
+def test_a_new_family_is_solved_by_the_same_tree(waiting_times, monkeypatch, family):
+    monkeypatch.setitem(FAMILIES, "exponential", family())
     X, y = waiting_times
     subsets = [S for size in range(4) for S in itertools.combinations(range(8), size)]
     fits = {S: glm(X, y, S) for S in subsets}
     ranking = sorted(fits, key=lambda S: fits[S].deviance)
 
-    result = solve(X, y, 3, n_best=5, **EXPONENTIAL)
+    reached = Counter()
+    with counting(reached):
+        result = solve(X, y, 3, n_best=5, **EXPONENTIAL)
+    assert reached["anchors"]
+    assert reached["tangents"] == (family is AnchoredExponential)
     assert result.status == "optimal"
     for found, expected in zip((result, *result.alternatives), ranking[:5], strict=True):
         assert tuple(found.support) == expected

@@ -141,7 +141,8 @@ def test_the_three_functions_match_enumeration(family, bounds, options):
 
 @kernel
 def take_steps(fit, count, steps):
-    minimise(refer(fit), count, Aim(0.0, math.inf, 1e-14, steps))
+    aim = Aim(hopeless=0.0, useless=0.0, enough=math.inf, precision=1e-14, steps=steps)
+    minimise(refer(fit), count, aim)
 
 
 @each_family

@@ -15,7 +15,6 @@ from fastsubset.compiler.reference import refer
 from fastsubset.datasets import make_outcomes
 from fastsubset.families.elementary import exponentials, log1p
 from fastsubset.inputs.model import Model
-from fastsubset.likelihood.fit import chord
 from fastsubset.likelihood.fit.derivatives import choose_curvature, combine, differentiate, evaluate
 from fastsubset.likelihood.fit.dual import certify
 from fastsubset.likelihood.fit.exact import fit_exactly
@@ -42,13 +41,12 @@ def solve_and_drop(system, T, count, k):
 
 
 @kernel
-def derivatives(whole, first, count, ignorable):
-    """Return the objective, and make the system in two parts."""
+def derivatives(whole, count, ignorable):
+    """Return the objective, and make the system."""
     fit = refer(whole)
     value = evaluate(fit, fit.coef, count)
-    choose_curvature(fit, ignorable, fit.coef[:0])
-    differentiate(fit, 0, first)
-    differentiate(fit, first, count)
+    choose_curvature(fit, ignorable)
+    differentiate(fit, count)
     return value
 
 
@@ -63,17 +61,13 @@ def measure(whole, count):
 @kernel
 def solve_and_certify(fit, count):
     sweep.solve(fit.system, fit.tableau, count)
-    return certify(refer(fit), count)
+    return certify(refer(fit), count, len(fit.rows.y))
 
 
 @kernel
-def some_steps(fit, kept, count, steps):
-    """Take Newton steps; or with none, one chord step from the Hessian of the last call."""
-    if steps:
-        minimise(refer(fit), count, Aim(0.0, math.inf, 1e-14, steps))
-        chord.remember(refer(fit), refer(kept), 0, count)
-    else:
-        chord.try_chord(refer(fit), refer(kept), 0, count, Aim(0.0, math.inf, 1.0, 0), False)
+def some_steps(fit, count, steps):
+    aim = Aim(hopeless=0.0, useless=0.0, enough=math.inf, precision=1e-14, steps=steps)
+    minimise(refer(fit), count, aim)
 
 
 def prepared(X, y, family, **options):
@@ -119,15 +113,15 @@ def test_sweeps(count):
 
 
 @each_family
-@pytest.mark.parametrize(("n", "p", "first"), [(7, 1, 0), (100, 6, 6), (1300, 19, 11)])
-def test_derivatives(family, n, p, first):
+@pytest.mark.parametrize(("n", "p"), [(7, 1), (100, 6), (1300, 19)])
+def test_derivatives(family, n, p):
     X, y = make_outcomes(n, p, 1, family, seed=1)
     workspace = prepared(X, y, family, ridge=3.0, sample_weight=1 + np.arange(n) % 3)
     design = workspace.design
     fit = workspace.fit
     coef = np.random.default_rng(0).standard_normal(p + 1)
     fit.coef[: p + 1] = coef
-    value = derivatives(fit, first, p + 1, 0.0)
+    value = derivatives(fit, p + 1, 0.0)
 
     A = design.X[fit.columns]
     penalty = design.penalty[fit.columns]
@@ -153,7 +147,7 @@ def dual_point(family, seed, longest):
     step *= longest / np.abs(step @ design.X[fit.columns]).max()
     fit.coef[:4] = coef
     fit.trial[:4] = step
-    derivatives(fit, 0, 4, 0.0)
+    derivatives(fit, 4, 0.0)
     count = measure(fit, 4)
     residual, variance, _ = design.derivatives(fit.columns, coef)
     mean = design.y - residual
@@ -199,7 +193,7 @@ def test_a_wrong_hessian_proves_nothing(family, error, is_proven):
     workspace = prepared(X, y, family)
     fit = workspace.fit
     state = fit.state[0]
-    state["value"] = derivatives(fit, 0, 4, 0.0)
+    state["value"] = derivatives(fit, 4, 0.0)
     fit.system[sweep.HEAD :] *= error
     gap = solve_and_certify(fit, 4)
     assert state["bound"] <= least_deviance(X, y, family)
@@ -215,14 +209,13 @@ def test_rows_that_are_ignored_come_off_the_bound(family):
     workspace = prepared(X, y, family)
     fit = workspace.fit
     state = fit.state[0]
-    kept = chord.Hessians.allocate(1, 4, *fit.X.shape)
-    some_steps(fit, kept, 4, 60)
+    some_steps(fit, 4, 60)
     least = state["value"]
     separating = np.linalg.lstsq(fit.X[fit.columns, :100].T, X[:, 2])[0]
     predictors = (fit.rows.offset + fit.coef[:4] @ fit.X[fit.columns])[:30]
     fit.coef[:4] -= (predictors.max() + 8) * separating  # those rows have some deviance again
     state["bound"] = 0.0
-    state["value"] = derivatives(fit, 0, 4, 1e-3)
+    state["value"] = derivatives(fit, 4, 1e-3)
     solve_and_certify(fit, 4)
     assert state["ignored"] > 1e-4
     assert least * (1 - 1e-6) < state["bound"] <= least
@@ -242,13 +235,13 @@ def test_an_unconverged_fit_proves_a_true_bound(family, separated):
         workspace = prepared(X, y, family)
         fit = workspace.fit
         state = fit.state[0]
-        kept = chord.Hessians.allocate(1, 8, *fit.X.shape)
-        for steps, count in (1, 8), (2, 8), (4, 8), (0, 8), (0, 6):
+        cold = [(1, 8, False), (2, 8, False), (4, 8, False)]
+        for steps, count, is_warm in *cold, (1, 8, True), (1, 6, True):
             least = least_deviance(X[:, : count - 1], y, family)
-            if steps:
+            if not is_warm:
                 fit.coef[:] = 0.0
             fit.coef[:] += 0.3 * rng.standard_normal(len(fit.coef))
-            some_steps(fit, kept, count, steps)
+            some_steps(fit, count, steps)
             assert state["bound"] <= least * (1 + 1e-12)
             assert least <= state["value"] * (1 + 1e-9)
             if state["bound"] > 0.98 * least:
