@@ -4,19 +4,24 @@ Each test also counts how often its bound proves a given part of what is true.
 """
 
 import itertools
+import math
 
 import numpy as np
+import pytest
 from anchored import (
     ABOVE,
     ADDITION,
+    ANCHOR,
     CONTENDER,
     FIT_INCLUDED,
     ONE_PASS,
     TANGENTS,
+    Steered,
     each_family,
     each_mixture,
     walks,
 )
+from campaign import outcomes
 
 
 def least(tree):
@@ -119,3 +124,35 @@ def test_addition(family, features):
             to_beat = objective - 0.3 * (without - objective) - 1e-3 * objective
             proven.append(tree.act(ADDITION, column, to_beat))
     assert_often(proven, 0.4, features)
+
+
+@each_family
+def test_rows_that_are_ignored_come_off_the_anchor(family):
+    rng = np.random.default_rng(0)
+    X, y, model = outcomes.draw(rng, 333, 12, family, ["separation"])
+    tree = Steered(X, y, model)
+    tree.anchor_without(0)
+    fit = tree.fit
+    columns = fit.X[fit.columns, :333]
+    separating = np.linalg.lstsq(columns.T, X[:, 11])[0]
+    predictors = (fit.rows.offset[:333] + fit.coef[:13] @ columns)[X[:, 11] > 0]
+    fit.coef[:13] -= (predictors.max() + 8) * separating  # those rows have some deviance again
+    tree.act(ANCHOR, 13, math.inf)
+    objective = tree.objective(tree.free)
+    assert fit.state[0]["ignored"] > 1e-4
+    assert objective - 1e-5 < tree.act(TANGENTS, True) <= objective * ABOVE
+
+
+@each_family
+@pytest.mark.parametrize("dummy", range(3))
+@pytest.mark.parametrize("limits", [(0, np.inf), (-np.inf, 0)])
+def test_a_relation_takes_a_coefficient_past_its_limit(family, dummy, limits):
+    rng = np.random.default_rng(0)
+    X, y, model = outcomes.draw(rng, 601, 12, family, ["dependent dummies"], signal=0.2)
+    bounds = np.repeat([[-np.inf], [np.inf]], 12, axis=1)
+    bounds[:, dummy] = limits
+    tree = Steered(X, y, model | {"coef_bounds": tuple(bounds)})
+    tree.anchor_without(3)
+    objective = tree.objective(tree.free)
+    rise = tree.anchor["value"] - objective
+    assert objective - rise < tree.act(TANGENTS, True) <= objective * ABOVE

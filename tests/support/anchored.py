@@ -164,6 +164,15 @@ class Steered:
         fit.coef[:count] = np.clip(moved, fit.low[columns], fit.high[columns])
         self.act(ANCHOR, count, highest)
 
+    def anchor_without(self, zeros):
+        """Anchor the root at a fit that leaves its first columns at 0. They are listed last."""
+        count = len(self.fit.X)
+        self.fit.columns[:] = np.arange(count)[::-1]
+        self.fit.coef[:] = 0.0
+        fit_until(self.fit, count - zeros, math.inf)
+        self.fit.coef[count - zeros :] = 0.0
+        self.act(ANCHOR, count, math.inf)
+
     def _draw_group(self, rng):
         """Prefer the groups with special columns, so that relations are often used up."""
         free = sorted(self.free)
