@@ -54,7 +54,7 @@ class Cache(NullCache):
 
     def __init__(self, function: Any, checksum: str | None) -> None:
         self._file = os.path.abspath(function.__globals__.get("__file__") or "")
-        self._name = function.__name__
+        self._name = function.__qualname__.replace(".<locals>", "")  # two classes may use one name
         self._checksum = checksum
 
     @property

@@ -22,6 +22,7 @@ from fastsubset.likelihood.fit.derivatives import evaluate
 from fastsubset.likelihood.fit.newton import fit_until
 from fastsubset.likelihood.fit.workspace import Workspace
 from fastsubset.likelihood.node import quadratic
+from fastsubset.likelihood.node.base import Base
 from fastsubset.likelihood.node.remainders import with_room
 from fastsubset.likelihood.node.stack import Tree
 from fastsubset.likelihood.tree import addition, branching, scan
@@ -81,7 +82,7 @@ def _act(whole, action, level, number, x):
     elif action == FIT_INCLUDED:
         scan._fit_included(tree, level)
     elif action == ADDITION:
-        return 1.0 if addition.rules_out(tree.fit, tree.stack.base, number, x) else 0.0
+        return 1.0 if addition.rules_out(tree.fit, tree.base, number, x) else 0.0
     return 0.0
 
 
@@ -104,7 +105,8 @@ class Steered:
         self.fit = self._workspace.fit
         self.stack = cursor.stack
         pool = empty_pool(Goal(data.group_count), data)
-        self.tree = Tree(setting.groups, self.stack, self.fit, pool)
+        base = Base.allocate(len(design.X), len(design.y))
+        self.tree = Tree(setting.groups, self.stack, self.fit, base, pool)
 
     def act(self, action, number=0, x=0.0):
         return _act(self.tree, action, self.level, int(number), float(x))

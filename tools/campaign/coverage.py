@@ -10,26 +10,26 @@ from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
-import numpy as np
-
 from fastsubset.least_squares import explorer
 from fastsubset.likelihood import explorer as likelihood
-from fastsubset.likelihood.node.stack import Stack
+from fastsubset.likelihood.node.stack import Tree
 
 LIKELIHOOD_BOUNDS = {
-    "anchors": lambda stack: stack.anchors.anchors["count"].any(),
-    "deeper anchors": lambda stack: stack.anchors.anchors["count"][1:].any(),
-    "tangents": lambda stack: (stack.anchors.slopes[:, 1] > stack.anchors.slopes[:, 0]).any(),
-    "relations": lambda stack: stack.quadratics.taken.any(),
-    "one pass": lambda stack: stack.anchors.changes.any(),
-    "from_anchor": lambda stack: (stack.nodes["passed"] > 0).any(),
-    "likelihood dominance": lambda stack: (stack.nodes["counted"] > 0).any(),
-    "addition": lambda stack: np.any(stack.base.direction),
+    "anchors": lambda tree: tree.stack.anchors.anchors["count"].any(),
+    "deeper anchors": lambda tree: tree.stack.anchors.anchors["count"][1:].any(),
+    "tangents": lambda tree: (
+        tree.stack.anchors.slopes[:, 1] > tree.stack.anchors.slopes[:, 0]
+    ).any(),
+    "relations": lambda tree: tree.stack.quadratics.taken.any(),
+    "one pass": lambda tree: tree.stack.anchors.changes.any(),
+    "from_anchor": lambda tree: (tree.stack.nodes["passed"] > 0).any(),
+    "likelihood dominance": lambda tree: (tree.stack.nodes["counted"] > 0).any(),
+    "addition": lambda tree: tree.base.small.any(),
 }
 
 
-def _traces(stack: Stack) -> set[str]:
-    return {name for name, has_worked in LIKELIHOOD_BOUNDS.items() if has_worked(stack)}
+def _traces(tree: Tree) -> set[str]:
+    return {name for name, has_worked in LIKELIHOOD_BOUNDS.items() if has_worked(tree)}
 
 
 @contextlib.contextmanager
@@ -45,7 +45,7 @@ def counting(reached: Counter[str]) -> Iterator[None]:
 
     def explore_and_read(tree: Any, *arguments: Any) -> int:
         level = explore(tree, *arguments)
-        traces.update(_traces(tree.stack))
+        traces.update(_traces(tree))
         return level
 
     with (
