@@ -64,12 +64,12 @@ def _most_gain(gain: Floats, change: Floats, proportion: Floats) -> Floats:
 
 def _whitening(fitted: Floats, variance: Floats, root_penalty: Floats) -> Floats:
     """Return a square root of the fitted columns' inverse Hessian, a block of rows at a time."""
-    R = np.diag(root_penalty)
+    R: np.ndarray = np.diag(root_penalty)
     height = max(_BATCH_ENTRIES // max(len(fitted), 1), _LEAST_BATCH * len(fitted))
     for first in range(0, len(variance), height):
         rows = slice(first, first + height)
         block = fitted[:, rows] * np.sqrt(variance[rows])
-        R = np.linalg.qr(np.vstack([R, block.T]), "r")
+        R = np.asarray(np.linalg.qr(np.vstack([R, block.T]), "r"))
     return np.linalg.pinv(R)
 
 
