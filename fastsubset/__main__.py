@@ -4,6 +4,7 @@ import argparse
 import io
 import platform
 import sys
+import warnings
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import PurePath
@@ -16,6 +17,7 @@ from .compiler import cache
 from .datasets import make_gaussian, make_outcomes
 from .families.base import Likelihood
 from .families.listing import FAMILIES
+from .runtime.status import NotProvenWarning
 
 _DEPENDENCIES = "numpy", "scipy", "numba", "llvmlite", "narwhals", "tqdm"
 
@@ -48,7 +50,8 @@ def _compile_likelihoods() -> None:
     X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
     solve(X, y > 0, 3, family="binomial")
     tall = make_outcomes(2000, 24, 4, "binomial")
-    solve(*tall, 8, family="binomial", node_limit=1)  # this ends with a forecast
+    with warnings.catch_warnings(action="ignore", category=NotProvenWarning):
+        solve(*tall, 8, family="binomial", node_limit=1)  # this ends with a forecast
     for family in FAMILIES.values():
         if isinstance(family, Likelihood):
             family.compile()

@@ -14,7 +14,7 @@ from ..runtime.clock import WORK_PER_SECOND
 from .strategy import Strategy
 
 # The work of a step of forward selection: for itself, and for each entry of the data.
-_FORWARD_STEP_WORK = 1e6
+_FORWARD_STEP_WORK = 2e6
 _FORWARD_ENTRY_WORK = 20.0
 # Forward selection waits until the tree has done so many times its work. Under a time limit it
 # starts while twice its time is left, and at half time at the latest. But the tree, which is quick

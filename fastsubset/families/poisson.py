@@ -111,9 +111,9 @@ class Poisson(Likelihood):
         return -2 * float(weights @ (xlogy(y, y) - gammaln(y + 1) - y))
 
     def starting_intercept(self, y: Floats, weights: Floats, offset: Floats) -> float:
-        from scipy.special import logsumexp
-
-        return math.log(weights @ y) - float(logsumexp(offset, b=weights))
+        largest = float(offset.max())
+        exposure = weights @ np.exp(offset - largest)  # SciPy's logsumexp is slow on few rows
+        return math.log(weights @ y) - math.log(exposure) - largest
 
     def recode(self, y: Floats, offset: Floats) -> Coding:
         if max(offset.max(), math.log(y.max())) > _LARGEST_START:
