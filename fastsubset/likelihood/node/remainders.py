@@ -24,6 +24,7 @@ from ..fit.design import NONE, Design
 from .stack import Tree
 
 _NEAR = 1e-4  # a column within this distance of the others costs a proof the digits that it needs
+_PARALLEL = 0.2  # a squared cosine that two remainders of different columns do not reach by chance
 _BY_CHANCE = 1e3  # times the length of a remainder; a smaller weight in it may be no true part
 
 
@@ -154,7 +155,10 @@ def add_remainders(tree: Tree, count: int) -> int:
             _write_remainder(tree, pivot[rows:], count, length, remainders)
             remainders += 1
         for other in pivots[place + 1 : count]:
-            add_scaled(pivot, -dot(pivot[:rows], W[other]) / length**2, W[other])
+            along = dot(pivot[:rows], W[other]) / length
+            # Mixing remainders gives each relation tiny parts of the others, so it is avoided.
+            if length >= _NEAR or along**2 > _PARALLEL * dot(W[other, :rows], W[other]):
+                add_scaled(pivot, -along / length, W[other])
     fit.state[0].work += count * count * (20 + 0.2 * rows) + pass_work(fit, count * remainders)
     if remainders:
         _reorder(tree, count, remainders)
