@@ -48,6 +48,7 @@ class LikelihoodStrategy(Strategy):
             pause=self._context.clock.check,
             recent=self._recent,
             seconds=self._context.clock.left,
+            favoured=incumbents.ranking(self._context.k, 1)[0].groups,
         )
 
     def _forward_is_due(self, stoppable: bool) -> bool:

@@ -8,7 +8,7 @@ pickled: on another process the explorer is made again from the design.
 import contextlib
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,13 +66,17 @@ class LikelihoodExplorer(Explorer):
         pause: Pause = never_pause,
         recent: RecentFits | None = None,
         seconds: float = 0.0,
+        favoured: Sequence[int] = (),
     ) -> None:
-        """It takes more care over its start if the call has many ``seconds`` left."""
+        """It takes more care over its start if the call has many ``seconds`` left.
+
+        Where it has no anchor to steer by, it branches first on the ``favoured`` groups.
+        """
         self._recent = recent
         self._design = design
         self._data = data
         self._seed = plain_seed(seed)
-        self._setting = describe(design, data, pause, seconds)
+        self._setting = describe(design, data, pause, seconds, favoured)
         self.least_turn = _HEURISTIC_PASSES * design.X.size
         self._this_thread = threading.local()
         self._lock = threading.Lock()

@@ -1,4 +1,4 @@
-"""Choose among a node's free groups by what they would cost to drop from its full model."""
+"""Choose among a node's free groups by what they would cost to drop, or gain if added."""
 
 import math
 
@@ -22,6 +22,7 @@ from .stack import Tree
 # A column that a spare can stand in for costs nothing to drop, until the spare has gone too. The
 # search is steered by this fraction of the cost of both.
 _REPLACEABLE = 0.5
+_LEAST_PIVOT = 1e-9  # a column with less adds nothing
 _HIGHEST = 1e300  # keeps a cost finite, and so comparable
 
 
@@ -50,6 +51,41 @@ def _sum_by_group(tree: Tree, level: int, scores: Floats) -> None:
 
 
 @step
+def _highest_group(tree: Tree, level: int, among: Floats) -> int:
+    """Return the group with the highest score, of the places where ``among`` is positive."""
+    anchors = tree.stack.anchors
+    owner = tree.stack.nodes[level].anchor
+    count = anchors.anchors[owner].count
+    scores = tree.stack.quadratics.scores
+    if len(tree.groups.wide):
+        _sum_by_group(tree, level, scores)
+
+    highest = spread(-math.inf)
+    for j in range(0, count, WIDTH):
+        highest = maximum(where(load(among, j) > 0, load(scores, j), -math.inf), highest)
+    top = lanes.largest(highest)
+    for j in range(0, count, WIDTH):
+        found = bits(load(scores, j) >= top) & bits(load(among, j) > 0)
+        if found:
+            return anchors.groups[owner, j + lowest_bit(found)]
+    return NONE
+
+
+@step
+def most_gainful(tree: Tree, level: int) -> int:
+    """Return the free group that gains most when it joins the included ones."""
+    anchors = tree.stack.anchors
+    models = tree.stack.quadratics
+    owner = tree.stack.nodes[level].anchor
+    for j in range(0, anchors.anchors[owner].count, WIDTH):
+        gradient = load(models.forward.right, (level, j))
+        pivot = load(models.forward.diagonal, (level, j))
+        gains = where(pivot > _LEAST_PIVOT, maximum(gradient * gradient / pivot, 0.0), 0.0)
+        store(models.scores, j, minimum(gains + load(anchors.hidden, (owner, j)), _HIGHEST))
+    return _highest_group(tree, level, models.status[level])
+
+
+@step
 def extreme_group(tree: Tree, level: int, among: Floats, sign: float) -> int:
     """Return the group whose cost, times ``sign``, is the highest; or `NONE` if there is none.
 
@@ -64,18 +100,7 @@ def extreme_group(tree: Tree, level: int, among: Floats, sign: float) -> int:
         costs = costs_at(tree, level, j)
         costs = where(load(models.replaceable, (level, j)) > 0, _REPLACEABLE * costs, costs)
         store(scores, j, sign * minimum(costs + load(anchors.hidden, (owner, j)), _HIGHEST))
-    if len(tree.groups.wide):
-        _sum_by_group(tree, level, scores)
-
-    highest = spread(-math.inf)
-    for j in range(0, count, WIDTH):
-        highest = maximum(where(load(among, j) > 0, load(scores, j), -math.inf), highest)
-    top = lanes.largest(highest)
-    for j in range(0, count, WIDTH):
-        found = bits(load(scores, j) >= top) & bits(load(among, j) > 0)
-        if found:
-            return anchors.groups[owner, j + lowest_bit(found)]
-    return NONE
+    return _highest_group(tree, level, among)
 
 
 @step

@@ -69,7 +69,7 @@ class Groups(NamedTuple):
     of_column: Ints  # `NONE` for a column that is always in
     df: Ints  # the least that each adds to a model that needs it
     wide: Ints  # those that have more than one column
-    by_merit: Ints  # all of them, in the order of what each gains alone
+    by_merit: Ints  # all of them: a good model's first, and else by what each gains alone
     hidden: Floats  # what each costs to drop, where no quadratic model can see that
     order: Ints  # in which they are listed for a fit; of dependent ones, the last is the spare
     circuits: Ints  # rows of groups, padded with `NONE`; see `tree.circuits`

@@ -1,5 +1,6 @@
 """What the tree is told of each group before it starts."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -91,10 +92,12 @@ def _sum_by_group(values: Floats, data: Columns) -> Floats:
     return np.add.reduceat(np.append(values, 0.0), data.starts)[:-1]
 
 
-def describe(design: Design, data: Columns, pause: Pause, seconds: float = 0.0) -> Setting:
+def describe(
+    design: Design, data: Columns, pause: Pause, seconds: float = 0.0, favoured: Sequence[int] = ()
+) -> Setting:
     """Find how the columns depend on each other, and what the tree can know of each group.
 
-    The call has so many ``seconds`` left.
+    The call has so many ``seconds`` left, and the ``favoured`` groups are those of a good model.
     """
     starts = data.starts
     group_of = np.repeat(np.arange(NONE, data.group_count), np.diff(starts, prepend=0))
@@ -127,14 +130,13 @@ def describe(design: Design, data: Columns, pause: Pause, seconds: float = 0.0) 
     hidden, start = _survey(design, data, group_of, pause, seconds)
     if remainders:
         start = np.zeros(len(design.X) + remainders)  # the coefficients of the full model are huge
+    merit = hidden + _sum_by_group(correlate(data)[0] ** 2, data)
     groups = Groups(
         starts=starts,
         of_column=np.append(group_of, [NONE] * (remainders + 1)),
         df=np.maximum(_sum_by_group(adds_rank, data), 1).astype(np.int64),
         wide=np.flatnonzero(np.diff(starts) > 1),
-        by_merit=np.argsort(
-            -(hidden + _sum_by_group(correlate(data)[0] ** 2, data)), kind="stable"
-        ),
+        by_merit=np.lexsort((-merit, ~np.isin(np.arange(len(merit)), favoured))),
         hidden=hidden,
         order=_sum_by_group(parts, data).argsort(kind="stable"),
         circuits=_list_groups(circuits, group_of),
