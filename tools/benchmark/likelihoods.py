@@ -38,7 +38,7 @@ def _value(result: fastsubset.Result) -> float:
 
 def likelihoods(settings: Namespace) -> None:
     report.begin("Likelihoods", "problem", "value", "nodes", "time")
-    for row in reference.rows("likelihood"):
+    for row in reference.rows("likelihood", "tables"):
         seconds, result = _solve(*reference.load(row.problem), row)
         assert result.status == "optimal" and abs(_value(result) - row.objective) < 1e-4
         report.row(row, f"{_value(result):.4f}", f"{result.nodes:,}", report.seconds(seconds))
