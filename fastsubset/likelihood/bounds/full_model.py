@@ -34,6 +34,7 @@ _UNSETTLED_REACH = 0.7
 # A full model below this fraction of the cutoff can only steer, and is fitted no further. But a
 # first fit goes on, since it has a bound to prove and a model to guess.
 _HOPELESS = 0.3
+_MOST_STEERING = 0.4  # with more columns for each row, its anchor would not even steer well
 _SEPARATING = 0.1  # a fit whose last step promises this fraction of its objective has no minimum
 
 
@@ -168,6 +169,8 @@ def tighten(tree: Tree, own: Settings, level: int) -> None:
             return
         is_separating = not state.gain < _SEPARATING * state.value
         if state.value < _hopeless(tree, level) and (is_separating or node.anchor != NONE):
+            if count > _MOST_STEERING * own.rows:
+                return
             shrink(fit, count, _hopeless(tree, level))
             is_at_minimum = False
         else:
