@@ -1,6 +1,7 @@
 """Binomial and Poisson models through the public functions."""
 
 import itertools
+import math
 import pickle
 import warnings
 from collections import Counter
@@ -354,3 +355,11 @@ def test_other_functions_refuse_a_family():
         fastsubset.solve_many(np.eye(3), np.eye(3), 1, family="poisson")
     with pytest.raises(ValueError, match="solve_gram does not offer offset"):
         fastsubset.solve_gram(np.eye(3), np.ones(3), 4.0, 1, offset=1)
+
+
+@each_family
+def test_a_root_that_dominance_closes_takes_no_more_nodes(family):
+    for seed in range(6):
+        X, y = make_outcomes(2000, 10, 5, family, rho=0.3, seed=seed)
+        result = solve(X, y, 3, family=family, fit_intercept=True, n_jobs=1)
+        assert result.status == "optimal" and result.nodes < math.comb(10, 3)

@@ -62,6 +62,8 @@ def _follow_rules(tree: Tree, level: int) -> bool:
 def narrow(tree: Tree, level: int) -> bool:
     """Apply the rules, and give up the sizes that cannot win; return whether any size is left."""
     node = tree.stack.nodes[level]
+    if node.high < node.size:  # a bound has ruled out every size
+        return False
     keeps_runners_up = tree.pool.entries.shape[1] != 1
     if not keeps_runners_up:  # runners-up may repeat a span
         group = repeating_group(tree, level)
