@@ -31,7 +31,7 @@ _TOTALS = record(
 
 
 class NoRecord(NamedTuple):
-    """The own record of a family that needs none."""
+    """The own record of a family, or of a bound, that needs none."""
 
     unused: int = 0
 

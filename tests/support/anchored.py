@@ -13,6 +13,7 @@ from fastsubset.compiler.jit import kernel
 from fastsubset.compiler.reference import refer
 from fastsubset.driver.incumbents import Goal, empty_pool
 from fastsubset.driver.subtree import FREE, Subtree
+from fastsubset.families.rows import NoRecord
 from fastsubset.inputs.model import Model
 from fastsubset.likelihood.anchor.making import make_anchor
 from fastsubset.likelihood.anchor.one_pass import can_pass, one_pass
@@ -78,7 +79,7 @@ def _act(whole, action, level, number, x):
     elif action == CONTENDER:
         return scan._next_contender(tree, level)
     elif action == DOMINANCE:
-        dominance.tighten(tree, dominance.Settings(0), level)
+        dominance.tighten(tree, NoRecord(0), level)
     elif action == FIT_INCLUDED:
         scan._fit_included(tree, level)
     elif action == ADDITION:

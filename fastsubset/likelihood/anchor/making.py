@@ -25,7 +25,6 @@ from .one_pass import SINGLE_OPERATIONS, SINGLE_ROUNDOFF, slot_of
 from .relations import find_relation
 from .tangents import draw_tangents
 
-_LEAST_PIVOT = 1e-9  # a column with less must be a spare, or the anchor proves nothing
 _IGNORABLE = 1e-3  # a row may be ignored if it has this fraction of the mean deviance
 _MOST_REACH = 2.0  # rows are damped to this many times the mean squared reach
 
@@ -68,7 +67,7 @@ def _scale_system(tree: Tree, level: int, count: int) -> None:
     for k in range(count):
         diagonal = system[HEAD + k, k]
         scale[k] = 1 / math.sqrt(diagonal) if diagonal > 0 else 1.0
-        system[LEAST, k] = max(system[LEAST, k] * scale[k] ** 2, _LEAST_PIVOT)
+        system[LEAST, k] = max(system[LEAST, k] * scale[k] ** 2, quadratic.LEAST_PIVOT)
         anchors.penalty[level, k] = tree.fit.penalty[tree.fit.columns[k]] * scale[k] ** 2
         anchors.fitted[level, k] = tree.fit.coef[k] / scale[k]
     for i in range(RIGHT, HEAD + count):

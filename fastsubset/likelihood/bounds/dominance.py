@@ -4,10 +4,9 @@ So say that more than ``m`` columns are each so costly that the full model witho
 far from the anchor. Then no model of that size is left, though the full model itself may be near.
 """
 
-from typing import NamedTuple
-
 from ...compiler.jit import inline, step
 from ...compiler.lanes import WIDTH, bits, count_bits, load
+from ...families.rows import NoRecord
 from ...linalg.columns import Columns
 from ..anchor.tangents import distance_for
 from ..fit.design import NONE, Design
@@ -18,18 +17,12 @@ from ..node.stack import Tree, cutoff_at
 _WORK = 30.0
 
 
-class Settings(NamedTuple):
-    """The bound needs no record of its own."""
-
-    unused: int = 0
-
-
-def allocate(design: Design, data: Columns, levels: int) -> Settings:
-    return Settings()
+def allocate(design: Design, data: Columns, levels: int) -> NoRecord:
+    return NoRecord()
 
 
 @inline
-def is_worthwhile(tree: Tree, own: Settings, level: int) -> bool:
+def is_worthwhile(tree: Tree, own: NoRecord, level: int) -> bool:
     """Whether the node has changed since the last try. A scan does better at the last slot."""
     node = tree.stack.nodes[level]
     return node.anchor != NONE and node.counted != node.free and node.high - node.size > 1
@@ -52,7 +45,7 @@ def _count_costly(tree: Tree, level: int, least_cost: float) -> int:
 
 
 @step
-def tighten(tree: Tree, own: Settings, level: int) -> None:
+def tighten(tree: Tree, own: NoRecord, level: int) -> None:
     """Give up the node's largest sizes, for as long as they leave out a costly column."""
     node = tree.stack.nodes[level]
     backward = tree.stack.quadratics.backward

@@ -5,9 +5,8 @@ the quadratic says that a size can be ruled out, once the node's children have l
 much as the pass would.
 """
 
-from typing import NamedTuple
-
 from ...compiler.jit import inline, step
+from ...families.rows import NoRecord
 from ...linalg.columns import Columns
 from ..anchor.one_pass import can_pass, one_pass, one_pass_work
 from ..fit.design import Design
@@ -17,18 +16,12 @@ from ..node.stack import Tree, cutoff_at
 _PATIENCE = 0.5
 
 
-class Settings(NamedTuple):
-    """The bound needs no record of its own."""
-
-    unused: int = 0
-
-
-def allocate(design: Design, data: Columns, levels: int) -> Settings:
-    return Settings()
+def allocate(design: Design, data: Columns, levels: int) -> NoRecord:
+    return NoRecord()
 
 
 @inline
-def is_worthwhile(tree: Tree, own: Settings, level: int) -> bool:
+def is_worthwhile(tree: Tree, own: NoRecord, level: int) -> bool:
     """Whether a pass is likely to rule out a size, and to repay its work."""
     node = tree.stack.nodes[level]
     is_due = node.recent_work >= _PATIENCE * one_pass_work(tree, node.columns)
@@ -39,7 +32,7 @@ def is_worthwhile(tree: Tree, own: Settings, level: int) -> bool:
 
 
 @step
-def tighten(tree: Tree, own: Settings, level: int) -> None:
+def tighten(tree: Tree, own: NoRecord, level: int) -> None:
     """Aim at the smallest size that the quadratic rules out, and raise the node's bound."""
     node = tree.stack.nodes[level]
     predicted = quadratic.predicted_by(tree, level, tree.stack.quadratics.backward)

@@ -17,12 +17,12 @@ from ...compiler.lanes import (
     where,
 )
 from ..fit.design import NONE
+from .quadratic import LEAST_PIVOT
 from .stack import Tree
 
 # A column that a spare can stand in for costs nothing to drop, until the spare has gone too. The
 # search is steered by this fraction of the cost of both.
 _REPLACEABLE = 0.5
-_LEAST_PIVOT = 1e-9  # a column with less adds nothing
 _HIGHEST = 1e300  # keeps a cost finite, and so comparable
 
 
@@ -80,7 +80,7 @@ def most_gainful(tree: Tree, level: int) -> int:
     for j in range(0, anchors.anchors[owner].count, WIDTH):
         gradient = load(models.forward.right, (level, j))
         pivot = load(models.forward.diagonal, (level, j))
-        gains = where(pivot > _LEAST_PIVOT, maximum(gradient * gradient / pivot, 0.0), 0.0)
+        gains = where(pivot > LEAST_PIVOT, maximum(gradient * gradient / pivot, 0.0), 0.0)
         store(models.scores, j, minimum(gains + load(anchors.hidden, (owner, j)), _HIGHEST))
     return _highest_group(tree, level, models.status[level])
 

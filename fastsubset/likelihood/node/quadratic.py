@@ -34,7 +34,9 @@ FREE = 1.0
 MOST_ROUNDING = 1e-2
 """A matrix with a larger relative error proves nothing."""
 
-_SMALL_PIVOT = 1e-9  # a column with more cannot be the last of a relation
+LEAST_PIVOT = 1e-9
+"""A column with less must be a spare, or the anchor proves nothing."""
+
 _UPDATE_WORK = 25.0  # besides half a unit for each place
 
 
@@ -207,7 +209,7 @@ def _include_place(tree: Tree, level: int, k: int) -> None:
     anchor = tree.stack.anchors.anchors[owner]
     tree.stack.quadratics.status[level, k] = IN
     pivot = forward.diagonal[level, k]
-    if not pivot > _SMALL_PIVOT + state.rounding and _completes_relation(tree, level, k):
+    if not pivot > LEAST_PIVOT + state.rounding and _completes_relation(tree, level, k):
         forward.right[level, k] = 0.0  # it adds nothing, and so needs no coefficient
         return
     if not pivot > state.rounding:

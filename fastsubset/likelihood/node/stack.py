@@ -75,7 +75,7 @@ class Groups(NamedTuple):
     circuits: Ints  # rows of groups, padded with `NONE`; see `tree.circuits`
     remainders: int  # the most that a fit may need; see `remainders`
     A: Floats  # the compressed columns, from which those are found
-    singles: Singles  # the design's columns in single precision, if any node can have an anchor
+    singles: Singles  # the design's columns in single precision
 
 
 class Quadratics(NamedTuple):
