@@ -12,7 +12,7 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import anchors, dependent, large, likelihoods, ruled, small
+from campaign import anchors, dependent, large, likelihoods, ruled, small, wide
 from campaign.coverage import counting
 
 import fastsubset
@@ -24,6 +24,7 @@ FAMILIES = {
     "likelihoods": likelihoods.trial,
     "dependent": dependent.trial,
     "anchors": anchors.trial,
+    "wide": wide.trial,
 }
 
 

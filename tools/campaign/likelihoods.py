@@ -33,7 +33,7 @@ def _draw_columns(rng: np.random.Generator) -> tuple[str, np.ndarray]:
     return kind, X
 
 
-def _draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]) -> np.ndarray:
+def draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]) -> np.ndarray:
     n, p = X.shape
     Z = X - X.mean(axis=0)
     Z /= np.abs(Z).max(axis=0) + 1e-300
@@ -55,7 +55,7 @@ def _draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any
     return y
 
 
-def _draw_limits(seed: int, X: np.ndarray) -> dict[str, Any]:
+def draw_limits(seed: int, X: np.ndarray) -> dict[str, Any]:
     """Limits come from a stream of their own, so the rest of a problem is the same without them."""
     rng = np.random.default_rng([seed, _LIMITS_STREAM])
     if rng.random() < 0.6:
@@ -73,9 +73,10 @@ def _draw_limits(seed: int, X: np.ndarray) -> dict[str, Any]:
 class EveryModel:
     def __init__(self, X: np.ndarray, y: np.ndarray, k: int, model: dict[str, Any]) -> None:
         self.oracle, self.supports = Oracle(X, y, model), Supports(X, model)
+        self.sets = list(self.supports.every(k))  # the groups of each model
         self.models = [
             (self.oracle.ceiling(columns), len(groups), self._df(columns, len(groups), model))
-            for groups in self.supports.every(k)
+            for groups in self.sets
             for columns in [self.supports.columns(groups)]
         ]
         self.floor = _NEGLIGIBLE * self.oracle.w.sum()
@@ -88,7 +89,8 @@ class EveryModel:
         rank = len(columns) if may_need_all else np.count_nonzero(values > 0.1)
         return max(rank, size * ("requires" in model))
 
-    def check(self, result: fastsubset.Result, k: int, gap_tol: float, price: float = 0.0) -> None:
+    def check_model(self, result: fastsubset.Result, k: int, gap_tol: float) -> float:
+        """Hold a model to its rules, its objective and its gap; return the objective's slack."""
         groups = frozenset(self.supports.labels[result.support].tolist())
         assert len(groups) <= k and self.supports.completed(groups) == groups, "support"
         assert np.isfinite(result.coef).all() and not np.delete(result.coef, result.support).any()
@@ -100,6 +102,10 @@ class EveryModel:
         assert 0 <= result.lower_bound <= result.objective, "the bounds are out of order"
         assert (result.status == "optimal") == (result.gap <= gap_tol), "status against gap"
         assert result.lower_bound >= result.objective * (1 - result.gap - 1e-15), "the gap"
+        return slack
+
+    def check(self, result: fastsubset.Result, k: int, gap_tol: float, price: float = 0.0) -> None:
+        slack = self.check_model(result, k, gap_tol)
         least = min(value + price * df for value, size, df in self.models if size <= k)
         proven = result.lower_bound + (result.criterion - result.objective if price else 0)
         certain = result.lower_bound > 0 or result.status == "optimal"
@@ -132,13 +138,13 @@ def trial(seed: int) -> list[fastsubset.Result]:
     k = k if math.comb(p, min(k, p // 2)) < 260 else 4
     model = draw_model(rng, X, k) | {"nonnegative": False}
     model["family"] = str(rng.choice(["binomial", "poisson"], p=[0.6, 0.4]))
-    y = _draw_response(rng, X, model)
+    y = draw_response(rng, X, model)
     used = y[np.broadcast_to(model.get("sample_weight", 1), len(y)) > 0]
     if not used.any() or (used == 1).all():
         return trial(seed + 10**9)
     if rng.random() < 0.2:
         model |= draw_rules(rng, X, model.get("sample_weight"), kind in _TAME)
-    model |= _draw_limits(seed, X)
+    model |= draw_limits(seed, X)
     search = draw_search(rng, model | {"nonnegative": True}, p)
     search.pop("bound", None)
     if search.get("method") == "backward" and model.keys() & {"at_most", "max_correlation"}:

@@ -46,12 +46,14 @@ class RuledModels(Judge):
             noise += 2e-14 * row * np.append(np.ones(X.shape[1]), abs(self.total))
             self.oracle.total += (row * self.total) ** 2
         A, self.models = np.linalg.qr(self.oracle.M.astype(float), "r").T.copy(), []
+        self.sets: list[frozenset[int]] = []  # the groups of each model
         plain = not model.keys() & {"groups", "include", "requires"}
         for groups in self.supports.every(k):
             columns = self.supports.columns(groups)
             value = faces.ceiling(A, noise, self.bounds, self.total, columns, plain)
             if value < math.inf:
                 self.models.append((value, len(groups), len(columns)))
+                self.sets.append(groups)
 
     def _ceilings(self, sizes: range, result: fastsubset.Result) -> list[tuple[float, int]]:
         own = self.oracle.slack(result.coef)
@@ -67,7 +69,7 @@ class RuledModels(Judge):
         assert needed == groups, "a group that nothing calls for"
 
 
-def _affordable(labels: np.ndarray, k: int, kinds: int) -> int:
+def affordable(labels: np.ndarray, k: int, kinds: int) -> int:
     ways = np.ones(1)
     for width in np.unique(labels, return_counts=True)[1]:
         ways = np.convolve(ways, [1, float(kinds) ** width])
@@ -100,7 +102,7 @@ def trial(seed: int) -> list[fastsubset.Result]:
     model, rules = draw_model(rng, X, k), {}
     while not rules:
         rules = draw_rules(rng, X, model.get("sample_weight"), tame) | draw_limits(rng, X, y)
-    k = _affordable(model.get("groups", np.arange(p)), k, 4 if p < 17 else 5)
+    k = affordable(model.get("groups", np.arange(p)), k, 4 if p < 17 else 5)
     search = draw_search(rng, model | {"nonnegative": True}, p)
     search.pop("bound", None)
     if search.get("method") == "backward" and rules.keys() & {"at_most", "max_correlation"}:
