@@ -41,13 +41,19 @@ class Refused(Exception):
     """The peer cannot take this problem."""
 
 
-def best_time(call: Callable[[], Sequence[int] | None]) -> Answer:
-    """Repeat a call for about a second and keep its least time, compilation aside."""
+def best_time(call: Callable[[], Sequence[int] | None], repeats: int = 1) -> Answer:
+    """Repeat a call for about a second and keep its least time, compilation aside.
+
+    A slow call is still made ``repeats`` times, unless it returns no support.
+    """
     times: list[float] = []
-    while len(times) < MAX_REPEATS and sum(times) < REPEAT_SECONDS:
+    while len(times) < MAX_REPEATS:
         start = running_time()
         support = call()
         times.append(running_time() - start)
+        has_enough_calls = support is None or len(times) >= repeats
+        if has_enough_calls and sum(times) >= REPEAT_SECONDS:
+            break
     return Answer(min(times), support)
 
 

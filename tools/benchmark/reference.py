@@ -18,7 +18,10 @@ _SURVIVAL_TABLES = "pbc", "rotterdam", "std"  # their first two columns are a ti
 
 
 class Row(NamedTuple):
-    """One problem, solved with an intercept. The best known value is NaN if there is none."""
+    """One problem. The best known value is NaN if there is none.
+
+    It is solved with an intercept, unless it is one of `wide_rows`.
+    """
 
     problem: str
     k: int | str
@@ -26,6 +29,8 @@ class Row(NamedTuple):
     ridge: float = 0.0
     objective: float = np.nan
     family: str = "gaussian"
+    price: float = 0.0
+    """For a wide row, a price for each column at which the model of size ``k`` is best."""
 
     def __str__(self) -> str:
         size = self.k.upper() if isinstance(self.k, str) else f"k={self.k}"
@@ -43,6 +48,25 @@ def rows(*sets: str) -> list[Row]:
                 figures = float(line.get("ridge", 0)), float(value), line.get("family", "gaussian")
                 found.append(Row(line["problem"], k, *figures))
     return found
+
+
+def wide_rows() -> list[Row]:
+    """The wide tables with a ridge and no intercept; none where there is no list of them."""
+    listing = FOLDER / "wide.csv"
+    if not listing.exists():
+        return []
+    with listing.open(encoding="utf-8") as file:
+        return [
+            Row(
+                problem=line["problem"],
+                k=int(line["size"]),
+                ridge=float(line["ridge"]),
+                objective=float(line["objective"]),
+                family=line["family"],
+                price=float(line["price"]),
+            )
+            for line in csv.DictReader(file)
+        ]
 
 
 def regression_tables() -> list[str]:
