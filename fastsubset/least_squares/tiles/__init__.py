@@ -1,0 +1,1 @@
+"""The exact search for least squares that holds no square matrix. Start reading at `explorer`."""
