@@ -129,6 +129,16 @@ def test_scan_hits_a_winner_that_inner_products_cannot_see(size, distance):
         assert tuple(planted) in hits
 
 
+def test_scan_hits_three_near_copies():
+    """Their lowered matrix has two negative eigenvalues, and so a positive determinant."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((20, 40))
+    differences = rng.standard_normal((20, 2))
+    X[:, [20, 35]] = X[:, [0]] + 1e-10 * differences
+    hits, _ = all_hits(as_columns(X, differences.sum(axis=1)), 3, cutoff=1e-3, pivots=4)
+    assert hits == [(0, 20, 35)]
+
+
 @pytest.mark.parametrize("size", [2, 3])
 def test_scan_keeps_its_digits_at_a_tiny_cutoff(size):
     """One column fits the response to 1e-9, and the others compete for what is left."""
@@ -254,6 +264,17 @@ def test_few_rows_and_copies(tiles, n):
         assert result.rss == pytest.approx(expected, rel=1e-9, abs=1e-20)
 
 
+@pytest.mark.parametrize(("k", "p"), [(2, 10), (3, 11)])
+def test_the_winner_is_in_the_last_block(tiles, k, p):
+    """Its columns are the last and the weakest, and only their sum tells of the response."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, p))
+    y = rng.standard_normal(200)
+    X[:, :-k] += 0.5 * y[:, None]
+    X[:, -1] = 0.01 * y - X[:, -k:-1].sum(axis=1)
+    assert solve(X, y, k).support.tolist() == list(range(p - k, p))
+
+
 def test_a_list_that_never_fills(tiles):
     X, y = naive.problem(0, p=7)
     expected = [objective for objective, _ in naive.models(X, y, range(4))]
@@ -279,15 +300,24 @@ def noise_problem(p):
 @pytest.mark.parametrize(("k", "p"), [(2, 300), (3, 70)])
 def test_threads_share_a_scan(tiles, monkeypatch, k, p):
     monkeypatch.setattr(workers, "ALONE", 1e5)
-    splits = []
-    split = cover.split
-    monkeypatch.setattr(cover, "split", lambda *args: splits.append(args) or split(*args))
+    monkeypatch.setattr(workers, "SLICE", 1e5)
+    step = TileExplorer.step
+    pieces = []
+
+    def step_and_spread(self, *args):
+        """The driver asks for pieces only when a thread is idle, which is a matter of chance."""
+        taken = step(self, *args)
+        remaining = self.spread(taken.remaining, 16)
+        pieces.append(len(remaining.subtrees) - len(taken.remaining.subtrees))
+        return taken._replace(remaining=remaining)
+
+    monkeypatch.setattr(TileExplorer, "step", step_and_spread)
     X, y = noise_problem(p)
     expected = sorted(all_objectives(as_columns(X, y), k).values())[:20]
     result = solve(X, y, k, n_best=20, n_jobs=2)
     assert result.status == "optimal"
     assert np.array(objectives(result)) / (y @ y) == pytest.approx(expected)
-    assert splits
+    assert sum(pieces) > 5
 
 
 @pytest.mark.parametrize("k", [2, 3, 4])
@@ -376,3 +406,10 @@ def test_holds_no_square_matrix(monkeypatch, k):
     finally:
         tracemalloc.stop()
     assert peak < 6000**2
+
+
+def test_the_kernel_has_one_signature(tiles):
+    for n, p in [(1, 5), (2, 2), (20, 6)]:
+        X, y = naive.problem(0, n=n, p=p)
+        solve(X, y, 2, ridge=1.0)
+    assert len(scan._go_on.signatures) == 1
