@@ -12,6 +12,7 @@ from pathlib import PurePath
 import numpy as np
 
 from . import __version__, lower_bound, path, solve, solve_gram, solve_many, sparse_eigenvalue
+from .api import trees
 from .api.options import METHODS
 from .compiler import cache
 from .datasets import make_gaussian, make_outcomes
@@ -57,6 +58,13 @@ def _compile_likelihoods() -> None:
             family.compile()
 
 
+def _compile_wide_tables() -> None:
+    """Reach the ridge tree, and the search by tiles."""
+    X, y = make_gaussian(20, trees.SCANNED_COLUMNS + 1, 2)
+    solve(X, y, 2, ridge=100.0)
+    solve(X, y, 2)
+
+
 def _compile_other_functions() -> None:
     X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
     solve_gram(X.T @ X, X.T @ y, y @ y, 3)
@@ -69,6 +77,7 @@ def compile_everything() -> None:
     """Solve small problems that between them reach every kernel."""
     _compile_least_squares()
     _compile_likelihoods()
+    _compile_wide_tables()
     _compile_other_functions()
 
 

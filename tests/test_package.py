@@ -14,7 +14,7 @@ LAYERS = [
     {"__main__", "estimators", "plot"},
     {"__init__"},
     {"api", "datasets"},
-    {"results", "likelihood", "eigenvalues"},
+    {"results", "likelihood", "ridge", "eigenvalues"},
     {"least_squares"},
     {"heuristics"},
     {"relaxation"},

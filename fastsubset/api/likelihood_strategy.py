@@ -2,26 +2,24 @@
 
 from functools import cached_property, partial
 
-from ..driver.explorer import Explorer
+import numpy as np
+
+from ..driver.explorer import Explorer, ModelFinder
 from ..driver.incumbents import Incumbents
 from ..driver.pool import Pool
 from ..heuristics import refitting
 from ..likelihood.explorer import LikelihoodExplorer
+from ..likelihood.finder import LikelihoodFinder
 from ..likelihood.incumbents import LikelihoodIncumbents, RecentFits
 from ..likelihood.node.stack import most_fitted
 from ..likelihood.problem import LikelihoodProblem
-from ..runtime.clock import WORK_PER_SECOND
+from ..ridge.loss import Loss
+from . import trees
 from .strategy import Strategy
 
 # The work of a step of forward selection: for itself, and for each entry of the data.
 _FORWARD_STEP_WORK = 2e6
 _FORWARD_ENTRY_WORK = 20.0
-# Forward selection waits until the tree has done so many times its work. Under a time limit it
-# starts while twice its time is left, and at half time at the latest. But the tree, which is quick
-# to find a good model, has at least this fraction of the limit first.
-_FORWARD_PATIENCE = 10.0
-_FORWARD_MARGIN = 2.0
-_TREE_FIRST = 0.2
 
 
 class LikelihoodStrategy(Strategy):
@@ -51,20 +49,35 @@ class LikelihoodStrategy(Strategy):
             favoured=incumbents.ranking(self._context.k, 1)[0].groups,
         )
 
-    def _forward_is_due(self, stoppable: bool) -> bool:
-        """Whether forward selection should run now.
+    def _plan_for_ridge(self) -> trees.RidgePlan:
+        return trees.plan_likelihood(self._problem, self._context.k, self._options.n_jobs)
 
-        A tree that can fit all columns finds good models itself, so a short search does without.
-        """
+    def _parts_of_ridge_tree(self) -> tuple[Loss, ModelFinder]:
         design = self._problem.design
-        if stoppable or most_fitted(design) < len(design.X):
-            return True
-        work = self._context.k * (_FORWARD_STEP_WORK + _FORWARD_ENTRY_WORK * design.X.size)
-        if self._schedule and self._schedule.work > _FORWARD_PATIENCE * work:
-            return True
-        clock = self._context.clock
-        needed = max(_FORWARD_MARGIN * work / WORK_PER_SECOND, clock.limit / 2)
-        return clock.left < min(needed, (1 - _TREE_FIRST) * clock.limit)
+        limits = np.array([design.low, design.high]) if design.limited else np.empty((2, 0))
+        loss = Loss(
+            bind=design.family.bind,
+            is_quadratic=False,
+            X=design.X,
+            penalty=design.penalty,
+            limits=limits,
+            intercept_column=design.intercept_column,
+            y=design.y,
+            weight=design.weight,
+            inverse_weight=design.inverse_weight,
+            offset=design.offset,
+            unit=design.unit,
+            offset_size=design.offset_size,
+        )
+        return loss, LikelihoodFinder(design, self._problem.data, self._options.seed, self._recent)
+
+    def _forward_step_work(self) -> float:
+        return _FORWARD_STEP_WORK + _FORWARD_ENTRY_WORK * self._problem.design.X.size
+
+    def _forward_is_due(self) -> bool:
+        """A tree that can fit all columns finds good models itself, so forward selection waits."""
+        design = self._problem.design
+        return most_fitted(design) < len(design.X) or self._forward_has_waited(self._context.k)
 
     def _tabu(self) -> None:
         from ..heuristics.tabu import run_walkers

@@ -17,8 +17,10 @@ SDP_BYTES = 15 * _DOUBLE
 _NEWTON_BYTES = 4 * _DOUBLE
 _BACKWARD_BYTES = 3 * _DOUBLE
 _STACK_BYTES = 10 * _DOUBLE  # for each column, at each level of a thread's stack
+_COLUMN_BYTES = 250.0  # for each column, in a thread of a search that holds no square matrix
 _RESULT_BYTES = 1000  # the Python objects of one result
-_ROWS_FOR_INVERSE = 0.75  # with fewer rows for each column, the tree does not invert X'X
+ROWS_FOR_INVERSE = 0.75
+"""With fewer rows for each column, the tree of least squares does not invert ``X'X``."""
 
 
 def require_room(
@@ -38,43 +40,63 @@ def require_room(
     require_memory(
         _search_bytes(rows, p, k, largest_rank, model, options),
         f"method={options.method!r} on {p:,} columns",
-        "Use method='tabu', 'forward', 'swap' or 'bernoulli', which need no square matrix",
+        _advice(options),
     )
-    require_memory(
-        options.n_best * lists * _model_bytes(p, k, options.n_jobs),
-        f"Keeping n_best={options.n_best:,} models",
-        "Ask for fewer",
-    )
+    kept = options.n_best * lists * _model_bytes(p, k, options.n_jobs)
+    if options.n_best > 1:
+        require_memory(kept, f"Keeping n_best={options.n_best:,} models", "Ask for fewer")
+    else:
+        require_memory(kept, f"Keeping a model of each of {lists:,} sizes", "Pass a lower k_max")
+
+
+def _advice(options: Options) -> str:
+    if options.method == "exact" and options.bound == "auto":
+        return "Pass fewer columns, use fewer threads, or use method='forward' or 'swap'"
+    return "Use method='tabu', 'forward', 'swap' or 'bernoulli', which need no square matrix"
 
 
 def _search_bytes(
     rows: int, p: int, k: int, largest_rank: int, model: Model, options: Options
 ) -> float:
-    """Estimate the square matrices of the method. Those that need none count as nothing."""
+    """Estimate the least that the method can do with. Little beyond the data counts as nothing."""
+    threads = options.n_jobs
+    is_exact = options.method == "exact"
     if options.method in ("primal", "gaussian") or options.bound == "sdp":
         return SDP_BYTES * p * p
     if not model.distribution.is_least_squares:
+        if is_exact and model.ridge and rows < p:
+            return _COLUMN_BYTES * p * threads  # `trees` knows later if this tree will do
         fits_all_columns = options.method == "backward" and p <= rows
-        largest_fit = p if fits_all_columns else k
-        return _NEWTON_BYTES * largest_fit**2 * options.n_jobs
-    if options.method == "exact":
-        return _tree_bytes(p, k, options.n_jobs, has_inverse=rows >= _ROWS_FOR_INVERSE * p)
+        return newton_bytes(p if fits_all_columns else k, threads)
+    if is_exact:
+        return min(tree_bytes(rows, p, k, threads), _tile_bytes(rows, p, threads))
     if options.method == "backward":
         return _BACKWARD_BYTES * p * largest_rank
     return 0.0
 
 
-def _tree_bytes(p: int, k: int, threads: int, has_inverse: bool) -> float:
-    """Estimate the tree search of least squares."""
+def newton_bytes(columns: int, threads: int) -> float:
+    """Estimate the fits of a likelihood on so many columns."""
+    return _NEWTON_BYTES * columns**2 * threads
+
+
+def tree_bytes(rows: int, p: int, k: int, threads: int) -> float:
+    """Estimate the search of least squares on the Gram matrix."""
     for_each_entry = 0.0
     if k > 1:
         for_each_entry += _DOUBLE  # the Gram matrix
-        if has_inverse:
+        if rows >= ROWS_FOR_INVERSE * p:
             for_each_entry += 2 * _DOUBLE  # its inverse, and a copy to factor
     if k > 2:
         for_each_entry += _SINGLE * threads  # the scan matrices
     stacks = _STACK_BYTES * (k + 2) * p * threads
     return for_each_entry * p**2 + stacks
+
+
+def _tile_bytes(rows: int, p: int, threads: int) -> float:
+    """Estimate the search by tiles: the data, and a projection of it for each thread."""
+    copy = _DOUBLE * min(rows, p) * p  # taller data is replaced with its triangular factor
+    return (1 + threads) * copy + _COLUMN_BYTES * p * threads
 
 
 def _model_bytes(p: int, k: int, threads: int) -> float:

@@ -48,6 +48,7 @@ from .parts import Part, arrays_from_outcomes, assemble, part_without_rows
 from .run import Run, make_goal
 from .solve import solve
 from .targets import by_missing_rows, find_empty, read_sizes, read_table
+from .trees import uses_gram
 
 
 @explain_unknown_keywords
@@ -228,6 +229,8 @@ def _fits_compiled_loop(problem: Problem, goal: Goal, options: Options) -> bool:
         or options.node_limit is not None
     )
     if not is_default_search or needs_driver:
+        return False
+    if not uses_gram(problem.data, goal.k, options.n_jobs):
         return False
     has_included_columns = problem.data.starts[0] > 0
     limits = problem.constraints.limits

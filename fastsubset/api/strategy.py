@@ -5,8 +5,10 @@ Modules that most calls do not need are imported where they are used, to keep th
 
 import math
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
-from ..driver.explorer import Explorer
+from ..driver.contest import Challenger
+from ..driver.explorer import Explorer, ModelFinder
 from ..driver.forecast import enumeration_seconds
 from ..driver.frontier import Frontier
 from ..driver.incumbents import Goal, Incumbents, empty_pool
@@ -22,9 +24,13 @@ from ..least_squares.explorer import TreeExplorer
 from ..least_squares.incumbents import LeastSquaresIncumbents
 from ..least_squares.node import gram
 from ..problem.problem import Problem
-from ..runtime.clock import Clock
+from ..runtime.clock import WORK_PER_SECOND, Clock
 from ..runtime.status import Status
+from . import trees
 from .options import ROUNDINGS, Options
+
+if TYPE_CHECKING:
+    from ..ridge.loss import Loss
 
 # The greedy methods. The second table refits every model, which any problem allows.
 _PLAIN_GREEDY = {"forward": forward, "backward": backward, "swap": swap.swap}
@@ -39,6 +45,13 @@ _SHORT_LIMIT = 1.0
 # A longer limit, or none, counts as the second figure.
 _PATIENT_FRACTION = 0.1
 _PATIENT_LIMIT = 60.0
+# Where the tree is quick to find a good model itself, forward selection waits until the tree has
+# done so many times its work. Under a time limit it starts while twice its time is left, and at
+# half time at the latest. But the tree has at least this fraction of the limit first.
+_FORWARD_PATIENCE = 10.0
+_FORWARD_MARGIN = 2.0
+_TREE_FIRST = 0.2
+_FORWARD_ENTRY_WORK = 1.5  # of a step and its swaps, for each entry of the data
 
 
 def _require_honoured(problem: Problem, options: Options) -> None:
@@ -67,8 +80,7 @@ def _require_honoured(problem: Problem, options: Options) -> None:
 class Strategy:
     """How a least-squares problem is searched.
 
-    The strategy of a likelihood overrides `_incumbents`, `_explorer`, `_forward_is_due` and
-    `_tabu`.
+    The strategy of a likelihood overrides the methods from `_incumbents` to `_tabu`.
     """
 
     least_squares = True
@@ -84,6 +96,7 @@ class Strategy:
         self._root_bound = RootBound(data, self.frontier, clock)
         self._schedule: Schedule | None = None  # until the tree search starts
         self._has_head_start = False
+        self._ridge_leads = False
 
     def run(self, start: Sequence[int] | None, watch: Callable[[], bool]) -> Status:
         """Search, and return the status of whatever is left unproven.
@@ -116,21 +129,69 @@ class Strategy:
         return LeastSquaresIncumbents(self._problem.data, pool)
 
     def _explorer(self) -> Explorer:
-        """Make what searches the subtrees."""
-        if self._options.bound == "auto":
-            return TreeExplorer(self._problem.data, self._options.seed)
-        from ..least_squares.paper import PaperExplorer
+        """Make the family's own tree."""
+        data = self._problem.data
+        seed = self._options.seed
+        if self._options.bound != "auto":
+            from ..least_squares.paper import PaperExplorer
 
-        return PaperExplorer(self._problem.data, self._options.seed)
+            return PaperExplorer(data, seed)
+        if trees.uses_gram(data, self._context.k, self._options.n_jobs):
+            return TreeExplorer(data, seed)
+        from ..least_squares.tiles.explorer import TileExplorer
 
-    def _forward_is_due(self, stoppable: bool) -> bool:
-        """Tell whether forward selection should run now. A tiny tree is quicker without it."""
-        return stoppable or len(self._problem.columns) > gram.TINY
+        return TileExplorer(data, seed)
+
+    def _plan_for_ridge(self) -> trees.RidgePlan:
+        """Decide what part the ridge tree plays."""
+        if self._options.bound != "auto":
+            return trees.NO_RIDGE_TREE
+        return trees.plan_least_squares(self._problem, self._context.k, self._options.n_jobs)
+
+    def _parts_of_ridge_tree(self) -> tuple["Loss", ModelFinder]:
+        """Make what the ridge tree needs of the family."""
+        from ..ridge.loss import least_squares
+
+        data = self._problem.data
+        return least_squares(data), TreeExplorer(data, self._options.seed)
+
+    def _forward_step_work(self) -> float:
+        """Estimate the work of one step of forward selection."""
+        return _FORWARD_ENTRY_WORK * self._problem.data.A.size
+
+    def _forward_is_due(self) -> bool:
+        """Tell whether the family's own tree needs forward selection now. A tiny one never does."""
+        return len(self._problem.columns) > gram.TINY
 
     def _tabu(self) -> None:
         from ..heuristics.tabu import tabu
 
         tabu(self._context, self._options.n_jobs)
+
+    def _forward_has_waited(self, steps: int) -> bool:
+        """Tell whether so many steps of forward selection are now cheap, or time is short."""
+        work = steps * self._forward_step_work()
+        if self._schedule and self._schedule.work > _FORWARD_PATIENCE * work:
+            return True
+        clock = self._context.clock
+        needed = max(_FORWARD_MARGIN * work / WORK_PER_SECOND, clock.limit / 2)
+        return clock.left < min(needed, (1 - _TREE_FIRST) * clock.limit)
+
+    def _ridge_explorer(self) -> Explorer:
+        from ..ridge.explorer import RidgeExplorer
+
+        loss, finder = self._parts_of_ridge_tree()
+        return RidgeExplorer(loss, self._problem.data, finder)
+
+    def _trees(self, plan: trees.RidgePlan) -> tuple[Explorer, Challenger | None]:
+        """Return the explorer that begins the search, and any that may take over."""
+        make_first = self._explorer
+        make_second = self._ridge_explorer
+        if plan.leads:
+            make_first, make_second = make_second, make_first
+        if plan.second_setup is None:
+            return make_first(), None
+        return make_first(), Challenger(make_second, plan.second_setup)
 
     def _search_tree(self, watch: Callable[[], bool]) -> Status:
         """Run the branch-and-bound, after forward selection if that is due."""
@@ -141,6 +202,8 @@ class Strategy:
             or options.callback is not None
             or clock.limit < _SHORT_LIMIT
         )
+        plan = self._plan_for_ridge()
+        self._ridge_leads = plan.leads
         self._give_head_start(stoppable)
         if watch():
             return Status.INTERRUPTED
@@ -149,7 +212,8 @@ class Strategy:
         if options.bound == "auto" and self.least_squares:
             rival = self._root_bound.take_turn
         resumable = options.checkpoint is not None
-        self._schedule = Schedule(self.frontier, self._explorer(), clock, resumable, rival)
+        explorer, challenger = self._trees(plan)
+        self._schedule = Schedule(self.frontier, explorer, clock, resumable, rival, challenger)
 
         def between_tasks() -> bool:
             self._give_head_start(stoppable=False)
@@ -166,13 +230,20 @@ class Strategy:
         """
         if self._has_head_start or not self.frontier.proof:
             return
-        if not self._forward_is_due(stoppable):
+        context = self._context
+        if self._ridge_leads:
+            is_due = self._forward_has_waited(context.likely_steps())
+        else:
+            is_due = self._forward_is_due()
+        if not (is_due or stoppable):
             return
         self._has_head_start = True
-        clock = self._context.clock
-        self._context.patient_until = _PATIENT_FRACTION * min(clock.limit, _PATIENT_LIMIT)
+        clock = context.clock
+        context.patient_until = _PATIENT_FRACTION * min(clock.limit, _PATIENT_LIMIT)
+        if self._ridge_leads:  # it has far more sizes, and rules out the large ones at once
+            context.patient_until = 0.0
         with clock.overtime():
-            swap.first_incumbents(self._context)
+            swap.first_incumbents(context)
 
     def _run_heuristic(self) -> None:
         """Run the heuristic that the method names."""

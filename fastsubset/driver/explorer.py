@@ -59,19 +59,33 @@ def plain_seed(seed: Any) -> int:
     return seed if isinstance(seed, int) else int(seed.integers(2**32))
 
 
-class Explorer(ABC):
-    """A way to search subtrees. Any number of threads may use one, and a cluster pickles it."""
+class ModelFinder(ABC):
+    """A family's way to fit models and to look for good ones, whichever tree makes the proof.
 
-    counts_every_node = False
-    """Whether a subtree that its parent's bound already rules out counts as a node."""
-    forecast_error = 1e4
-    """A factor above the largest by which a forecast of its tree has been seen to be too high."""
+    Any number of threads may use one, and a cluster pickles it.
+    """
+
     least_turn = 0.0
     """The work that the heuristic must be owed before it gets a turn, if it has no short ones."""
 
     @abstractmethod
     def incumbents(self, pool: Pool) -> Incumbents:
-        """Join a pool to the means of fitting this explorer's models."""
+        """Join a pool to the means of fitting models."""
+
+    @abstractmethod
+    def improve(self, incumbents: Incumbents, turn: HeuristicTurn, allowance: Allowance) -> Effort:
+        """Look for better models, with no thought of a proof."""
+
+
+class Explorer(ModelFinder):
+    """A `ModelFinder` that can also search subtrees."""
+
+    counts_every_node = False
+    """Whether a subtree that its parent's bound already rules out counts as a node."""
+    has_bounds = True
+    """Whether a lower cutoff makes the search quicker, as a probe needs."""
+    forecast_error = 1e4
+    """A factor above the largest by which a forecast of its tree has been seen to be too high."""
 
     @abstractmethod
     def step(self, worklist: Worklist, incumbents: Incumbents, allowance: Allowance) -> Step:
@@ -88,10 +102,6 @@ class Explorer(ABC):
     def guess(self, subtree: Subtree, pool: Pool) -> float | None:
         """Guess a subtree's size in any unit; `None` if its place among siblings tells as much."""
         return None
-
-    @abstractmethod
-    def improve(self, incumbents: Incumbents, turn: HeuristicTurn, allowance: Allowance) -> Effort:
-        """Look for better models, with no thought of a proof."""
 
 
 @dataclass

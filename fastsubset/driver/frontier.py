@@ -17,7 +17,7 @@ from ..compiler.jit import Floats
 from ..linalg.fit import PERFECT
 from .backlog import Backlog, first_bands
 from .incumbents import Goal, Incumbent, Incumbents
-from .subtree import Subtree
+from .subtree import Subtree, outermost
 
 
 class LastProbe(NamedTuple):
@@ -162,5 +162,6 @@ class Frontier:
         log_counts = [root.log_models() for root in self._roots]
         log_unit = max(log_counts)  # counts are taken relative to this, or they would overflow
         total = sum(math.exp(log_count - log_unit) for log_count in log_counts)
-        left = sum(math.exp(subtree.log_models() - log_unit) for subtree in self.remaining)
+        remaining = outermost(self.remaining)
+        left = sum(math.exp(subtree.log_models() - log_unit) for subtree in remaining)
         return max(1 - left / total, 0.0)

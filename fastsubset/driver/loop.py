@@ -30,21 +30,30 @@ def search(
     is one and while it lasts, and otherwise in ``threads``.
     """
     last_node = sys.maxsize if node_limit is None else schedule.frontier.nodes + node_limit
-    if executor is not None:
+    status = None
+    while status is None:  # each explorer has workers of its own
+        if executor is None:
+            workers = Threads(schedule.explorer, threads, schedule.clock)
+            status = _drive(schedule, workers, last_node, between)
+            continue
         with needs_extra("dask"):
             from .cluster import Cluster
         try:
-            return _drive(schedule, Cluster(schedule.explorer, executor), last_node, between)
+            status = _drive(schedule, Cluster(schedule.explorer, executor), last_node, between)
         except ClusterLost as cause:
             warn(f"{cause}, so the search goes on in this process.", RuntimeWarning)
-    workers = Threads(schedule.explorer, threads, schedule.clock)
-    return _drive(schedule, workers, last_node, between)
+            executor = None
+    return status
 
 
 def _drive(
     schedule: Schedule, workers: Workers, last_node: int, between: Callable[[], bool]
-) -> Status:
-    """Run tasks on these workers until the proof ends or something stops it."""
+) -> Status | None:
+    """Run tasks on these workers until the proof ends or something stops it.
+
+    Return `None` if the schedule has changed to another explorer.
+    """
+    explorer = schedule.explorer
     frontier = schedule.frontier
     clock = schedule.clock
     try:
@@ -58,6 +67,8 @@ def _drive(
             schedule.plan()
             if between():
                 return Status.INTERRUPTED
+            if schedule.explorer is not explorer:
+                return None
     finally:
         _stop_tasks(schedule, workers)
     return Status.FEASIBLE

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..runtime.clock import WORK_PER_SECOND, Clock
 from .backlog import Backlog
+from .contest import Challenger, Contest
 from .explorer import Explorer, HeuristicTurn, Report, Task
 from .forecast import SECONDS, enumeration_seconds, remaining_work
 from .frontier import Frontier
@@ -64,7 +65,7 @@ class Schedule:
 
     ``resumable`` says whether the search has a checkpoint. ``rival`` is another way to raise the
     bound. It is called with its share of the time and the bound that has been proven so far, and
-    returns whether it is ahead of the probes.
+    returns whether it is ahead of the probes. A ``challenger`` may take the explorer's place.
     """
 
     def __init__(
@@ -74,12 +75,16 @@ class Schedule:
         clock: Clock,
         resumable: bool = False,
         rival: Callable[[float, float], bool] | None = None,
+        challenger: Challenger | None = None,
     ) -> None:
         self.frontier = frontier
         self.explorer = explorer
         self.clock = clock
         self._resumable = resumable
         self._rival = rival
+        self._contest = None
+        if challenger is not None:
+            self._contest = Contest(explorer, challenger, frontier, clock)
 
         self.work = 0.0  # of all tasks that have ended
         self._time_outside_tasks = clock.elapsed
@@ -257,6 +262,8 @@ class Schedule:
             seconds=min(seconds, clock.left_with_overtime),
         )
         self._forecast_due = 2 * self.work
+        if self._contest is not None:
+            self._contest.note_forecast(self._forecast - proof.work)
 
     def _outlook(self) -> Outlook:
         """Judge the proof's chances, with a new forecast if one is due."""
@@ -274,13 +281,29 @@ class Schedule:
             return Outlook.IN_DOUBT
         return Outlook.OUT_OF_REACH
 
+    def _review_contest(self) -> None:
+        """Change to the other tree, if there is one and it looks quicker."""
+        contest = self._contest
+        if contest is None or self.work < contest.due:
+            return
+        proof = self.frontier.proof
+        needed = self._forecast - proof.work if proof.work < self._forecast else math.nan
+        with self._outside_tasks():
+            contest.review(self.work, needed)
+        if contest.leader is not self.explorer:
+            self.explorer = contest.leader
+            self._forecast = math.nan
+
     # Setting the shares
 
     def plan(self) -> None:
-        """Set the shares, let the rival work, and start a probe. It is called between tasks."""
+        """Choose the tree and the shares, let the rival work, and start a probe, between tasks."""
         frontier = self.frontier
         goal = frontier.goal
-        if self.work < FIRST_HEURISTIC or not frontier.proof:
+        if not frontier.proof:
+            return
+        self._review_contest()
+        if self.work < FIRST_HEURISTIC:
             return
         outlook = self._outlook()
         size_count = len(goal.sizes) if goal.every_size else 1
@@ -291,9 +314,9 @@ class Schedule:
             rival_is_ahead = self._give_rival_a_turn(shares, outlook)
             if rival_is_ahead:
                 shares = shares._replace(probe=shares.probe * _BEHIND_RIVAL)
-            if not frontier.probe:
+            if not frontier.probe and self.explorer.has_bounds:
                 start_probe(frontier)
-        if not frontier.probe:
+        if not (frontier.probe and self.explorer.has_bounds):
             shares = shares._replace(probe=0.0)
         self._shares = shares.normalised()
 

@@ -4,42 +4,16 @@ A search numbers only the groups that it has a use for, and a later release may 
 useless. So a snapshot speaks of the user's groups, and ``problem.groups`` translates.
 """
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from ..problem.problem import Problem
 from .frontier import Frontier, LastProbe
-from .subtree import FREE, IN, OUT, Subtree
+from .subtree import FREE, IN, OUT, Subtree, outermost
 
 _LETTERS = {FREE: b".", IN: b"1", OUT: b"0"}
 _LETTER_OF_DECISION = np.array([_LETTERS[decision] for decision in sorted(_LETTERS)])
-
-
-def _lies_within(inner: Subtree, outer: Subtree) -> bool:
-    """Whether ``outer`` can stand for ``inner``, which has the same sizes and groups in."""
-    frees_more = (inner.state[outer.state == OUT] != OUT).any()
-    return not frees_more and outer.bound <= inner.bound
-
-
-def outermost(subtrees: list[Subtree]) -> list[Subtree]:
-    """Leave out each subtree that lies within another with the same sizes and groups in.
-
-    The pieces of a shared scan are like that. Only their hints keep them from each other's work.
-    """
-    alike: defaultdict[tuple[int, int, bytes], list[Subtree]] = defaultdict(list)
-    left_out = set()
-    free_counts = [np.count_nonzero(subtree.state == FREE) for subtree in subtrees]
-    largest_first = sorted(range(len(subtrees)), key=free_counts.__getitem__, reverse=True)
-    for place in largest_first:
-        subtree = subtrees[place]
-        kept = alike[subtree.low, subtree.high, subtree.groups(IN).tobytes()]
-        if any(_lies_within(subtree, outer) for outer in kept):
-            left_out.add(place)
-        else:
-            kept.append(subtree)
-    return [subtree for place, subtree in enumerate(subtrees) if place not in left_out]
 
 
 def _encode_subtrees(subtrees: list[Subtree], problem: Problem) -> list[dict[str, Any]]:

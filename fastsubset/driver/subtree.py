@@ -5,6 +5,7 @@ and ``s`` groups that are in, it holds ``comb(f, m - s)`` models of each size ``
 """
 
 import math
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,31 @@ class Subtree(NamedTuple):
         # The binomial coefficient peaks at half of the free groups.
         added = max(min(max(free // 2, fewest), most), 0)
         return math.lgamma(free + 1) - math.lgamma(added + 1) - math.lgamma(free - added + 1)
+
+
+def _lies_within(inner: Subtree, outer: Subtree) -> bool:
+    """Whether ``outer`` can stand for ``inner``, which has the same sizes and groups in."""
+    frees_more = (inner.state[outer.state == OUT] != OUT).any()
+    return not frees_more and outer.bound <= inner.bound
+
+
+def outermost(subtrees: list[Subtree]) -> list[Subtree]:
+    """Leave out each subtree that lies within another with the same sizes and groups in.
+
+    The pieces of a shared scan are like that. Only their hints keep them from each other's work.
+    """
+    alike: defaultdict[tuple[int, int, bytes], list[Subtree]] = defaultdict(list)
+    left_out = set()
+    free_counts = [np.count_nonzero(subtree.state == FREE) for subtree in subtrees]
+    largest_first = sorted(range(len(subtrees)), key=free_counts.__getitem__, reverse=True)
+    for place in largest_first:
+        subtree = subtrees[place]
+        kept = alike[subtree.low, subtree.high, subtree.groups(IN).tobytes()]
+        if any(_lies_within(subtree, outer) for outer in kept):
+            left_out.add(place)
+        else:
+            kept.append(subtree)
+    return [subtree for place, subtree in enumerate(subtrees) if place not in left_out]
 
 
 class Worklist(NamedTuple):

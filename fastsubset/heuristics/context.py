@@ -72,16 +72,20 @@ class Context:
         wanted[list(groups)] = True
         return np.flatnonzero(wanted[self.projected.groups])
 
+    def likely_steps(self) -> int:
+        """Return how many groups forward selection takes at least, if it is in a hurry."""
+        if not self.has_criterion:
+            return self.k
+        best = self.frontier.incumbents.ranking(self.k, 1)[0]
+        return min(_PATIENCE + 2 * len(best.groups), self.k)
+
     def is_worth_growing(self, size: int) -> bool:
         """Return whether forward selection should go on from this size."""
         if not self.has_criterion:
             return True
         if self.cutoff(size + 1, size + 1) <= 0:  # even a perfect fit would not pay for its size
             return False
-        best = self.frontier.incumbents.ranking(self.k, 1)[0]
-        if size < _PATIENCE + 2 * len(best.groups):
-            return True
-        return self.clock.elapsed < self.patient_until
+        return size < self.likely_steps() or self.clock.elapsed < self.patient_until
 
     def check_after_fit(self, size: int) -> None:
         """Apply the time limit, unless a fit of this size is too quick to hold it up."""

@@ -20,6 +20,7 @@ _FIRST_SLICE = 8 * SLICE
 _SWAP_MARGIN = 1e-10
 # For each member. It is far more than it takes, but rounding must not make the swaps endless.
 _MOST_SWAPS = 50
+_FIRST_ROOM = 4_000_000  # numbers in a basis, which is made again if the support outgrows it
 
 
 @step
@@ -134,5 +135,15 @@ def offer_prefixes(context: Context, basis: Basis) -> None:
 
 def forward(context: Context) -> None:
     """Run forward selection, and offer its models."""
-    basis = climb(context, context.k, to_the_end=False)
-    offer_prefixes(context, basis)
+    size = context.k
+    if context.has_criterion:  # under a ridge, `k` may be far more than there is room for
+        size = min(size, max(_FIRST_ROOM // len(context.data.A), 1))
+    start = NO_COLUMNS
+    while True:
+        basis = climb(context, size, start, to_the_end=False)
+        offer_prefixes(context, basis)
+        start = basis.members
+        is_out_of_room = len(start) == size < context.k
+        if not (is_out_of_room and context.is_worth_growing(size)):
+            return
+        size = min(2 * size, context.k)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..rules.support import Usage
 from .node.fits import Fitter, offer
 
 _NO_ADDRESSES = np.empty(0, np.int64)
+# The room for a fit grows as its square under a ridge. So a larger model gets its own.
+_FEW_GROUPS = 32
 
 
 class LeastSquaresIncumbents(Incumbents):
@@ -25,11 +28,12 @@ class LeastSquaresIncumbents(Incumbents):
     def __init__(self, data: Columns, pool: Pool) -> None:
         super().__init__(pool)
         # Under limits, a bound fits all the groups that are not excluded.
-        most_groups = data.group_count if data.limits.size > 0 else self.k
+        self._most_groups = data.group_count if data.limits.size > 0 else self.k
+        self._room = min(self._most_groups, _FEW_GROUPS)
         groups, used = np.empty((2, data.group_count + 2), np.int64)
-        self.fitter = Fitter(
+        self._small_fitter = Fitter(
             data=data,
-            work=Fit.allocate(data, most_groups),
+            work=Fit.allocate(data, self._room),
             pool=pool,
             groups=groups,
             used=used,
@@ -44,28 +48,41 @@ class LeastSquaresIncumbents(Incumbents):
         """Have `ruled.settle` fit the models, in the place of the plain `fits.settle`."""
         from .node.ruled import Ruled, settle
 
-        data = self.fitter.data
+        fitter = self._small_fitter
+        data = fitter.data
         own = Ruled(
             usage=Usage.allocate(data.rules),
             held=np.empty(len(data.A)),
-            fewer=np.empty_like(self.fitter.used),
+            fewer=np.empty_like(fitter.used),
         )
-        self._ruled = Binding(settle, self.fitter, own)
-        self.fitter = self.fitter._replace(ruled=np.array(self._ruled.addresses))
+        self._ruled = Binding(settle, fitter, own)
+        self._small_fitter = fitter._replace(ruled=np.array(self._ruled.addresses))
+
+    def _fitter_for(self, size: int) -> Fitter:
+        """Return a fitter with room for so many groups."""
+        fitter = self._small_fitter
+        if size <= self._room:
+            return fitter
+        return fitter._replace(work=Fit.allocate(fitter.data, size))
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        """One with room for any fit that the compiled tree makes."""
+        return self._fitter_for(self._most_groups)
 
     @classmethod
     def empty(cls, data: Columns, goal: Goal) -> Self:
         return cls(data, empty_pool(goal, data))
 
     def copy(self) -> Self:
-        return type(self)(self.fitter.data, self.pool.for_task())
+        return type(self)(self._small_fitter.data, self.pool.for_task())
 
     def score_additions(self, groups: list[int]) -> Additions:
         """Score every group as an addition to these, from one fit of them without limits.
 
         Of the limits it heeds only the signs. The others can only raise an objective.
         """
-        data = self.fitter.data
+        data = self._small_fitter.data
         rows = data.A.shape[1]
         fixed = np.arange(data.starts[0])
         columns = np.append(fixed, columns_of(data, np.array(groups, np.int64)))
@@ -97,8 +114,6 @@ class LeastSquaresIncumbents(Incumbents):
         """Fit these groups, offer the model to the pool, and return its objective."""
         chosen = np.array(groups, np.int64)
         size = len(chosen)
-        fitter = self.fitter
-        if size > self.k:  # the fitter may have no room for so many
-            fitter = fitter._replace(work=Fit.allocate(fitter.data, size))
+        fitter = self._fitter_for(size)
         fitter.groups[:size] = chosen
         return offer(fitter, size)

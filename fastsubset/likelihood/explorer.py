@@ -13,20 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..driver.explorer import (
-    STEP_WORK,
-    Allowance,
-    Effort,
-    Explorer,
-    HeuristicTurn,
-    Step,
-    plain_seed,
-)
+from ..driver.explorer import STEP_WORK, Allowance, Explorer, Step
 from ..driver.incumbents import Incumbents
 from ..driver.pool import Pool
 from ..driver.subtree import FREE, IN, OUT, Subtree, Worklist
 from ..linalg.columns import Columns, most_columns
 from ..runtime.clock import Pause, never_pause
+from .finder import LikelihoodFinder
 from .fit.design import NONE, Design
 from .fit.workspace import Workspace
 from .incumbents import LikelihoodIncumbents, RecentFits
@@ -39,7 +32,6 @@ from .tree.loop import explore
 
 _GROWTH = 1.6  # of a subtree, with each further column that its slack could pay for
 _MOST_GROWTHS = 100  # so that a guess stays finite
-_HEURISTIC_PASSES = 50.0  # over the data; a turn of the heuristic takes about so many at the least
 # A sample fits its node anew, where the search would mostly make do with an anchor from above.
 _SAMPLE_DISCOUNT = 0.15
 _MOST_IDLE_CURSORS = 3  # stacks are large, and a path has a worklist for every few sizes
@@ -53,7 +45,7 @@ class _Room(NamedTuple):
     base: Base
 
 
-class LikelihoodExplorer(Explorer):
+class LikelihoodExplorer(LikelihoodFinder, Explorer):
     """Runs the tree kernel on worklists, and offers the models that it finds."""
 
     forecast_error = math.inf
@@ -72,19 +64,11 @@ class LikelihoodExplorer(Explorer):
 
         Where it has no anchor to steer by, it branches first on the ``favoured`` groups.
         """
-        self._recent = recent
-        self._design = design
-        self._data = data
-        self._seed = plain_seed(seed)
+        super().__init__(design, data, seed, recent)
         self._setting = describe(design, data, pause, seconds, favoured)
-        self.least_turn = _HEURISTIC_PASSES * design.X.size
-        self._this_thread = threading.local()
         self._lock = threading.Lock()
         self._idle_cursors: list[Cursor] = []  # the one that has waited longest is first
         self._root: Cursor | None = None  # for forecasts, which only the driver's thread makes
-
-    def __reduce__(self) -> tuple[type, tuple[Design, Columns, int]]:
-        return type(self), (self._design, self._data, self._seed)
 
     def incumbents(self, pool: Pool) -> LikelihoodIncumbents:
         """They are for this thread alone, since they borrow its vectors over the rows."""
@@ -148,15 +132,6 @@ class LikelihoodExplorer(Explorer):
         if not pool.price.any():
             return None
         return _GROWTH ** min(subtree.high - subtree.size, _MOST_GROWTHS)
-
-    def improve(self, incumbents: Incumbents, turn: HeuristicTurn, allowance: Allowance) -> Effort:
-        """Give this thread's tabu search a turn."""
-        from .tabu import Relinearising
-
-        local = self._this_thread
-        if not hasattr(local, "walker"):
-            local.walker = Relinearising(self._design, self._data, [self._seed, turn.number])
-        return local.walker.run(incumbents, turn.sizes, allowance.work, allowance.pause)
 
     @contextlib.contextmanager
     def _borrow_cursor(self, k: int, wanted: Cursor | None = None) -> Iterator[Cursor]:

@@ -31,7 +31,7 @@ _ENTRY_BYTES = 20.0  # a double in the design, a single for the anchors, and a d
 _WORKING_VECTORS = 10  # about so many more vectors over the rows are needed
 # The data is scaled in blocks that stay in the cache.
 _BLOCK_ENTRIES = 1 << 15
-_LEAST_BLOCK_ROWS = 64
+_LEAST_BLOCK_ROWS = 16
 
 
 @dataclass(frozen=True)

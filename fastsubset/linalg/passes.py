@@ -55,8 +55,8 @@ def add_combination(
 
 
 @step
-def products(X: Floats, columns: Ints, count: int, vector: Floats, out: Floats) -> None:
-    """Put the inner product of each column with ``vector`` in ``out``."""
+def products(X: np.ndarray, columns: Ints, count: int, vector: np.ndarray, out: Floats) -> None:
+    """Put the inner product of each column with ``vector`` in ``out``, in the precision of X."""
     for first in range(0, count, _GROUP):
         w, x, y, z = _group(X, columns, count, first)
         with_w = with_x = with_y = with_z = zeros(vector)

@@ -129,13 +129,15 @@ def _gigabytes(size: float) -> str:
     return f"{gigabytes:,.0f}" if gigabytes >= 100 else f"{gigabytes:.3g}"
 
 
+def fits_in_memory(size: float) -> bool:
+    """Whether a task that needs ``size`` bytes is within the limit."""
+    return size <= _NEGLIGIBLE or size <= memory_limit()
+
+
 def require_memory(size: float, task: str, advice: str) -> None:
     """Refuse a task that needs ``size`` bytes if that is past the limit."""
-    if size <= _NEGLIGIBLE:
-        return
-    limit = memory_limit()
-    if size > limit:
+    if not fits_in_memory(size):
         raise ValueError(
             f"{task} needs about {_gigabytes(size)} GB of working memory, and the limit is "
-            f"{_gigabytes(limit)} GB. {advice}, or raise the limit by setting {VARIABLE}."
+            f"{_gigabytes(memory_limit())} GB. {advice}, or raise the limit by setting {VARIABLE}."
         )

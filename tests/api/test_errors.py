@@ -122,11 +122,11 @@ def test_bad_gram_matrices():
 
 
 def test_too_large_is_refused_before_reading():
-    wide = np.broadcast_to(np.nan, (20, 3_000_000))
+    wide = np.broadcast_to(np.nan, (20_000, 3_000_000))
     with pytest.raises(ValueError, match=r"needs about [\d,]+ GB.*'forward'"):
-        solve(wide, y, 4)
+        solve(wide, np.arange(20_000.0), 4)
     with pytest.raises(ValueError, match="GB"):
-        fastsubset.lower_bound(wide, y, 4)
+        fastsubset.lower_bound(wide[:20], y, 4)
     with pytest.raises(ValueError, match="n_best"):
         solve(X, y, 2, n_best=10**12)
 
@@ -135,7 +135,8 @@ def test_the_memory_limit_can_be_set(monkeypatch):
     wide, response = naive.problem(0, 20, 2000)
     monkeypatch.setenv("FASTSUBSET_MEMORY_GB", "0.01")
     with pytest.raises(ValueError, match=r"limit is 0\.01 GB"):
-        solve(wide, response, 3)
+        solve(wide, response, 3, bound="sdp")
+    assert solve(wide, response, 3).status == "optimal"  # without the Gram matrix
     for method in "forward", "swap", "bernoulli":
         assert len(solve(wide, response, 3, method=method).support) == 3
     assert solve(wide, response, 1).status == "optimal"

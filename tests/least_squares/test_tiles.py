@@ -11,10 +11,10 @@ import pytest
 
 from fastsubset import path, select, solve
 from fastsubset.api.strategy import Strategy
-from fastsubset.driver import snapshot, workers
+from fastsubset.driver import workers
 from fastsubset.driver.explorer import Allowance
 from fastsubset.driver.incumbents import Goal
-from fastsubset.driver.subtree import FREE, IN, OUT, Subtree, Worklist
+from fastsubset.driver.subtree import FREE, IN, OUT, Subtree, Worklist, outermost
 from fastsubset.heuristics import swap
 from fastsubset.least_squares.incumbents import LeastSquaresIncumbents
 from fastsubset.least_squares.tiles import cover, scan
@@ -363,7 +363,7 @@ def test_pieces_take_each_pivot_once_and_are_saved_as_one(tiles):
     explorer, incumbents, worklist = started_scan(p=60, k=3)
     pieces = explorer.spread(worklist, 32)
     assert len(pieces.subtrees) == 5
-    (saved,) = snapshot.outermost(pieces.subtrees)
+    (saved,) = outermost(pieces.subtrees)
     assert np.array_equal(saved.state, worklist.subtrees[0].state)
 
     nodes, _ = finish(pickle.loads(pickle.dumps(explorer)), incumbents, pieces)
@@ -383,7 +383,7 @@ def test_a_snapshot_keeps_subtrees_that_only_overlap():
         subtree(OUT, FREE, OUT, FREE, bound=0.1),
     ]
     within = subtree(OUT, FREE, FREE, OUT, bound=0.6)
-    assert list(map(id, snapshot.outermost([within, *kept]))) == list(map(id, kept))
+    assert list(map(id, outermost([within, *kept]))) == list(map(id, kept))
 
 
 def test_a_sample_estimates_a_scan():

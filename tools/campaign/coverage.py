@@ -11,8 +11,10 @@ from typing import Any
 from unittest import mock
 
 from fastsubset.least_squares import explorer
+from fastsubset.least_squares.tiles import explorer as tiles
 from fastsubset.likelihood import explorer as likelihood
 from fastsubset.likelihood.node.stack import Tree
+from fastsubset.ridge import explorer as ridge
 
 LIKELIHOOD_BOUNDS = {
     "anchors": lambda tree: tree.stack.anchors.anchors["count"].any(),
@@ -48,7 +50,18 @@ def counting(reached: Counter[str]) -> Iterator[None]:
         traces.update(_traces(tree))
         return level
 
+    def noting(module: Any, function: str, name: str) -> Any:
+        original = getattr(module, function)
+
+        def note_and_call(*arguments: Any) -> Any:
+            traces.add(name)
+            return original(*arguments)
+
+        return mock.patch.object(module, function, note_and_call)
+
     with (
+        noting(ridge, "explore", "ridge tree"),
+        noting(tiles, "scan_subsets", "tiles"),
         mock.patch.object(explorer.Cursor, "__init__", note),
         mock.patch.object(likelihood, "explore", explore_and_read),
     ):

@@ -7,14 +7,15 @@ from unittest import mock
 
 import numpy as np
 
-from fastsubset.driver import backlog, schedule, workers
+from fastsubset.api import trees
+from fastsubset.driver import backlog, contest, schedule, workers
 from fastsubset.driver import explorer as tasks
 from fastsubset.driver import loop as driver
 from fastsubset.heuristics import swap
 from fastsubset.least_squares.bounds import dominance, perspective
 from fastsubset.least_squares.node import gram
 from fastsubset.least_squares.tree import cursor, subproblem
-from fastsubset.likelihood import explorer as likelihood
+from fastsubset.likelihood import finder
 
 _HEURISTICS = "tabu", "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
 
@@ -80,10 +81,13 @@ def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iter
                 (schedule, "FIRST_HEURISTIC", 0.0),
                 (schedule, "FIRST_FORECAST", 0.0),
                 (schedule, "HOPELESS", 0.0),
-                (likelihood, "_HEURISTIC_PASSES", 0.0),
+                (finder, "_HEURISTIC_PASSES", 0.0),
             ],
         ),
         (0.5, [(backlog, "FINE_AFTER", 0.0), (backlog, "FINE_WIDTH", 1)]),
+        (0.85, [(trees, "QUICK_ENUMERATION", 0.0), (trees, "WEAKEST_RIDGE", 0.0)]),
+        (0.15, [(trees, "SCANNED_COLUMNS", 0), (trees, "BOUNDED_COLUMNS", 0)]),
+        (0.2, [(contest, "PATIENCE", 0.0), (contest, "PRESUMED_NEED", 1e9)]),
     ]
     with contextlib.ExitStack() as stack:
         for chance, patches in choices:

@@ -38,6 +38,7 @@ _GROUP_WORK = 15.0  # of the array operations of one step, for each group
 class TileExplorer(LeastSquaresExplorer):
     """The search for least squares where the Gram matrix is too large to hold."""
 
+    has_bounds = False
     forecast_error = 30.0
 
     def __init__(self, data: Columns, seed: Any = 0) -> None:
