@@ -11,7 +11,16 @@ from pathlib import PurePath
 
 import numpy as np
 
-from . import __version__, lower_bound, path, solve, solve_gram, solve_many, sparse_eigenvalue
+from . import (
+    __version__,
+    lower_bound,
+    path,
+    select,
+    solve,
+    solve_gram,
+    solve_many,
+    sparse_eigenvalue,
+)
 from .api import trees
 from .api.options import METHODS
 from .compiler import cache
@@ -61,7 +70,7 @@ def _compile_likelihoods() -> None:
 def _compile_wide_tables() -> None:
     """Reach the ridge tree, and the search by tiles."""
     X, y = make_gaussian(20, trees.SCANNED_COLUMNS + 1, 2)
-    solve(X, y, 2, ridge=100.0)
+    select(X, y, 100.0, ridge=100.0, callback=lambda _: False)  # this bounds each size too
     solve(X, y, 2)
 
 

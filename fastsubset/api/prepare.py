@@ -46,7 +46,9 @@ def make_problem(
         y = y - data.offset
     with computing_on(executor):
         weights = data.fitting_weights
-        reduced = reduce(data.X, y[:, None], weights, model.fit_intercept, threads, clock)
+        reduced = reduce(
+            data.X, y[:, None], weights, model.fit_intercept, threads, clock, model.ridge > 0
+        )
         problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
         if is_least_squares:
             return problem

@@ -5,6 +5,7 @@ Modules that most calls do not need are imported where they are used, to keep th
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ..driver.contest import Challenger
@@ -30,6 +31,7 @@ from . import trees
 from .options import ROUNDINGS, Options
 
 if TYPE_CHECKING:
+    from ..ridge.explorer import RidgeExplorer
     from ..ridge.loss import Loss
 
 # The greedy methods. The second table refits every model, which any problem allows.
@@ -177,7 +179,8 @@ class Strategy:
         needed = max(_FORWARD_MARGIN * work / WORK_PER_SECOND, clock.limit / 2)
         return clock.left < min(needed, (1 - _TREE_FIRST) * clock.limit)
 
-    def _ridge_explorer(self) -> Explorer:
+    @cached_property
+    def _ridge_explorer(self) -> "RidgeExplorer":
         from ..ridge.explorer import RidgeExplorer
 
         loss, finder = self._parts_of_ridge_tree()
@@ -185,13 +188,11 @@ class Strategy:
 
     def _trees(self, plan: trees.RidgePlan) -> tuple[Explorer, Challenger | None]:
         """Return the explorer that begins the search, and any that may take over."""
-        make_first = self._explorer
-        make_second = self._ridge_explorer
-        if plan.leads:
-            make_first, make_second = make_second, make_first
+        first = self._ridge_explorer if plan.leads else self._explorer()
         if plan.second_setup is None:
-            return make_first(), None
-        return make_first(), Challenger(make_second, plan.second_setup)
+            return first, None
+        make_second = self._explorer if plan.leads else lambda: self._ridge_explorer
+        return first, Challenger(make_second, plan.second_setup, plan.prospect)
 
     def _search_tree(self, watch: Callable[[], bool]) -> Status:
         """Run the branch-and-bound, after forward selection if that is due."""
@@ -244,6 +245,10 @@ class Strategy:
             context.patient_until = 0.0
         with clock.overtime():
             swap.first_incumbents(context)
+            if self._ridge_leads and context.has_criterion:
+                clock.check()
+                pool = self.frontier.incumbents.pool
+                self.frontier.raise_each_floor(self._ridge_explorer.bound_sizes(pool))
 
     def _run_heuristic(self) -> None:
         """Run the heuristic that the method names."""

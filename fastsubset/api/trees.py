@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..driver.contest import Prospect
 from ..linalg.columns import Columns, most_columns
 from ..problem.problem import Problem
 from ..runtime.machine import fits_in_memory, require_memory
@@ -38,6 +39,7 @@ class RidgePlan(NamedTuple):
 
     leads: bool
     second_setup: float | None  # the work of setting up the tree that does not lead, if it may run
+    prospect: Prospect = Prospect.UNKNOWN  # of that tree
 
 
 NO_RIDGE_TREE = RidgePlan(leads=False, second_setup=None)
@@ -73,16 +75,21 @@ def plan_least_squares(problem: Problem, k: int, threads: int) -> RidgePlan:
         return NO_RIDGE_TREE
     data = problem.data
     columns, rows = data.A.shape
-    if rows >= ROWS_FOR_INVERSE * columns and columns <= _LARGE_GRAM:
+    is_wide = rows < ROWS_FOR_INVERSE * columns
+    if not is_wide and columns <= _LARGE_GRAM:
         return NO_RIDGE_TREE
 
     gram_work = columns**2 * (6 + 0.03 * rows) if k > 1 else 0.0
     models = math.comb(data.group_count, min(k, data.group_count // 2, _MOST_FORECAST_LEVELS))
     if not data.is_grouped and gram_work + _MODEL_WORK * models < QUICK_ENUMERATION:
         return NO_RIDGE_TREE
-    if not uses_gram(data, k, threads):
-        return RidgePlan(leads=True, second_setup=5.0 * data.A.size)
-    return RidgePlan(leads=True, second_setup=gram_work + _forecast_work(k, 1e6 + columns**2))
+    setup = 5.0 * data.A.size
+    prospect = Prospect.ENUMERATES
+    if uses_gram(data, k, threads):
+        setup = gram_work + _forecast_work(k, 1e6 + columns**2)
+        if not is_wide:
+            prospect = Prospect.FAVOURITE
+    return RidgePlan(leads=True, second_setup=setup, prospect=prospect)
 
 
 def plan_likelihood(problem: Problem, k: int, threads: int) -> RidgePlan:
@@ -93,11 +100,12 @@ def plan_likelihood(problem: Problem, k: int, threads: int) -> RidgePlan:
     data = problem.data
     columns, rows = data.A.shape
     own_bytes = newton_bytes(most_columns(data, k), threads)
-    if not _has_useful_ridge(problem):
+    if k <= 1 or not _has_useful_ridge(problem):  # a single slot is filled by one scan
         require_memory(own_bytes, f"Fitting up to {k:,} groups", "Ask for fewer")
         return NO_RIDGE_TREE
     if rows >= columns:
         return RidgePlan(leads=False, second_setup=_forecast_work(k, 5e6))
     if not fits_in_memory(own_bytes):
         return RidgePlan(leads=True, second_setup=None)
-    return RidgePlan(leads=True, second_setup=_forecast_work(k, 5e6 + 50.0 * data.A.size))
+    setup = _forecast_work(k, 5e6 + 50.0 * data.A.size)
+    return RidgePlan(leads=True, second_setup=setup, prospect=Prospect.ENUMERATES)

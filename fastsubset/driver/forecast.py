@@ -130,8 +130,7 @@ class _Walk:
 
 def enumeration_seconds(subtrees: list[Subtree]) -> float:
     """The time to list every model. It stands in where there has been no time for a sample."""
-    models = sum(math.exp(min(subtree.log_models(), _LARGEST_LOG)) for subtree in subtrees)
-    return _SECONDS_PER_MODEL * models
+    return _SECONDS_PER_MODEL * sum(subtree.model_count() for subtree in subtrees)
 
 
 def _extrapolate(work_by_level: list[float], levels_left: int, subtrees: list[Subtree]) -> float:
@@ -166,16 +165,16 @@ def remaining_work(
     work_by_level: list[float] = []
     for level in range(deepest + 1):
         given = [subtree for subtree in subtrees if subtree.size == level]
+        work = 0.0
         # A child that only puts groups out is at its parent's level, which then has another round.
         while given or walk.has_children_at(level):
             count = walk.affordable_samples(deepest + 1 - level, most_samples)
-            work = 0.0
             for sample in walk.draw(level, given, count):
                 if walk.is_out_of_time():
-                    return total + _extrapolate(work_by_level, deepest - level, subtrees)
+                    return total + max(work, _extrapolate(work_by_level, deepest - level, subtrees))
                 work += walk.visit(sample)
             given = []
-            total += work
-            if work > 0:
-                work_by_level.append(work)
+        total += work
+        if work > 0:
+            work_by_level.append(work)
     return total

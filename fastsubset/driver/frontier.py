@@ -90,10 +90,18 @@ class Frontier:
 
     def raise_floor(self, size: int, bound: float) -> None:
         """Take note that no model of at most ``size`` groups has an objective below ``bound``."""
+        is_bounded = np.arange(self.goal.k + 1) <= size
+        self._raise_floors(is_bounded, self._least_scores(bound))
+
+    def raise_each_floor(self, bounds: Floats) -> None:
+        """Take note of a bound on the objective at each size."""
+        self._raise_floors(np.full(len(bounds), True), self._least_scores(bounds))
+
+    def _least_scores(self, bounds: Floats | float) -> Floats:
+        """For each size, the least score of a model whose objective is within its bound."""
         pool = self.incumbents.pool
-        sizes = np.arange(self.goal.k + 1)
-        scores = bound * pool.least_scale[sizes] + pool.least_price[sizes]
-        self._raise_floors(sizes <= size, scores)
+        sizes = slice(self.goal.k + 1)
+        return bounds * pool.least_scale[sizes] + pool.least_price[sizes]
 
     def credit_probe(self) -> None:
         """Take note that the sizes which the probe has finished with are within its gap."""

@@ -262,8 +262,6 @@ class Schedule:
             seconds=min(seconds, clock.left_with_overtime),
         )
         self._forecast_due = 2 * self.work
-        if self._contest is not None:
-            self._contest.note_forecast(self._forecast - proof.work)
 
     def _outlook(self) -> Outlook:
         """Judge the proof's chances, with a new forecast if one is due."""
@@ -286,13 +284,12 @@ class Schedule:
         contest = self._contest
         if contest is None or self.work < contest.due:
             return
-        proof = self.frontier.proof
-        needed = self._forecast - proof.work if proof.work < self._forecast else math.nan
         with self._outside_tasks():
-            contest.review(self.work, needed)
+            contest.review(self.work)
         if contest.leader is not self.explorer:
             self.explorer = contest.leader
             self._forecast = math.nan
+            self._shares = ONLY_PROOF
 
     # Setting the shares
 

@@ -18,6 +18,8 @@ FREE = 0
 IN = 1
 OUT = 2
 
+_LARGEST_LOG = 500.0  # keeps a count, times any work, well short of overflow
+
 
 class Subtree(NamedTuple):
     """The models of ``low`` to ``high`` groups that agree with ``state``."""
@@ -72,6 +74,10 @@ class Subtree(NamedTuple):
         # The binomial coefficient peaks at half of the free groups.
         added = max(min(max(free // 2, fewest), most), 0)
         return math.lgamma(free + 1) - math.lgamma(added + 1) - math.lgamma(free - added + 1)
+
+    def model_count(self) -> float:
+        """The number of models of its most numerous size, or a huge one if there are more."""
+        return math.exp(min(self.log_models(), _LARGEST_LOG))
 
 
 def _lies_within(inner: Subtree, outer: Subtree) -> bool:

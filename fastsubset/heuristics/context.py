@@ -83,6 +83,8 @@ class Context:
         """Return whether forward selection should go on from this size."""
         if not self.has_criterion:
             return True
+        if size >= self.k:
+            return False
         if self.cutoff(size + 1, size + 1) <= 0:  # even a perfect fit would not pay for its size
             return False
         return size < self.likely_steps() or self.clock.elapsed < self.patient_until

@@ -34,6 +34,9 @@ _GROWTH = 1.6  # of a subtree, with each further column that its slack could pay
 _MOST_GROWTHS = 100  # so that a guess stays finite
 # A sample fits its node anew, where the search would mostly make do with an anchor from above.
 _SAMPLE_DISCOUNT = 0.15
+# The work of ruling out a model with no anchor: for itself, and for each entry of its columns.
+_MODEL_WORK = 500.0
+_MODEL_ENTRY_WORK = 1.0
 _MOST_IDLE_CURSORS = 3  # stacks are large, and a path has a worklist for every few sizes
 _OFFER_WORK = 2 * STEP_WORK  # of leaving the kernel to offer a model, besides its fit
 
@@ -94,10 +97,21 @@ class LikelihoodExplorer(LikelihoodFinder, Explorer):
         """Search a subtree's top node for a forecast, or predict what that would leave."""
         if self._root is None:
             self._root = self._anchor_root(incumbents, allowance)
+        if not self._root.has_anchor:
+            return Step(Worklist([]), work=self._enumeration_work(subtree, incumbents))
         if self._root.is_nearly_quadratic:
             return self._predict(self._root, subtree, incumbents)
         step = super().sample(subtree, incumbents, allowance)
         return step._replace(work=_SAMPLE_DISCOUNT * step.work)
+
+    def _enumeration_work(self, subtree: Subtree, incumbents: Incumbents) -> float:
+        """Estimate the work of ruling out each model of a subtree on its own."""
+        high = subtree.high
+        while high > subtree.smallest and subtree.bound >= incumbents.cutoff(high, high):
+            high -= 1
+        columns = self._setting.fixed_df + high - 1
+        for_each = _MODEL_WORK + _MODEL_ENTRY_WORK * columns * len(self._design.y)
+        return for_each * subtree._replace(high=high).model_count()
 
     def _predict(self, root: Cursor, subtree: Subtree, incumbents: Incumbents) -> Step:
         """Split a subtree into the children that the root's anchor predicts."""

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..containers.arrays import row_blocks
 from ..containers.schema import Schema
 from ..inputs.constraints import Constraints
 from ..inputs.rules import Cap, Rules
@@ -18,18 +19,21 @@ from ..runtime.machine import require_memory
 from .reduce import Reduced
 
 _ROUNDING = 1e-12  # a correlation may pass its limit by this
-_ENTRY_BYTES = 18.0  # for each correlation: itself, its absolute value, and two flags
+_ENTRY_BYTES = 3.0  # for each correlation, which is kept only as some flags
 _PAIR_BYTES = 400.0  # for each edge, which is a Python object until the rules are packed
 
 
 def _too_correlated(centred: Floats, group_of: Ints, most: float) -> np.ndarray:
     """The adjacency matrix of the groups, from centred columns of unit length, each as a row."""
     require_memory(_ENTRY_BYTES * len(centred) ** 2, "max_correlation", "Pass fewer columns")
-    firsts, seconds = np.nonzero(np.abs(centred @ centred.T) > most + _ROUNDING)
-    require_memory(_PAIR_BYTES * len(firsts) / 2, "max_correlation", "Raise it")
     count = group_of.max(initial=0) + 1
     joined = np.zeros((count, count), bool)
-    joined[group_of[firsts], group_of[seconds]] = True
+    pairs = 0.0
+    for block in row_blocks((len(centred), len(centred))):
+        firsts, seconds = np.nonzero(np.abs(centred[block] @ centred.T) > most + _ROUNDING)
+        pairs += len(firsts) / 2
+        require_memory(_PAIR_BYTES * pairs, "max_correlation", "Raise it")
+        joined[group_of[block][firsts], group_of[seconds]] = True
     joined = joined | joined.T
     np.fill_diagonal(joined, False)
     return joined

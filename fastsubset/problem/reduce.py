@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import Floats, Ints
+from ..compiler.lanes import padded
 from ..containers.arrays import Matrix, dense, is_dask, require_finite
 from ..linalg.standardise import RANK_TOLERANCE, standardise
 from ..runtime.clock import Clock
@@ -24,6 +25,7 @@ _NARROW = 128  # columns
 _SMALL = 10_000  # numbers
 # Other data is only if it is large, so that it is never copied.
 _LARGE = 8_000_000  # numbers
+PADDED_FROM = 1_000_000  # numbers
 _FACTORING_SQUARES = 4  # factoring holds about so many matrices of the factor's size at once
 # The roundings of repeated values, as in dummies, add up and do not cancel. So past this many rows
 # the noise grows with them, up to so many times. Else an exact dependency could be missed.
@@ -97,6 +99,7 @@ def reduce(
     fit_intercept: bool,
     threads: int = 1,
     clock: Clock | None = None,
+    has_ridge: bool = False,
 ) -> Reduced:
     """Standardise the columns of ``X`` and of ``Y``. ``Y`` must be known to be finite."""
     n = X.shape[0]
@@ -115,7 +118,9 @@ def reduce(
     elif factored:
         stacked = factor_on_threads(X, Y, roots, origin, threads)
     else:
-        stacked = stack(X, Y, roots, origin)
+        # The ridge tree needs padded columns, and this spares it a copy of a large table.
+        is_padded = has_ridge and n < width and n * width > PADDED_FROM
+        stacked = stack(X, Y, roots, origin, padded(n) - n if is_padded else 0)
 
     ones = stacked[0]
     A = stacked[1:]

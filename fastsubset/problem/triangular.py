@@ -51,10 +51,17 @@ def _some(roots: Floats | None, rows: slice) -> Floats | None:
     return None if roots is None else roots[rows]
 
 
-def stack(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) -> Floats:
-    """Copy ``[1 X Y]`` with each column as a row, moved to the origin and then weighted."""
-    p = X.shape[1]
-    stacked = np.empty((_width(X, Y), X.shape[0]))
+def stack(
+    X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None, padding: int = 0
+) -> Floats:
+    """Copy ``[1 X Y]`` with each column as a row, moved to the origin and then weighted.
+
+    Each column ends with so many zeros of ``padding``, which change no fit.
+    """
+    n, p = X.shape
+    with_padding = np.empty((_width(X, Y), n + padding))
+    with_padding[:, n:] = 0.0
+    stacked = with_padding[:, :n]
     stacked[0] = 1.0
     # A block and its transpose have to stay in the cache together.
     for rows in row_blocks(X.shape, least=_LEAST_TRANSPOSED, size=_CACHED // 2):
@@ -65,7 +72,7 @@ def stack(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) -> 
             stacked[1:] -= origin[:, None]
         if roots is not None:
             stacked *= roots
-    return stacked
+    return with_padding
 
 
 def triangular(A: Floats) -> Floats:

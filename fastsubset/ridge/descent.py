@@ -10,7 +10,8 @@ be the slopes and the curvatures of its columns, and
 
 Then the best fraction is ``(sqrt(potential / price) - 1) / stiffness``, cut to lie from 0 to 1. The
 coefficients are ``q * z / (1 + stiffness * z)``. That is exact for a group of one column, and for a
-wider one it is a proximal gradient step.
+wider one it is a proximal gradient step. A limit on the coefficient of a single column shrinks with
+its fraction, as the bound assumes.
 
 The price is that of the criterion, unless the fractions would then sum to a size that the node
 does not have. In that case it is the multiplier of the nearest size that it does have.
@@ -61,6 +62,9 @@ def _fraction(member: Record, price: float) -> float:
     cost = price + member.surcharge
     if member.potential <= cost:
         return 0.0
+    if member.cap < cost:  # the coefficient is the fraction times its limit
+        gain = 2 * math.sqrt(member.potential * member.cap) - member.cap
+        return min(max(gain - cost, 0.0) / (2 * member.stiffness * member.cap), 1.0)
     return min((math.sqrt(member.potential / cost) - 1) / member.stiffness, 1.0)
 
 
@@ -83,10 +87,17 @@ def _update_member(tree: Tree, member: Record) -> None:
             q[j] = 0.0  # that sign is not allowed
         potential += tree.penalty[j] * q[j] * q[j]
 
+    member.cap = math.inf
+    limit = math.inf
+    if tree.limits.size and member.width == 1:
+        limit = abs(tree.limits[HIGH if q[first] > 0 else LOW, first])
+        member.cap = tree.penalty[first] * limit**2
     member.stiffness = stiffness
     member.potential = potential
     member.fraction = _fraction(member, tree.state[0].price)
     shrinkage = member.fraction / (1 + stiffness * member.fraction)
+    if member.cap < tree.state[0].price and member.fraction > 0:
+        shrinkage = member.fraction * limit / abs(q[first])
     for j in range(first, stop):
         _move(tree, j, q[j] * shrinkage)
 

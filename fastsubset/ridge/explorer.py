@@ -3,11 +3,13 @@
 It leaves the exact fits and the tabu search to the `ModelFinder` of the problem's family.
 """
 
+import math
 import threading
 from typing import Any
 
 import numpy as np
 
+from ..compiler.jit import Floats
 from ..driver.explorer import (
     STEP_WORK,
     Allowance,
@@ -18,22 +20,25 @@ from ..driver.explorer import (
     Step,
 )
 from ..driver.incumbents import Incumbents
-from ..driver.pool import Pool
-from ..driver.subtree import IN, Subtree, Worklist
+from ..driver.pool import Pool, loosest_cutoff
+from ..driver.subtree import FREE, IN, Subtree, Worklist
 from ..linalg.columns import Columns
-from .loop import explore
+from .loop import bound_top, explore
 from .loss import NONE, Loss, weighted_singles
 from .records import LEVELS, Tree, Workspace
 
 # The dives of this tree find good models. So the tabu search, which may hold a square matrix, waits
 # until it is owed this much work.
 _LEAST_TURN = 5e7
+# A guess at a subtree is its relative slack to the power of its open slots, within these limits.
+_LEAST_SLACK = 1e-6
+_STEEPEST = 4
 
 
 class RidgeExplorer(Explorer):
     """Runs the kernel on worklists, and offers the models that it finds."""
 
-    forecast_error = 1e3
+    forecast_error = math.inf
 
     def __init__(self, loss: Loss, data: Columns, finder: ModelFinder) -> None:
         self._loss = loss
@@ -71,9 +76,34 @@ class RidgeExplorer(Explorer):
             work=float(state["work"]),
         )
 
+    def bound_sizes(self, pool: Pool) -> Floats:
+        """Bound the objective at each size, by one dual point for the whole tree.
+
+        A subtree has only one bound for all its sizes, which says little under a criterion.
+        """
+        k = len(pool.lists) - 1
+        nothing_decided = np.full(self._data.group_count, FREE, np.int8)
+        tree = self._tree(pool)
+        _load(tree, [Subtree(state=nothing_decided, size=0, low=0, high=k, bound=0.0)])
+        if not bound_top(tree):
+            return np.zeros(k + 1)
+
+        state = tree.state[0]
+        depth = state["depth"]
+        members = tree.members[depth : state["members"]]
+        largest_first = np.sort(members["gain"] + members["surcharge"])[::-1][: k - depth]
+        gains = np.zeros(k + 1)
+        gains[depth + 1 :][: len(largest_first)] = largest_first
+        gains[depth + 1 :] = np.maximum(gains[depth + 1 :], state["gross_ceiling"])
+        return np.maximum(state["base"] - gains.cumsum(), 0.0) / tree.unit
+
     def guess(self, subtree: Subtree, pool: Pool) -> float:
-        """The two children of a node are about equally large."""
-        return 1.0
+        """Guess that a subtree's work is a power of the slack that its parent had."""
+        cutoff = loosest_cutoff(pool, subtree.smallest, subtree.high, 0)
+        slack = _LEAST_SLACK
+        if cutoff > subtree.bound:
+            slack = max(1 - subtree.bound / cutoff, slack)
+        return slack ** min(subtree.high - subtree.size, _STEEPEST)
 
     def _tree(self, pool: Pool) -> Tree:
         """Return this thread's arrays, with a task's pool."""

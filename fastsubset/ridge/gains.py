@@ -96,10 +96,13 @@ def measure_outside(tree: Tree) -> None:
     spend_on_columns(tree, len(columns), 3.0)
 
     if tree.is_grouped:
+        state.gross_ceiling = 0.0
         first = 0
         for place in range(len(outside)):
             width = starts[outside[place] + 1] - starts[outside[place]]
-            tree.gains[place] = _sum(tree.gains, first, width) - surcharge(tree, width)
+            gain = _sum(tree.gains, first, width)
+            state.gross_ceiling = max(state.gross_ceiling, gain)
+            tree.gains[place] = gain - surcharge(tree, width)
             first += width
 
 
@@ -149,4 +152,6 @@ def admit_strongest(tree: Tree) -> int:
             ceiling = max(ceiling, gain)
     state.outside = staying
     state.ceiling = ceiling
+    if state.column_price == 0:
+        state.gross_ceiling = max(ceiling, 0.0)
     return admitted

@@ -4,6 +4,8 @@ The stack holds whole subtrees, as the driver does. The kernel fits no model exa
 one that may be good, so that the explorer can offer it to the pool.
 """
 
+import math
+
 from ..compiler.jit import inline, kernel
 from ..compiler.reference import refer
 from .bounding import bound_node
@@ -28,16 +30,37 @@ def explore(plain_tree: Tree, budget: float, node_limit: int) -> None:
             state.top -= 1
 
 
+@kernel
+def bound_top(plain_tree: Tree) -> bool:
+    """Leave the dual point of the top node in the tree, and return whether there is one."""
+    tree = refer(plain_tree)
+    if not (enter(tree) and _sizes_share_a_price(tree)):
+        return False
+    bound_node(tree)
+    return True
+
+
+@inline
+def _sizes_share_a_price(tree: Tree) -> bool:
+    """Whether one relaxation can serve all the node's sizes.
+
+    In a path each size has a list of its own. A criterion sets no price until its list is full.
+    """
+    node = top_node(tree)
+    pool = tree.pool
+    if pool.lists[node.low, 0] != pool.lists[node.high, 0]:
+        return False
+    return pool.uniform or node_cutoff(tree, node.low) < math.inf
+
+
 @inline
 def _search_node(tree: Tree) -> bool:
     """Bound the top node and split it. Return false if nothing is left of it."""
     state = tree.state[0]
     node = top_node(tree)
-    pool = tree.pool
-    if node.bound >= node_cutoff(tree, node.low) and pool.uniform:
+    if node.bound >= node_cutoff(tree, node.low) and tree.pool.uniform:
         return False
-    has_several_lists = pool.lists[node.low, 0] != pool.lists[node.high, 0]
-    if has_several_lists:  # each of their sizes needs a price of its own
+    if node.low < node.high and not _sizes_share_a_price(tree):
         split_sizes(tree, node.low, True)
         return True
 

@@ -25,8 +25,7 @@ _EVALUATION_WORK = 3  # multiplications for each row
 class Loss(NamedTuple):
     """The data of a problem. It holds no addresses, so it can go to another process.
 
-    The vectors over the rows are padded with rows of no weight. Those of ``X`` need not be: a
-    kernel then reads on into the next column, and the weight of 0 cancels what it finds.
+    Its rows are padded with rows of no weight.
     """
 
     bind: Callable[[Rows], Passes]  # gives a thread the family's kernels
@@ -64,11 +63,12 @@ def _bind_squares(rows: Rows) -> Passes:
 
 
 def least_squares(data: Columns) -> Loss:
-    """Describe a least-squares problem, without a copy of its columns."""
+    """Describe a least-squares problem. Its columns are copied only if they are not padded."""
     X = data.A
     rows = X.shape[1]
-    if rows < WIDTH:  # then a kernel would read past the response too
-        X = np.pad(X, ((0, 0), (0, WIDTH - rows)))
+    if rows % WIDTH:
+        X = aligned(*X.shape)
+        X[:, :rows] = data.A
     y, weight, offset = aligned(3, rows)
     y[:rows] = data.A[-1]
     weight[:rows] = 1.0

@@ -20,7 +20,7 @@ LEVELS = 96  # of a stack; a search that needs more hands the oldest back to the
 _NODE = record(
     low=int,
     high=int,
-    bound=float,  # in the units of the loss, like every objective here
+    bound=float,  # on the objective, in the units of the loss like every objective here
 )
 
 # A group of the working set.
@@ -33,6 +33,7 @@ MEMBER = record(
     fraction=float,  # by which it is in the relaxed model
     potential=float,  # these two tell how the fraction answers to the price; see `descent`
     stiffness=float,
+    cap=float,  # the most ridge that its limit allows; infinite unless it is one limited column
 )
 
 _STATE = record(
@@ -53,6 +54,7 @@ _STATE = record(
     length=float,  # its own, weighted
     base=float,  # `D`, less the gains of the fixed columns and the included groups
     ceiling=float,  # no free group outside the working set has a larger gain
+    gross_ceiling=float,  # the same, for the gains before their surcharges
     # The search:
     found=int,  # the size of the model in `Tree.model` if that waits to be offered, or else -1
     signature=int,  # of the last model that was found

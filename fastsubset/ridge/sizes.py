@@ -6,6 +6,9 @@ if its *slack*, the cutoff less that bound, is positive.
 To include a weaker group gives up the ``m``-th gain for its own. To exclude one of the ``m`` gives
 up its gain for the next after them. Where that costs the whole slack at every open size, the
 decision is forced.
+
+A criterion charges for each column, and the cutoff of a size allows for one in each group. So a
+wider group has a *surcharge* taken off its gain: the least that the cutoff falls for its others.
 """
 
 import math
@@ -22,7 +25,7 @@ class Verdict(NamedTuple):
 
     low: int  # the least open size, or `NONE` if the node is closed
     high: int
-    bound: float  # the least at any open size
+    bound: float  # on the objective, at every open size
     slack: float  # the largest
     too_weak: float  # no winning model has a free group whose gain is this or less
     too_strong: float  # none lacks a free group whose gain is this or more
@@ -44,6 +47,16 @@ def _gain_at(tree: Tree, place: int) -> float:
     if place < state.members + state.outside:
         return state.ceiling
     return -math.inf
+
+
+@step
+def _bound_without_surcharges(tree: Tree, slots: int) -> float:
+    """Bound the objective itself. Each slot gains at most the ceiling, and any excess over that."""
+    state = tree.state[0]
+    bound = state.base - slots * state.gross_ceiling
+    for member in tree.members[state.depth : state.members]:
+        bound -= max(member.gain + member.surcharge - state.gross_ceiling, 0.0)
+    return bound
 
 
 @step
@@ -80,6 +93,8 @@ def judge(tree: Tree) -> Verdict:
             continue
         too_weak = min(too_weak, last_gain - slack)
         too_strong = max(too_strong, _gain_at(tree, size) + slack)
+    if state.column_price > 0:
+        least_bound = _bound_without_surcharges(tree, high - state.depth)
     return Verdict(low, high, least_bound, largest_slack, too_weak, too_strong)
 
 
@@ -100,11 +115,15 @@ def price_of_column(tree: Tree) -> float:
     pool = tree.pool
     if tree.widest == 1 or pool.uniform or len(pool.entries) > 1:
         return 0.0
-    size = top_node(tree).high
+    node = top_node(tree)
+    size = node.high
     most_df = min(state.df + (size - state.depth) * tree.widest, len(pool.scale) - 1)
     least = math.inf
     for df in range(state.df + 1, most_df):
-        fall = cutoff(pool, size, df) - cutoff(pool, size, df + 1)
+        here = cutoff(pool, size, df)
+        if here * tree.unit <= node.bound:  # no model with more columns can win
+            break
+        fall = here - cutoff(pool, size, df + 1)
         if not 0 < fall < math.inf:
             return 0.0
         least = min(least, fall)

@@ -366,8 +366,9 @@ def test_pieces_take_each_pivot_once_and_are_saved_as_one(tiles):
     (saved,) = outermost(pieces.subtrees)
     assert np.array_equal(saved.state, worklist.subtrees[0].state)
 
+    cover = worklist.subtrees[0].hint
     nodes, _ = finish(pickle.loads(pickle.dumps(explorer)), incumbents, pieces)
-    assert nodes == 60
+    assert nodes == len(cover.pivots) + len(cover.later)
     expected = min(all_objectives(explorer.data, 3).values())
     assert incumbents.ranking(3)[0].objective == pytest.approx(expected)
 

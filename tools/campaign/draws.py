@@ -16,6 +16,7 @@ from fastsubset.least_squares.bounds import dominance, perspective
 from fastsubset.least_squares.node import gram
 from fastsubset.least_squares.tree import cursor, subproblem
 from fastsubset.likelihood import finder
+from fastsubset.problem import reduce
 
 _HEURISTICS = "tabu", "forward", "backward", "swap", "primal", "gaussian", "bernoulli"
 
@@ -88,6 +89,7 @@ def draw_thresholds(rng: np.random.Generator, least_work: float = 100.0) -> Iter
         (0.85, [(trees, "QUICK_ENUMERATION", 0.0), (trees, "WEAKEST_RIDGE", 0.0)]),
         (0.15, [(trees, "SCANNED_COLUMNS", 0), (trees, "BOUNDED_COLUMNS", 0)]),
         (0.2, [(contest, "PATIENCE", 0.0), (contest, "PRESUMED_NEED", 1e9)]),
+        (0.3, [(reduce, "PADDED_FROM", 0)]),
     ]
     with contextlib.ExitStack() as stack:
         for chance, patches in choices:

@@ -70,7 +70,8 @@ class Costs:
         for_each = self._work[scanned] / self._subsets[scanned]
         if hint is not None:
             pivots = len(hint.pivots)
-            owned = _subsets_with_pivot(free, slots, pivots if hint.is_piece else free)
+            later = 0 if hint.is_piece else len(hint.later)
+            owned = _subsets_with_pivot(free, slots, pivots + later)
             return for_each * (owned - _subsets_tried(free, slots, pivots, hint.position))
 
         # Groups of several columns are branched on down to the last slot.

@@ -8,8 +8,6 @@ another. Should a piece lose its hint, as in a checkpoint, it only repeats the l
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ...compiler.jit import Ints
 from ...driver.subtree import FREE, OUT, Subtree
 from .scan import Position
@@ -26,6 +24,7 @@ class Cover(NamedTuple):
     """
 
     pivots: Ints
+    later: Ints  # the pivots of the blocks after this one; a subset with none of either cannot win
     position: Position = Position()
     is_piece: bool = False  # whether other subtrees search all that holds none of the pivots
 
@@ -42,16 +41,21 @@ def others(subtree: Subtree) -> Ints:
     return without(subtree, subtree.hint.pivots).groups(FREE)
 
 
+def with_pivots(subtree: Subtree, pivots: Ints, most_pivots: int) -> Subtree:
+    """The subtree with a cover whose first block has up to ``most_pivots`` of these."""
+    count = min(BLOCK_PIVOTS, most_pivots)
+    return subtree._replace(hint=Cover(pivots=pivots[:count], later=pivots[count:]))
+
+
 def after_block(subtree: Subtree, most_pivots: int) -> list[Subtree]:
     """What is left to search once the cover is scanned: nothing, or a subtree with a new cover."""
     if subtree.hint.is_piece:
         return []
     rest = without(subtree, subtree.hint.pivots)
-    free = rest.groups(FREE)
-    if len(free) < rest.high - rest.size:
+    later = subtree.hint.later
+    if len(later) == 0 or len(rest.groups(FREE)) < rest.high - rest.size:
         return []
-    pivots = np.array(free[: min(BLOCK_PIVOTS, most_pivots)])  # a view would keep all of `free`
-    return [rest._replace(hint=Cover(pivots))]
+    return [with_pivots(rest, later, most_pivots)]
 
 
 def split(subtree: Subtree, count: int) -> list[Subtree]:

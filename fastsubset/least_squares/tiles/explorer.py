@@ -1,9 +1,9 @@
 """The search without a square matrix, as an `Explorer`. Its memory is a few copies of the data.
 
 It takes one size at a time, the smallest first. A node with two or three open slots is scanned. A
-node with more is split into children, and so is one with groups that a scan cannot take. No bound
-rules out a whole subtree, so the work grows with the number of models. A node costs at least a
-pass over the data, which is why this loop can be in Python.
+node with more is split into children, and so is one with groups that a scan cannot take. Its only
+bound is for three groups, so beyond those the work grows with the number of models. A node costs at
+least a pass over the data, which is why this loop can be in Python.
 """
 
 import weakref
@@ -24,6 +24,7 @@ from ..base import LeastSquaresExplorer
 from . import cover
 from .costs import Costs
 from .cover import Cover
+from .gershgorin import heavy_groups
 from .node import MOST_SCANNED, Matrix, Node, node_flops, node_work
 from .scan import scan_subsets
 
@@ -153,11 +154,9 @@ class TileExplorer(LeastSquaresExplorer):
             return self._offer_contenders(subtree, node, contenders, incumbents, allowance.pause)
         if len(contenders) > 0:
             return _branch(subtree, node, contenders)
-        if not isinstance(subtree.hint, Cover):
-            # The strongest groups go first, since they are likely to lower the cutoff.
-            pivots = node.strongest(free, min(cover.BLOCK_PIVOTS, allowance.nodes))
-            subtree = subtree._replace(hint=Cover(pivots))
-        return self._scan(subtree, node, matrix, incumbents, allowance)
+        if isinstance(subtree.hint, Cover):
+            return self._scan(subtree, node, matrix, incumbents, allowance)
+        return _choose_pivots(subtree, node, matrix, allowance)
 
     def _offer_contenders(
         self, subtree: Subtree, node: Node, contenders: Ints, incumbents: Incumbents, pause: Pause
@@ -213,6 +212,19 @@ class TileExplorer(LeastSquaresExplorer):
         nodes_left = allowance.nodes - nodes
         most_pivots = nodes_left if nodes_left > 0 else allowance.nodes
         return Step(Worklist(cover.after_block(subtree, most_pivots)), nodes=nodes, work=work)
+
+
+def _choose_pivots(subtree: Subtree, node: Node, matrix: Matrix, allowance: Allowance) -> Step:
+    """Give a subtree its cover. The strongest go first, since they may well lower the cutoff."""
+    pivots = subtree.groups(FREE)
+    work = 0.0
+    # In a search for larger models, this long step would hold up the tabu search and prove nothing.
+    if subtree.size == 0 and subtree.high == MOST_SCANNED:
+        pivots, work = heavy_groups(matrix, pivots, allowance.pause)
+    if len(pivots) == 0:
+        return Step(Worklist([]), nodes=1, work=work)
+    covered = cover.with_pivots(subtree, node.strongest(pivots, len(pivots)), allowance.nodes)
+    return Step(Worklist([covered]), work=work)
 
 
 def _branch(subtree: Subtree, node: Node, groups: Ints) -> Step:

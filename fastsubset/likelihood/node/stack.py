@@ -22,6 +22,7 @@ from .updates import Updates
 
 MOST_FITTED = 600  # columns; one fit of more would hold up a time limit
 _MOST_PER_ROW = 0.75  # without a ridge, more columns for each row than this fit nearly anything
+_MOST_PER_ROW_WITH_RIDGE = 2.0  # with more, the ridge tree has the better bound
 _STACK_BYTES = 1e8  # past the levels that this allows, the search goes on from a new stack
 # With each child, a node keeps these fractions of the work of those before it.
 _RECENT = 0.5
@@ -56,10 +57,9 @@ _COUNTERS = record(
 def most_fitted(design: Design) -> int:
     """Return the most columns that a full model may have if it is to be fitted."""
     most = min(len(design.X), MOST_FITTED)
-    if design.penalty.any():
-        return most
+    per_row = _MOST_PER_ROW_WITH_RIDGE if design.penalty.any() else _MOST_PER_ROW
     rows = np.count_nonzero(design.weight)
-    return min(most, max(int(_MOST_PER_ROW * rows), 1))
+    return min(most, max(int(per_row * rows), 1))
 
 
 class Groups(NamedTuple):

@@ -36,10 +36,13 @@ class Cursor:
         return not self._open
 
     @property
+    def has_anchor(self) -> bool:
+        """Whether level 0 has an anchor. If the root has none, few nodes have a bound."""
+        return bool(self.stack.nodes[0]["anchor"] != NONE)
+
+    @property
     def is_nearly_quadratic(self) -> bool:
-        """Whether level 0 can predict the tree. With no anchor there, few nodes have a bound."""
-        if self.stack.nodes[0]["anchor"] == NONE:
-            return True
+        """Whether the anchor on level 0 can predict the tree."""
         return bool(self.stack.anchors.rows.slots[0]["typical"] < _QUADRATIC_REACH**2)
 
     def load(self, subtree: Subtree) -> None:

@@ -11,8 +11,6 @@ import numpy as np
 from ...compiler.jit import Ints, kernel, step
 from ...compiler.reference import refer
 from ...driver.subtree import IN, OUT
-from ..fit.derivatives import pass_work
-from ..fit.design import NONE
 from ..fit.newton import step_work
 from ..node import quadratic
 from ..node.costs import costliest
@@ -25,16 +23,14 @@ _STEPS_FOR_REACH = 0.15
 _LEAST_STEPS = 0.02
 _MOST_STEPS = 0.5
 _LEAST_WORK = 500.0  # of a node, with the further ones that the slack of the tangents adds to it
-_ADDITION_PASSES = 6  # for each column of a model, to rule it out with no anchor
 
 
 @step
 def _is_open(tree: Tree) -> bool:
     """Give the node on level 1 its predicted bound; return whether any size is left."""
     node = tree.stack.nodes[1]
-    if node.anchor != NONE:
-        predicted = quadratic.predicted_by(tree, 1, tree.stack.quadratics.backward)
-        node.bound = max(node.bound, predicted)
+    predicted = quadratic.predicted_by(tree, 1, tree.stack.quadratics.backward)
+    node.bound = max(node.bound, predicted)
     return narrow(tree, 1)
 
 
@@ -42,11 +38,6 @@ def _is_open(tree: Tree) -> bool:
 def _node_work(tree: Tree) -> float:
     """Estimate the work of a node like that on level 1, with its part of the fits and passes."""
     node = tree.stack.nodes[1]
-    if node.anchor == NONE:
-        models = node.free if node.high - node.size <= 1 else 0
-        return _LEAST_WORK + models * (
-            _LEAST_WORK + pass_work(tree.fit, _ADDITION_PASSES * node.df)
-        )
     reach = math.sqrt(tree.stack.anchors.rows.slots[0].typical)
     steps = min(max(_STEPS_FOR_REACH * reach, _LEAST_STEPS), _MOST_STEPS)
     return _LEAST_WORK + steps * step_work(tree.fit, node.columns)
@@ -54,10 +45,11 @@ def _node_work(tree: Tree) -> float:
 
 @kernel
 def split(whole: Tree, decisions: np.ndarray, low: int, high: int, bound: float, out: Ints) -> int:
-    """List the children of a subtree, and return how many there are. Level 0 must hold the root.
+    """List the children of a subtree, and return how many there are. The root must have an anchor.
 
-    Each child includes one group, and excludes those of the children before it. Its row of ``out``
-    has that group and its largest size. The fit's work is set to that of the subtree's own nodes.
+    Level 0 holds the root. Each child includes one group, and excludes those of the children
+    before it. Its row of ``out`` has that group and its largest size. The fit's work is set to that
+    of the subtree's own nodes.
     """
     tree = refer(whole)
     stack = tree.stack
