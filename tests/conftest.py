@@ -34,3 +34,15 @@ def no_head_start(monkeypatch):
     monkeypatch.setattr(swap, "first_incumbents", lambda context: None)
     monkeypatch.setattr(subproblem, "PATIENCE", -1.0)
     monkeypatch.setattr(gram, "TINY", 0)
+
+
+@pytest.fixture
+def ridge_tree(monkeypatch):
+    """Leaves a wide table to the ridge tree alone, however small it is and with no head start."""
+    from fastsubset.api import trees
+    from fastsubset.driver.contest import Contest
+    from fastsubset.heuristics import swap
+
+    monkeypatch.setattr(trees, "QUICK_ENUMERATION", 0.0)
+    monkeypatch.setattr(Contest, "review", lambda self, work: None)
+    monkeypatch.setattr(swap, "first_incumbents", lambda context: None)

@@ -1,9 +1,11 @@
 """Bound a node: descend until that would change little, and then look at all its free groups."""
 
+import math
+
 from ..compiler.jit import inline, step
 from ..driver.subtree import IN, OUT
 from .descent import progress, sweep
-from .dual_point import evaluate, make_dual_point
+from .dual_point import evaluate, make_dual_point, rounding
 from .gains import admit_strongest, measure_members, measure_outside
 from .loss import NONE
 from .records import Tree, top_node
@@ -15,12 +17,23 @@ _SWEEPS = 4  # in a round, after which there is a new dual point; only the first
 # A node is split after so many rounds, or so much work, whether it is solved or not.
 _MOST_ROUNDS = 200
 _MOST_WORK = 2e8
+_EXACT = 16.0  # a relaxation whose gap is within so many times the rounding is solved exactly
 
 
 @inline
 def _is_solved(tree: Tree, slack: float, gap: float) -> bool:
     """Whether further descent would take little off the node's slack."""
     return gap <= _PRECISION * min(slack, tree.state[0].deviance)
+
+
+@step
+def _nothing_gains(tree: Tree) -> bool:
+    """Whether every free group has a gain of 0, as when the limits forbid the signs that help."""
+    state = tree.state[0]
+    largest = state.gross_ceiling
+    for member in tree.members[state.depth : state.members]:
+        largest = max(largest, member.gain + member.surcharge)
+    return largest == 0
 
 
 @step
@@ -114,6 +127,13 @@ def bound_node(tree: Tree) -> float:
         if verdict.low == NONE:
             return 0.0
         hoped, gap = progress(tree)
+        # A list with room has no cutoff. But groups that no fit would use make no new models.
+        if verdict.slack == math.inf and _nothing_gains(tree):
+            if gap <= _EXACT * rounding(tree) * state.base:
+                top_node(tree).high = state.depth
+                return verdict.slack
+            if not is_last:
+                continue
         if is_last or _is_solved(tree, max(verdict.slack, hoped), gap):
             _decide_members(tree, verdict)
             return verdict.slack

@@ -40,6 +40,7 @@ def dismiss(tree: Tree, group: int) -> None:
     tree.is_member[group] = False
     for j in range(tree.starts[group], tree.starts[group + 1]):
         tree.coef[j] = 0.0
+        tree.previous[j] = 0.0
 
 
 @step
