@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import tracemalloc
+from functools import partial
 
 import naive
 import numpy as np
@@ -11,14 +12,16 @@ import pytest
 
 from fastsubset import path, select, solve
 from fastsubset.api.strategy import Strategy
+from fastsubset.containers.arrays import row_blocks
 from fastsubset.driver import workers
 from fastsubset.driver.explorer import Allowance
 from fastsubset.driver.incumbents import Goal
 from fastsubset.driver.subtree import FREE, IN, OUT, Subtree, Worklist, outermost
 from fastsubset.heuristics import swap
 from fastsubset.least_squares.incumbents import LeastSquaresIncumbents
-from fastsubset.least_squares.tiles import cover, scan
+from fastsubset.least_squares.tiles import cover, gershgorin, scan
 from fastsubset.least_squares.tiles.explorer import TileExplorer
+from fastsubset.least_squares.tiles.gershgorin import heavy_groups
 from fastsubset.least_squares.tiles.node import Node
 from fastsubset.linalg.columns import Columns
 from fastsubset.runtime.clock import never_pause
@@ -90,6 +93,29 @@ def all_hits(data, size, cutoff, pivots):
 
 
 # The scan alone
+
+
+@pytest.mark.parametrize("ridge", [0.0, 20.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_winning_triple_has_a_heavy_group(monkeypatch, seed, ridge):
+    monkeypatch.setattr(gershgorin, "row_blocks", partial(row_blocks, size=1))
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((150, 45))
+    data = as_columns(X, X[:, 30:36].sum(axis=1) + rng.standard_normal(150), ridge)
+    every = all_objectives(data, 3)
+    cutoff = np.mean(sorted(every.values())[9:11])
+    matrix, contenders = Node(data, NOTHING).matrix(cutoff)
+    assert not contenders.any()
+
+    heavy, _ = heavy_groups(matrix, np.arange(45), never_pause)
+    assert len(heavy) < 30
+    for subset, objective in every.items():
+        assert objective > cutoff or np.isin(subset, heavy).any()
+
+    signs = np.append(matrix.first_weight, np.ones(matrix.Z.shape[1] - 1))
+    scaled = matrix.Z * matrix.scale[:, None]
+    magnitudes = np.abs((scaled * signs) @ scaled.T) * (1 - np.eye(45))
+    assert heavy.tolist() == np.flatnonzero(np.sort(magnitudes)[:, -2:].sum(axis=1) >= 1).tolist()
 
 
 @pytest.mark.parametrize("size", [2, 3])
