@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from ridged import FAMILIES
 from fastsubset import select, solve
 from fastsubset.api.strategy import Strategy
 from fastsubset.driver.subtree import FREE, IN, OUT, Subtree
-from fastsubset.ridge import explorer
+from fastsubset.ridge import explorer, sizes
 from fastsubset.ridge.loop import bound_top
 from fastsubset.ridge.loss import NONE
 
@@ -191,3 +192,48 @@ def test_the_root_is_bounded_as_by_the_perspective_relaxation(family):
     bound = search.tree.nodes[0]["bound"] * search.unit
     assert bound <= relaxed * (1 + 1e-6)
     assert math.isclose(bound, relaxed, abs_tol=0.5 * (best.objective - relaxed))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_sizes_beyond_the_working_set_are_bounded_by_the_gains_outside(family):
+    X, y = ridged.table(family, p=400)
+    search = Search(select, X, y, 0.1, 200, family=family, ridge=400.0)
+    bounds = search.explorer.bound_sizes(search.incumbents.pool) * search.loss.unit
+    still_free = search.tree.decisions[0, :400] != OUT
+    largest_first = np.sort(search.exact_gains()[still_free])[::-1][: search.k]
+    exact = np.maximum(search.state["base"] - largest_first.cumsum(), 0)
+    assert search.state["members"] < len(exact)
+    assert (bounds[1 : len(exact) + 1] <= exact).all()
+
+
+def test_a_verdict_holds_for_every_subset_of_any_gains(monkeypatch):
+    # Only a kernel can call a compiled step, so these run as Python on plain objects.
+    for name in ("judge", "_gain_at"):
+        monkeypatch.setattr(sizes, name, getattr(sizes, name).py_func)
+    cutoffs = [20.0, 19.0, 18.0, 17.0, 16.0]
+    monkeypatch.setattr(sizes, "node_cutoff", lambda _, size: cutoffs[size])
+    monkeypatch.setattr(sizes, "top_node", lambda _: SimpleNamespace(low=0, high=4))
+    subsets = [list(S) for size in range(5) for S in itertools.combinations(range(8), size)]
+    rng = np.random.default_rng(0)
+    forced = 0
+    for _ in range(100):
+        # Five members in order, and three groups outside that may be stronger than some of them.
+        gains = rng.exponential(1.0, 8)
+        gains[:5] = np.sort(gains[:5])[::-1]
+        base = cutoffs[0] + rng.uniform(0, 3)
+        state = SimpleNamespace(
+            depth=0, members=5, outside=3, ceiling=gains[5:].max(), base=base, column_price=0.0
+        )
+        members = [SimpleNamespace(gain=gain) for gain in gains[:5]]
+        verdict = sizes.judge(SimpleNamespace(state=[state], members=members))
+
+        too_strong = set(np.flatnonzero(gains[:5] >= verdict.too_strong))
+        for subset in subsets:
+            bound = base - gains[subset].sum()
+            if bound < cutoffs[len(subset)]:
+                assert verdict.low <= len(subset) <= verdict.high
+                assert verdict.bound <= bound + 1e-12
+                assert (gains[subset] > verdict.too_weak).all()
+                assert too_strong <= set(subset)
+                forced += len(too_strong)
+    assert forced > 0
