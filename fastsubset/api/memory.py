@@ -64,8 +64,8 @@ def _search_bytes(
     if options.method in ("primal", "gaussian") or options.bound == "sdp":
         return SDP_BYTES * p * p
     if not model.distribution.is_least_squares:
-        if is_exact and model.ridge and rows < p:
-            return _COLUMN_BYTES * p * threads  # `trees` knows later if this tree will do
+        if is_exact and rows < p:  # `trees` allows for the fits, once it knows which tree runs
+            return (2 * _DOUBLE + _SINGLE) * rows * p + _COLUMN_BYTES * p * threads
         fits_all_columns = options.method == "backward" and p <= rows
         return newton_bytes(p if fits_all_columns else k, threads)
     if is_exact:

@@ -45,12 +45,18 @@ class RidgePlan(NamedTuple):
 NO_RIDGE_TREE = RidgePlan(leads=False, second_setup=None)
 
 
+def _is_wide(data: Columns) -> bool:
+    """Whether there are too few rows for the Gram matrix to have a useful inverse."""
+    columns, rows = data.A.shape
+    return rows < ROWS_FOR_INVERSE * columns
+
+
 def uses_gram(data: Columns, k: int, threads: int) -> bool:
     """Whether the search of least squares for up to ``k`` groups holds the Gram matrix."""
     columns, rows = data.A.shape
     is_one_scan = 1 < k <= _SCANNED_GROUPS and not data.is_grouped
-    is_wide = rows < ROWS_FOR_INVERSE * columns
-    if is_wide and k > 1 and columns > (SCANNED_COLUMNS if is_one_scan else BOUNDED_COLUMNS):
+    most_in_gram = SCANNED_COLUMNS if is_one_scan else BOUNDED_COLUMNS
+    if _is_wide(data) and k > 1 and columns > most_in_gram:
         return False
     return fits_in_memory(tree_bytes(rows, columns, most_columns(data, k), threads))
 
@@ -75,8 +81,7 @@ def plan_least_squares(problem: Problem, k: int, threads: int) -> RidgePlan:
         return NO_RIDGE_TREE
     data = problem.data
     columns, rows = data.A.shape
-    is_wide = rows < ROWS_FOR_INVERSE * columns
-    if not is_wide and columns <= _LARGE_GRAM:
+    if not _is_wide(data) and columns <= _LARGE_GRAM:
         return NO_RIDGE_TREE
 
     gram_work = columns**2 * (6 + 0.03 * rows) if k > 1 else 0.0
@@ -87,7 +92,7 @@ def plan_least_squares(problem: Problem, k: int, threads: int) -> RidgePlan:
     prospect = Prospect.ENUMERATES
     if uses_gram(data, k, threads):
         setup = gram_work + _forecast_work(k, 1e6 + columns**2)
-        if not is_wide:
+        if not _is_wide(data):
             prospect = Prospect.FAVOURITE
     return RidgePlan(leads=True, second_setup=setup, prospect=prospect)
 

@@ -12,6 +12,9 @@ from .records import Tree, top_node
 from .sizes import Verdict, judge
 from .working_set import list_working_columns, sort_members
 
+CLOSED = 0.0
+"""The slack of a node that is closed. That of an open one is positive."""
+
 _PRECISION = 0.25  # descent ends when it could take no more than this fraction off the slack
 _SWEEPS = 4  # in a round, after which there is a new dual point; only the first tries every member
 # A node is split after so many rounds, or so much work, whether it is solved or not.
@@ -107,7 +110,7 @@ def _descend(tree: Tree) -> float:
 
 @step
 def bound_node(tree: Tree) -> float:
-    """Narrow the top node as far as its relaxation allows. Return its slack: 0 if it is closed."""
+    """Narrow the top node as far as its relaxation allows, and return its slack or `CLOSED`."""
     state = tree.state[0]
     deadline = state.work + _MOST_WORK
     _start(tree)
@@ -125,7 +128,7 @@ def bound_node(tree: Tree) -> float:
 
         verdict = _judge_all(tree, dual_value)
         if verdict.low == NONE:
-            return 0.0
+            return CLOSED
         hoped, gap = progress(tree)
         # A list with room has no cutoff. But groups that no fit would use make no new models.
         if verdict.slack == math.inf and _nothing_gains(tree):

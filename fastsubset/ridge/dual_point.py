@@ -141,6 +141,8 @@ def make_dual_point(tree: Tree) -> float:
     value = state.deviance + 2 * dot(tree.alpha, tree.predictor) - 2 * divergence - error
     if math.isfinite(value):
         return value
-    copy_scaled(tree.alpha[:0], 1.0, tree.alpha)  # zeros, which show that no deviance is negative
+    # A dual point of zeros says only that no deviance is negative.
+    for i in range(0, len(tree.alpha), WIDTH):
+        store(tree.alpha, i, 0.0)
     state.length = 0.0
     return 0.0

@@ -77,7 +77,7 @@ class RidgeExplorer(Explorer):
         )
 
     def bound_sizes(self, pool: Pool) -> Floats:
-        """Bound the objective at each size, by one dual point for the whole tree.
+        """Bound the models of each size that beat the cutoff, by one dual point for them all.
 
         A subtree has only one bound for all its sizes, which says little under a criterion.
         """

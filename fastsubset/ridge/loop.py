@@ -8,7 +8,7 @@ import math
 
 from ..compiler.jit import inline, kernel
 from ..compiler.reference import refer
-from .bounding import bound_node
+from .bounding import CLOSED, bound_node
 from .branching import branch, split_sizes
 from .loss import NONE
 from .node import enter
@@ -66,7 +66,7 @@ def _search_node(tree: Tree) -> bool:
 
     state.nodes += 1
     slack = bound_node(tree)
-    if slack == 0:
+    if slack == CLOSED:
         return False
     if node.high == state.depth:
         propose_included(tree)

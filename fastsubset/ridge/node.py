@@ -19,7 +19,7 @@ def _apply_rules(tree: Tree) -> bool:
     """Make the decisions that the rules call for, and return whether any model can keep them."""
     node = top_node(tree)
     decisions = tree.decisions[tree.state[0].top]
-    free = tree.outside
+    free = tree.model  # scratch, until a model is proposed
     depth = 0
     for group in range(len(free)):
         free[group] = decisions[group] == FREE
