@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Ints
+from ..compiler.jit import Floats, Ints
 from ..containers.schema import Schema
 from ..least_squares.many import Targets
 from ..linalg.fit import PERFECT
@@ -50,19 +50,25 @@ def arrays_from_outcomes(
 ) -> dict[str, np.ndarray]:
     """Turn what the compiled loop found into the arrays of a `Batch`, in the user's units.
 
-    The loop works on targets of unit length. A target that it proved has the gap ``proven_gap``,
-    and any other has no lower bound.
+    ``problem`` is under its limits, and ``responses`` are the targets before them. The loop works
+    on targets of unit length. A target that it proved has the gap ``proven_gap``, and any other has
+    no lower bound.
     """
     data = problem.data
     outcomes = targets.outcomes
     count = len(targets.Y)
-    lengths = responses.lengths
+    lengths = targets.lengths
 
     coef_of_searched = targets.coef * lengths[:, None] / problem.lengths[:-1]
     coef = np.zeros((count, problem.schema.width))
     coef[:, problem.columns] = coef_of_searched
+    if problem.constraints.limits is not None:
+        coef = problem.constraints.limits.snap(coef)
 
-    relative_rss = np.square(targets.Y - targets.coef @ data.A[:-1]).sum(axis=1)
+    rows = responses.A.shape[1]  # which leaves out the row of a sum
+    residuals = targets.Y[:, :rows] - targets.coef @ data.A[:-1, :rows]
+    relative_rss = np.square(residuals).sum(axis=1)
+    rss = relative_rss * lengths**2
     relative_penalty = np.square(targets.coef) @ data.penalty[:-1]
     objective = (relative_rss + relative_penalty) * lengths**2
 
@@ -74,15 +80,24 @@ def arrays_from_outcomes(
     return {
         "coef": coef,
         "intercept": responses.means - coef_of_searched @ problem.means[:-1],
-        "rss": relative_rss * lengths**2,
+        "rss": rss,
         "objective": objective,
-        "r2": 1 - relative_rss,
+        "r2": _r2(rss, responses.lengths**2, is_perfect),
         "lower_bound": lower_bound,
         "gap": gap,
         "n_rows": np.full(count, problem.n_rows),
         "nodes": outcomes["nodes"].copy(),
         "_chosen": _chosen_columns(problem, targets),
     }
+
+
+def _r2(rss: Floats, totals: Floats, is_perfect: np.ndarray) -> Floats:
+    """Return each target's R². That of a target of zeros is 1 if its fit is perfect, and else 0."""
+    r2 = np.where(is_perfect | (rss == 0), 1.0, 0.0)
+    varies = totals > 0
+    with np.errstate(over="ignore"):  # a sum may force a fit that is far longer than its target
+        r2[varies] = 1 - rss[varies] / totals[varies]
+    return r2
 
 
 def _chosen_columns(problem: Problem, targets: Targets) -> np.ndarray:

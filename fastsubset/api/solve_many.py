@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler.jit import Ints
+from ..compiler.jit import Floats, Ints
 from ..containers.kinds import column_names
 from ..containers.lazy import computing_on
 from ..driver.incumbents import Goal, usable_gap
@@ -20,6 +20,7 @@ from ..families.listing import FamilyName
 from ..inputs.constraints import resolve
 from ..least_squares.many import OUTCOME, Targets, solve_all
 from ..problem.build import build
+from ..problem.limits import unit_bounds, with_sum_entry
 from ..problem.problem import Problem, require_measurable
 from ..problem.reduce import Reduced, reduce
 from ..results.aliases import (
@@ -183,11 +184,14 @@ def _solve_size(
     ending: Ending,
 ) -> Part:
     """Solve targets that have the same rows and size. ``numbers`` are their places in ``Y``."""
-    goal = make_goal(problem.limited(), k, options, clock)
+    limited = problem.limited()
+    goal = make_goal(limited, k, options, clock)
+    scaled = _under_limits(problem, responses)
     count = len(numbers)
     targets = Targets(
-        Y=responses.A,
-        noise=responses.noise,
+        Y=scaled.A,
+        noise=scaled.noise,
+        lengths=scaled.lengths,
         outcomes=np.zeros(count, OUTCOME),
         groups=np.zeros((count, goal.k), np.int64),
         coef=np.zeros((count, len(problem.columns))),
@@ -197,7 +201,7 @@ def _solve_size(
 
     def search() -> None:
         if _fits_compiled_loop(problem, goal, options):
-            solve_all(problem.limited().data, targets, goal, options.n_jobs, clock)
+            solve_all(limited.data, _bounds(limited), targets, goal, options.n_jobs, clock)
         for j in np.flatnonzero(targets.outcomes["proven"] == 0).tolist():
             run = Run(problem.retargeted(responses, j).limited(), goal, options, clock)
             run.frontier.incumbents.offer(targets.groups[j, : targets.outcomes[j]["size"]])
@@ -214,9 +218,28 @@ def _solve_size(
     proven_gap = usable_gap(goal.gap_tol)
     return Part(
         numbers=numbers,
-        arrays=arrays_from_outcomes(problem, responses, targets, proven_gap),
+        arrays=arrays_from_outcomes(limited, responses, targets, proven_gap),
         own_results=own_results,
     )
+
+
+def _under_limits(problem: Problem, responses: Reduced) -> Reduced:
+    """Return the responses as `Problem.limited` would leave each of them."""
+    limits = problem.constraints.limits
+    if limits is None or limits.total is None:
+        return responses
+    longer = with_sum_entry(responses, problem.data, problem.lengths, limits.total)
+    require_measurable("coef_sum times a column of X", longer.lengths)
+    return longer
+
+
+def _bounds(limited: Problem) -> Floats:
+    """Return the lows and the highs of the searched columns, for a target of length 1."""
+    limits = limited.constraints.limits
+    if limits is None:
+        return np.empty((2, 0))
+    own = limits._replace(low=limits.low[limited.columns], high=limits.high[limited.columns])
+    return unit_bounds(limited.lengths, own)
 
 
 def _fits_compiled_loop(problem: Problem, goal: Goal, options: Options) -> bool:
@@ -233,6 +256,4 @@ def _fits_compiled_loop(problem: Problem, goal: Goal, options: Options) -> bool:
     if not uses_gram(problem.data, goal.k, options.n_jobs):
         return False
     has_included_columns = problem.data.starts[0] > 0
-    limits = problem.constraints.limits
-    has_scaled_limits = limits is not None and not limits.is_cone  # they differ for each target
-    return goal.k > 0 and not has_included_columns and not has_scaled_limits
+    return goal.k > 0 and not has_included_columns

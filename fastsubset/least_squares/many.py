@@ -3,6 +3,9 @@
 The Gram matrix ``G`` and its inverse ``H`` do not depend on the response, so one subproblem serves
 all targets. For each, a kernel works out ``b = X'y`` and the full model's coefficients ``H b``, and
 runs the tree search without a return to Python.
+
+Limits on the coefficients scale with the length of the response, so the kernel writes them into
+the data along with it. The row that a sum adds to the columns is the same for every target.
 """
 
 import math
@@ -17,11 +20,12 @@ from ..compiler.reference import refer
 from ..driver.incumbents import Goal
 from ..driver.subtree import FREE, Subtree
 from ..driver.workers import in_threads
-from ..linalg.columns import Columns
+from ..linalg.columns import HIGH, LOW, SUM, Columns
 from ..linalg.dense import ROUNDOFF, copy_scaled, dot
 from ..linalg.fit import PERFECT
 from ..linalg.inverse import ABSENT, FullFit
 from ..runtime.clock import SLICE, Clock
+from .bounds import box
 from .bounds.search import Search
 from .incumbents import LeastSquaresIncumbents
 from .node.fits import settle
@@ -34,17 +38,47 @@ from .tree.subproblem import Subproblem
 OUTCOME = record(objective=float, nodes=int, size=int, proven=int)
 _PATIENCE = SLICE  # a target that needs more work than this is left to a search of its own
 _LARGEST_MARGIN = 1e-4  # past this margin the full-model bound is not worth having
+_SMALL_RSS = 20.0  # under a sum, an RSS of fewer times the shift than this has lost its digits
 _CHUNKS = 8  # of targets for each thread, so that all finish at about the same time
 
 
 class Targets(NamedTuple):
-    """The arrays have a row for each target. The first two go in, and the others come out."""
+    """The arrays have a row for each target. The first three go in, and the others come out."""
 
-    Y: Floats
+    Y: Floats  # of unit length; under a sum, the last entry of each is in the row of that sum
     noise: Floats
+    lengths: Floats  # what each was divided by
     outcomes: np.ndarray  # records of `OUTCOME`
     groups: Ints  # those of the best model
     coef: Floats
+
+
+class Shared(NamedTuple):
+    """What the searches of all targets have in common, besides the columns."""
+
+    bounds: Floats  # the `LOW` and `HIGH` rows for a target of length 1; empty without limits
+    least: Ints  # the fewest groups that can reach the sum
+    shift: float  # that of the Gram matrix
+    margin: float  # covers the rounding of `H b`
+    patience: float  # a target that takes more work than this is left unproven
+
+
+@step
+def _put_target(data: Columns, bounds: Floats, targets: Targets, target: int) -> None:
+    """Make a target the response of the data, and scale the limits to it."""
+    copy_scaled(targets.Y[target], 1.0, data.A[-1])
+    data.noise[-1] = targets.noise[target]
+    if data.limits.size == 0:
+        return
+
+    length = targets.lengths[target]
+    if length == 0:
+        length = 1.0  # for a target of zeros, any scale will do
+    for j in range(bounds.shape[1]):
+        data.limits[LOW, j] = bounds[LOW, j] / length
+        data.limits[HIGH, j] = bounds[HIGH, j] / length
+    if data.limits[SUM, 0] != 0:  # there is a sum
+        data.limits[SUM, -1] = data.A[-1, -1]
 
 
 @inline
@@ -98,14 +132,9 @@ def solve_each(
     targets: Targets,
     first: int,
     stop: int,
-    shift: float,
-    margin: float,
-    patience: float,
+    shared: Shared,
 ) -> int:
-    """Solve the targets from ``first`` to ``stop`` for one slice of work, and return the next one.
-
-    A target that takes more work than ``patience`` is left unproven.
-    """
+    """Solve the targets from ``first`` to ``stop`` for one slice of work; return the next one."""
     search = refer(plain_search)
     fitter = search.fitter
     data = fitter.data
@@ -117,15 +146,18 @@ def solve_each(
     deadline = counters.work + SLICE
     target = first
     while target < stop and counters.work < deadline:
-        # Put the response in place, clear the pool, and make the empty model the incumbent.
-        copy_scaled(targets.Y[target], 1.0, data.A[-1])
-        data.noise[-1] = targets.noise[target]
+        _put_target(data, shared.bounds, targets, target)
+
+        # Clear the pool, and make the least model the incumbent. Short of a sum, it is empty.
         best.score = math.inf
         best.objective = math.inf
         best.size = -1
-        settle(fitter, 0, False)
+        for place in range(len(shared.least)):
+            fitter.groups[place] = shared.least[place]
+        settle(fitter, len(shared.least), False)
 
-        _start(search, root_node, shift, margin)
+        _start(search, root_node, shared.shift, shared.margin)
+        patience = shared.patience
         depth, _ = explore(plain_search, queue, 0, 0, no_columns, no_columns, patience, sys.maxsize)
         spend(search.stack, _start_work(data))
 
@@ -147,25 +179,50 @@ def _full_model_margin(full: FullFit) -> float:
     return full.inflation + 16 * len(full.H) ** 2 * ROUNDOFF * float(full.H.trace())
 
 
-def solve_all(data: Columns, targets: Targets, goal: Goal, threads: int, clock: Clock) -> None:
+def _has_sum(data: Columns) -> bool:
+    return data.limits.size > 0 and data.limits[SUM, -1] != 0
+
+
+def _with_least_rss(search: Search, least_rss: float) -> Search:
+    """Return a search that goes on using the Gram matrix down to this RSS.
+
+    The row of a sum is nearly all of a target's length, so an ordinary fit leaves an RSS at which
+    the tree would ask for a subproblem. The loop cannot make one. The RSS from the Gram matrix is
+    a lower bound however small it is, so going on costs only a fit for each near tie.
+    """
+    return search._replace(gram=search.gram._replace(least_rss=least_rss))
+
+
+def solve_all(
+    data: Columns, bounds: Floats, targets: Targets, goal: Goal, threads: int, clock: Clock
+) -> None:
     """Fill in the outcome, the groups and the coefficients of every target.
 
-    ``data`` must have no fixed columns, and ``goal`` no runners-up.
+    ``data`` must have no fixed columns, and ``goal`` no runners-up. ``bounds`` is as in `Shared`.
     """
     whole = Subtree(
         state=np.full(data.group_count, FREE, np.int8),
         size=0,
-        low=0,
+        low=len(goal.least),
         high=goal.k,
         bound=PERFECT,
     )
     subproblem = Subproblem(data, whole, goal.k, math.inf, clock.check)
     if not subproblem.prepared:
         subproblem.prepare(clock.check)
+    # The box bound keeps `X'y`, `y'y` and the limits of the response that it was set up for.
+    subproblem.bounds = [(bound, state) for bound, state in subproblem.bounds if bound is not box]
     root = subproblem.root
     margin = _full_model_margin(root.full)
     if margin > _LARGEST_MARGIN or root.has_relations:  # `_start` does not restore relations
         root.full = ABSENT
+    shared = Shared(
+        bounds=bounds,
+        least=np.array(goal.least, np.int64),
+        shift=root.shift,
+        margin=margin,
+        patience=_PATIENCE,
+    )
 
     count = len(targets.Y)
     chunk_size = math.ceil(count / (_CHUNKS * threads))
@@ -173,26 +230,20 @@ def solve_all(data: Columns, targets: Targets, goal: Goal, threads: int, clock: 
     halted = threading.Event()
 
     def solve_chunks() -> None:
-        # The kernel writes each response into the data, so each thread has a copy.
-        own_data = data._replace(A=data.A.copy(), noise=data.noise.copy())
+        # The kernel writes each response and its limits into the data, so each thread has a copy.
+        own_data = data._replace(
+            A=data.A.copy(), noise=data.noise.copy(), limits=data.limits.copy()
+        )
         incumbents = LeastSquaresIncumbents.empty(own_data, goal)
         cursor = Cursor(subproblem, incumbents.fitter)
         cursor.load(whole)
         search = cursor.search(incumbents.fitter)
+        if _has_sum(data):
+            search = _with_least_rss(search, _SMALL_RSS * root.shift)
         root_node = search.stack.nodes[:1].copy()
         for first in chunk_starts:
             stop = min(first + chunk_size, count)
             while first < stop and not halted.is_set():
-                first = solve_each(
-                    search,
-                    cursor.queue,
-                    root_node,
-                    targets,
-                    first,
-                    stop,
-                    root.shift,
-                    margin,
-                    _PATIENCE,
-                )
+                first = solve_each(search, cursor.queue, root_node, targets, first, stop, shared)
 
     in_threads([solve_chunks] * min(threads, count), threads, clock, halted)

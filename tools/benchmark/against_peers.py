@@ -4,6 +4,7 @@ import importlib.util
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -188,6 +189,40 @@ def heuristics(settings: Namespace) -> None:
         report.row(row, *cells)
 
 
+def mixed_spectra(
+    bands: int, endmembers: int, k: int, count: int, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Make smooth positive spectra, and noisy mixtures of ``k`` of them whose weights sum to 1."""
+    rng = np.random.default_rng(0)
+    shape = endmembers, 6  # each spectrum is a sum of six peaks
+    heights = rng.uniform(0, 1, shape)
+    centres = rng.uniform(0, 1, shape)
+    widths = rng.uniform(0.03, 0.3, shape)
+    wavelengths = np.linspace(0, 1, bands)[:, None, None]
+    peaks = heights * np.exp(-np.square((wavelengths - centres) / widths))
+    spectra = 0.1 + peaks.sum(axis=2)
+
+    abundances = np.zeros((endmembers, count))
+    for pixel in range(count):
+        present = rng.choice(endmembers, k, replace=False)
+        abundances[present, pixel] = rng.dirichlet(np.ones(k))
+    return spectra, spectra @ abundances + noise * rng.standard_normal((bands, count))
+
+
+def _unmixing() -> None:
+    """Time `solve_many` under limits, beside the same call without them."""
+    columns = "bands, endmembers, k", "no limits", "coefficients in [0, 1]", "nonnegative, sum 1"
+    report.begin("10,000 mixed spectra", *columns)
+    for bands, endmembers, k in (50, 10, 2), (200, 60, 3), (100, 30, 5):
+        X, Y = mixed_spectra(bands, endmembers, k, count=10_000, noise=0.01)
+        cells = []
+        for limits in {}, {"coef_bounds": (0, 1)}, {"nonnegative": True, "coef_sum": 1}:
+            seconds, batch = ours(partial(fastsubset.solve_many, X, Y, k, n_jobs=1, **limits))
+            assert set(batch.status) == {"optimal"}
+            cells.append(report.seconds(seconds))
+        report.row(f"{bands}, {endmembers}, {k}", *cells)
+
+
 def many(settings: Namespace) -> None:
     from reproduce import photograph_patches
     from sklearn.linear_model import orthogonal_mp
@@ -199,6 +234,7 @@ def many(settings: Namespace) -> None:
     greedy, coef = ours(lambda: orthogonal_mp(D, Y, n_nonzero_coefs=4))
     excess = np.square(Y - D @ coef).sum() / batch.rss.sum() - 1
     report.row(report.seconds(seconds), report.seconds(greedy), f"{excess:+.1%}")
+    _unmixing()
 
 
 def relaxation(settings: Namespace) -> None:
