@@ -36,7 +36,7 @@ from ..runtime.clock import Clock
 from .docstrings import copy_parameters
 from .memory import require_room
 from .options import check_optional_integer, explain_unknown_keywords, split_arguments
-from .prepare import make_criteria, make_problem, read
+from .prepare import affordable_error, make_criteria, make_problem, read
 from .run import Run, make_goal
 from .solve import solve
 
@@ -121,7 +121,8 @@ def path(
     if k_max is None:
         k_max = _default_k_max(rows, constraints, model)
     require_room(rows, constraints, k_max, model, options, lists=min(k_max, constraints.count))
-    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs)
+    error = affordable_error(options)
+    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs, error)
     problem = problem.compressed(clock)
     goal = _for_every_size(make_goal(problem, k_max, options, clock), problem)
     column_count = len(problem.data.A) - 1

@@ -16,8 +16,12 @@ from ..problem.problem import Problem
 from ..problem.reduce import reduce
 from ..results.criteria import Criteria
 from ..runtime.clock import Clock
+from .options import Options
 
 _NOISE_MULTIPLE = 8  # a residual within so many times the response's noise is a perfect fit
+# A proof pays twice for an error in the objectives, so this leaves the search half of `gap_tol`.
+_ERROR_FRACTION = 0.25
+_MOST_ERROR = 2.5e-10  # so that a wide `gap_tol` costs the coefficients no digits
 
 
 def read(
@@ -29,6 +33,13 @@ def read(
     return data, resolve(model, data.schema, k)
 
 
+def affordable_error(options: Options) -> float:
+    """The relative error in every objective that a `Run` with these options can pay for."""
+    if options.checkpoint is not None:
+        return 0.0  # the search that wrote the file may have used all of the tolerance
+    return min(_ERROR_FRACTION * options.gap_tol, _MOST_ERROR)
+
+
 def make_problem(
     data: table.Table,
     constraints: Constraints,
@@ -36,18 +47,31 @@ def make_problem(
     clock: Clock | None = None,
     executor: Any = None,
     threads: int = 1,
+    allowed_error: float = 0.0,
 ) -> Problem:
-    """Reduce and scale the data into the problem that the search works on."""
+    """Reduce and scale the data into the problem that the search works on.
+
+    Tall data is read faster if its objectives may be wrong by the fraction ``allowed_error``.
+    """
     if clock is None:
         clock = Clock()
     is_least_squares = model.distribution.is_least_squares
     y = data.y
     if is_least_squares and data.offset is not None:
         y = y - data.offset
+    if not is_least_squares or model.max_correlation is not None:
+        allowed_error = 0.0  # its bound speaks only of sums of squared residuals
     with computing_on(executor):
         weights = data.fitting_weights
         reduced = reduce(
-            data.X, y[:, None], weights, model.fit_intercept, threads, clock, model.ridge > 0
+            data.X,
+            y[:, None],
+            weights,
+            model.fit_intercept,
+            threads,
+            clock,
+            model.ridge > 0,
+            allowed_error,
         )
         problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
         if is_least_squares:

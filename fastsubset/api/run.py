@@ -44,7 +44,16 @@ def make_goal(problem: Problem, k: int, options: Options, clock: Clock) -> Goal:
     k = min(k - problem.included_count, data.group_count)
     if problem.is_conic and not problem.model.ridge:
         k = min(k, data.A.shape[1])  # no more columns than rows can be independent
-    return Goal(k=k, n_best=options.n_best, gap_tol=options.gap_tol, least=least)
+    gap_tol = options.gap_tol - _gap_for_error(problem)
+    return Goal(k=k, n_best=options.n_best, gap_tol=gap_tol, least=least)
+
+
+def _gap_for_error(problem: Problem) -> float:
+    """The part of every gap that pays for the error of the problem's objectives.
+
+    A model's objective may be higher than it seems by that error, and its rival's lower.
+    """
+    return 2 * problem.error
 
 
 def _least_model(problem: Problem, k: int, clock: Clock) -> tuple[int, ...]:
@@ -141,7 +150,7 @@ class Run:
 
     def result(self, size: int) -> Result:
         """Wrap the best model of at most this many groups, with its runners-up."""
-        (best, proven_fraction), *runners_up = self.frontier.standing(size)
+        (best, proven_fraction), *runners_up = self._standing(size)
         rows = self._history if size == self.frontier.goal.k else []
         history = np.array(rows).reshape(-1, 3)
         alternatives = tuple(
@@ -163,6 +172,12 @@ class Run:
         answer = self.ending.deliver(answer, unproven, gap, advice)
         _warn_if_separated(results)
         return answer
+
+    def _standing(self, size: int, count: int | None = None) -> list[tuple[Incumbent, float]]:
+        """The best models of at most this size, with the fractions proven on the user's data."""
+        certain = 1 - _gap_for_error(self.problem)
+        standing = self.frontier.standing(size, count)
+        return [(model, fraction * certain) for model, fraction in standing]
 
     def _advice(self, gap: float) -> str:
         """Say how long the proof would take, and what to do. A heuristic has no forecast."""
@@ -195,7 +210,7 @@ class Run:
 
     def _note_bounds(self, elapsed: float) -> bool:
         """Add the bounds to the history if they have moved, and return whether they have."""
-        best, proven_fraction = self.frontier.standing(self.frontier.goal.k, 1)[0]
+        best, proven_fraction = self._standing(self.frontier.goal.k, 1)[0]
         objective = best.objective * self.problem.unit
         lower = best.objective * proven_fraction * self.problem.unit
         if self._history and self._history[-1][1:] == (objective, lower):
@@ -204,7 +219,7 @@ class Run:
         return True
 
     def _show_progress(self) -> None:
-        best, proven_fraction = self.frontier.standing(self.frontier.goal.k, 1)[0]
+        best, proven_fraction = self._standing(self.frontier.goal.k, 1)[0]
         objective = best.objective * self.problem.unit
         figures = f"best {objective:.7g}, gap {1 - proven_fraction:.2%}"
         if self.frontier.proof:

@@ -41,7 +41,7 @@ from ..runtime.clock import Clock
 from .docstrings import copy_parameters
 from .memory import require_room
 from .options import check_optional_integer, explain_unknown_keywords, split_arguments
-from .prepare import make_criteria, make_problem, read
+from .prepare import affordable_error, make_criteria, make_problem, read
 from .run import Run, make_goal
 from .solve import solve
 
@@ -138,7 +138,10 @@ def select(
         )
     k = constraints.count if k_max is None else k_max
     require_room(len(data.y), constraints, k, model, options)
-    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs)
+    # Under a price, a rival's objective and so its error may be far larger than the winner's.
+    has_price = criterion == "cp" or not isinstance(criterion, str)
+    error = 0.0 if has_price else affordable_error(options)
+    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs, error)
     problem = problem.compressed(clock)
     criteria = make_criteria(data, problem, with_variance=criterion == "cp")
     if criterion == "cp" and criteria.variance is None:

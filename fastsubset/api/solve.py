@@ -31,7 +31,7 @@ from ..runtime import checks
 from ..runtime.clock import Clock
 from .memory import require_room
 from .options import Options, split_arguments
-from .prepare import make_problem, read
+from .prepare import affordable_error, make_problem, read
 from .run import Run, make_goal
 
 
@@ -221,7 +221,8 @@ def solve(
     k = checks.integer("k", k)
     data, constraints = read(X, y, k, model, options.executor)
     require_room(len(data.y), constraints, k, model, options)
-    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs)
+    error = affordable_error(options)
+    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs, error)
     return solve_problem(data, problem, k, options, clock, function="solve")
 
 

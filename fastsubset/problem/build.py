@@ -90,4 +90,5 @@ def build(
         noisy=has_noisy_column or gave_way,
         n_rows=n_rows,
         total=float(lengths[-1] ** 2),
+        error=reduced.error,
     )

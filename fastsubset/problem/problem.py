@@ -6,7 +6,7 @@ a fraction of ``length(y)**2``. `build` makes a problem.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +71,7 @@ class Problem:
     noisy: bool  # whether some column of the user's has much noise, or gave way to a cleaner copy
     n_rows: int | None  # `None` if the user gave only inner products
     total: float  # the squared length of the user's response, without the row of a sum
+    error: float = field(default=0.0, kw_only=True)  # as in `Reduced`
 
     @property
     def unit(self) -> float:

@@ -2,7 +2,7 @@
 
 Each row is multiplied by the square root of its weight. With an intercept, each column is then made
 orthogonal to the weighted column of ones. Tall data is replaced with its triangular factor as it is
-read, which changes no fit.
+read, which changes no fit. Where the caller allows a little error, `cholesky` may make that factor.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from ..containers.arrays import Matrix, dense, is_dask, require_finite
 from ..linalg.standardise import RANK_TOLERANCE, standardise
 from ..runtime.clock import Clock
 from ..runtime.machine import memory_limit, require_memory
+from .cholesky import factor_by_cholesky
 from .triangular import factor_on_threads, factor_with_dask, factoring_flops, stack
 
 # Data with more than so many rows for each column may be factored as it is read.
@@ -47,6 +48,7 @@ class Reduced:
     lengths: Floats
     noise: Floats  # how far each row of `A` may be from what the user meant
     ones: Floats | None = None  # an intercept's column, in the coordinates of `A`
+    error: float = 0.0  # beyond the noise, the fraction by which any objective may be wrong
 
     def take(self, rows: Any) -> "Reduced":
         """The same data with only these rows of `A`."""
@@ -56,6 +58,7 @@ class Reduced:
             lengths=self.lengths[rows],
             noise=self.noise[rows],
             ones=self.ones,
+            error=self.error,
         )
 
     def centred(self, rows: Ints) -> Floats:
@@ -100,12 +103,19 @@ def reduce(
     threads: int = 1,
     clock: Clock | None = None,
     has_ridge: bool = False,
+    allowed_error: float = 0.0,
 ) -> Reduced:
-    """Standardise the columns of ``X`` and of ``Y``. ``Y`` must be known to be finite."""
+    """Standardise the columns of ``X`` and of ``Y``. ``Y`` must be known to be finite.
+
+    The result's ``error`` is at most ``allowed_error``. A caller that allows any must pay for it
+    in its proofs, and may not use `Reduced.centred`.
+    """
+    if clock is None:
+        clock = Clock()
     n = X.shape[0]
     width = X.shape[1] + Y.shape[1]
     distributed = is_dask(X) and n > width
-    factored = distributed or _is_worth_factoring(n, width, clock or Clock())
+    factored = distributed or _is_worth_factoring(n, width, clock)
     rows_held = _FACTORING_SQUARES * width if factored else n
     require_memory(8.0 * rows_held * width, f"Reading X of shape {X.shape}", "Pass fewer columns")
     if is_dask(X) and not factored:
@@ -113,7 +123,16 @@ def reduce(
 
     origin = _origin(X, Y, weights) if fit_intercept else None
     roots = None if weights is None else np.sqrt(weights)
-    if distributed:
+    cholesky = None
+    if allowed_error > 0 and not distributed:
+        has_time = factored or clock.can_spare(factoring_flops(n, width))
+        if has_time:
+            cholesky = factor_by_cholesky(X, Y, roots, origin, threads, allowed_error)
+
+    error = 0.0
+    if cholesky is not None:
+        stacked, origin, error = cholesky
+    elif distributed:
         stacked = factor_with_dask(X, Y, roots, origin)
     elif factored:
         stacked = factor_on_threads(X, Y, roots, origin, threads)
@@ -133,4 +152,4 @@ def reduce(
         raise ValueError("X or y holds numbers so large that their sums overflow; rescale them")
     growth = min(max(n / _SHORT_SUM, 1), _MOST_GROWTH)
     noise += RANK_TOLERANCE * (growth - 1)
-    return Reduced(A=A, means=means, lengths=lengths, noise=noise, ones=ones)
+    return Reduced(A=A, means=means, lengths=lengths, noise=noise, ones=ones, error=error)

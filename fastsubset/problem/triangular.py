@@ -10,6 +10,7 @@ The functions here share four arguments: the data ``X``, the targets ``Y``, the 
 the weights, and an ``origin`` that is taken from each row. The last two may be `None`.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -36,7 +37,7 @@ def factoring_flops(rows: int, columns: int) -> float:
     return 4.0 * rows * columns**2
 
 
-def _width(X: Matrix, Y: Floats) -> int:
+def stacked_width(X: Matrix, Y: Floats) -> int:
     """The number of columns of ``[1 X Y]``."""
     return 1 + X.shape[1] + Y.shape[1]
 
@@ -47,19 +48,26 @@ def _blocks(rows: int, columns: int) -> list[slice]:
     return row_blocks((rows, columns), least=2 * columns, size=size)
 
 
-def _some(roots: Floats | None, rows: slice) -> Floats | None:
+def some_roots(roots: Floats | None, rows: slice | Ints) -> Floats | None:
+    """The roots of the weights of some rows, if there are weights."""
     return None if roots is None else roots[rows]
 
 
 def stack(
-    X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None, padding: int = 0
+    X: Matrix,
+    Y: Floats,
+    roots: Floats | None,
+    origin: Floats | None,
+    padding: int = 0,
+    by_rows: bool = False,
 ) -> Floats:
     """Copy ``[1 X Y]`` with each column as a row, moved to the origin and then weighted.
 
-    Each column ends with so many zeros of ``padding``, which change no fit.
+    Each column ends with so many zeros of ``padding``, which change no fit. With ``by_rows``, each
+    row of the data is contiguous in memory, so an ``X`` in C order is not transposed.
     """
     n, p = X.shape
-    with_padding = np.empty((_width(X, Y), n + padding))
+    with_padding = np.empty((stacked_width(X, Y), n + padding), order="F" if by_rows else "C")
     with_padding[:, n:] = 0.0
     stacked = with_padding[:, :n]
     stacked[0] = 1.0
@@ -103,41 +111,55 @@ def _factor_blocks(
     X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None, blocks: list[slice]
 ) -> Floats:
     """The factor of the rows in these blocks."""
-    width = _width(X, Y)
+    width = stacked_width(X, Y)
     L = np.zeros((width, width))
     for rows in blocks:
-        absorb(L, stack(X[rows], Y[rows], _some(roots, rows), origin))
+        absorb(L, stack(X[rows], Y[rows], some_roots(roots, rows), origin))
     return L
 
 
 def _factor_chunk(X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None) -> Floats:
     """The factor of one chunk of a Dask array."""
-    return _factor_blocks(X, Y, roots, origin, _blocks(len(Y), _width(X, Y)))
+    return _factor_blocks(X, Y, roots, origin, _blocks(len(Y), stacked_width(X, Y)))
+
+
+def read_in_parts(
+    read: Callable[[list[slice]], Floats], blocks: list[slice], shape: tuple[int, int], threads: int
+) -> list[Floats]:
+    """Deal the blocks of data of this shape into parts, and ``read`` each part on some thread.
+
+    The parts do not depend on the number of threads, so neither does the rounding.
+    """
+    rows, width = shape
+    count = min(
+        len(_blocks(rows, width)) // _PART_BLOCKS, rows // (_PART_HEIGHT * width), len(blocks)
+    )
+    if count < 2:
+        return [read(blocks)]
+    parts = [blocks[first::count] for first in range(count)]
+    if threads == 1:
+        return [read(part) for part in parts]
+    with ThreadPoolExecutor(threads, "fastsubset") as executor:
+        return list(executor.map(read, parts))
 
 
 def factor_on_threads(
     X: Matrix, Y: Floats, roots: Floats | None, origin: Floats | None, threads: int
 ) -> Floats:
-    """Factor data that is in memory, in parts if it is tall enough.
-
-    The parts do not depend on the number of threads, so neither does the rounding.
-    """
-    width = _width(X, Y)
-    blocks = _blocks(len(Y), width)
-    count = min(len(blocks) // _PART_BLOCKS, len(Y) // (_PART_HEIGHT * width))
-    if count < 2:
-        return _factor_blocks(X, Y, roots, origin, blocks)
-    parts = [blocks[first::count] for first in range(count)]
-    with ThreadPoolExecutor(threads, "fastsubset") as executor:
-        factors = executor.map(partial(_factor_blocks, X, Y, roots, origin), parts)
-        return _merge(*factors)
+    """Factor data that is in memory, in parts if it is tall enough."""
+    shape = len(Y), stacked_width(X, Y)
+    read = partial(_factor_blocks, X, Y, roots, origin)
+    factors = read_in_parts(read, _blocks(*shape), shape, threads)
+    return factors[0] if len(factors) == 1 else _merge(*factors)
 
 
 def factor_with_dask(X: Any, Y: Floats, roots: Floats | None, origin: Floats | None) -> Floats:
     """Factor each chunk of a Dask array where it lives, and merge the factors in a tree."""
     factor = delayed(_factor_chunk)
     merge = delayed(_merge)
-    parts = [factor(chunk, Y[rows], _some(roots, rows), origin) for chunk, rows in row_chunks(X)]
+    parts = [
+        factor(chunk, Y[rows], some_roots(roots, rows), origin) for chunk, rows in row_chunks(X)
+    ]
     while len(parts) > 1:
         firsts = range(0, len(parts), _MERGED_AT_ONCE)
         parts = [merge(*parts[first : first + _MERGED_AT_ONCE]) for first in firsts]

@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +120,28 @@ def tall(settings: Namespace) -> None:
             tracemalloc.stop()
 
 
+def gram(settings: Namespace) -> None:
+    columns = "columns", "order", "options", "time", "`X.T @ X`", "ratio"
+    report.begin("Tall, well-conditioned tables, k = 5", "rows", *columns)
+    rng = np.random.default_rng(0)
+    for n, p in (20_000, 20), (20_000, 200), (200_000, 50), (200_000, 200), (1_000_000, 20):
+        X = rng.standard_normal((n, p))
+        y = X[:, :5].sum(axis=1) + rng.standard_normal(n)
+        choices = {
+            "none": {},
+            "intercept": {"fit_intercept": True},
+            "intercept, weights": {"fit_intercept": True, "sample_weight": 0.5 + rng.random(n)},
+        }
+        for order in "CF":
+            X = np.asarray(X, order=order)
+            product = min(timeit.repeat(partial(np.matmul, X.T, X), number=1, repeat=5))
+            for name, options in choices.items():
+                call = partial(fastsubset.solve, X, y, 5, n_jobs=1, **options)
+                seconds = min(timeit.repeat(call, number=1, repeat=5))
+                times = map(report.seconds, (seconds, product))
+                report.row(f"{n:,}", p, order, name, *times, report.times(seconds / product))
+
+
 def frames(settings: Namespace) -> None:
     import pandas as pd
 
@@ -201,4 +225,4 @@ def checkpoints(settings: Namespace) -> None:
         )
 
 
-TABLES = startup, memory, tall, frames, cluster, checkpoints
+TABLES = startup, memory, tall, gram, frames, cluster, checkpoints
