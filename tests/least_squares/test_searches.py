@@ -74,3 +74,10 @@ def test_an_orthonormal_design_stays_easy(case, fit_intercept):
         assert result.rss <= least * (1 + 1e-12)
         if case in ("signs", "groups"):  # an added total may do better still
             assert result.rss == pytest.approx(least, rel=1e-12)
+
+
+def test_a_spectrum_takes_few_nodes(load):
+    """Every column is collinear, so that is no reason to branch on one."""
+    result = fastsubset.solve(*load("meats50"), 9, fit_intercept=True, n_jobs=1)
+    assert result.rss == pytest.approx(789.234319)
+    assert result.nodes < 200_000

@@ -47,7 +47,33 @@ def screen(dual: Dual, stack: Stack, depth: int, least_gain: float) -> bool:
 
 
 @inline
-def _scores(search: Search, dual: Dual, depth: int, relaxed: bool, j: int) -> Lanes:
+def _lengths(search: Search, dual: Dual, depth: int, j: int) -> Lanes:
+    """Return the squared lengths, beside the included columns, of those from place ``j`` on."""
+    columns = dual.inverse.columns[depth]
+    return maximum(lanes.narrow(gather(search.gram.diagonal, depth, columns, j)), _LEAST_LENGTH)
+
+
+@step
+def _measure_inflations(search: Search, dual: Dual, depth: int) -> float:
+    """Put the variance inflation factors in the row `SCORE`; return the most that one may count.
+
+    Deciding a collinear column frees the diagonal of the others. But they can have no more diagonal
+    than their own inflations allow, and where all are collinear, as in a spectrum, that is nothing.
+    """
+    vectors = dual.inverse.vectors[depth]
+    size = dual.inverse.levels[depth].size
+    tolerances = lanes.zeros(vectors)
+    for j in range(0, size, WIDTH):
+        length = _lengths(search, dual, depth, j)
+        inflation = length * load(vectors, (DIAGONAL, j)) / load(vectors, (SCALE, j))
+        store(dual.scratch, (SCORE, j), inflation)
+        in_use = size - j > load(PLACES, 0)
+        tolerances = tolerances + lanes.where(in_use, 1 / maximum(inflation, 1.0), 0.0)
+    return 1 + size**1.5 * lanes.total(tolerances)
+
+
+@inline
+def _scores(search: Search, dual: Dual, depth: int, relaxed: bool, most: float, j: int) -> Lanes:
     """Return the scores for branching of the `WIDTH` columns from place ``j`` on."""
     gram = search.gram
     vectors = dual.inverse.vectors[depth]
@@ -63,14 +89,12 @@ def _scores(search: Search, dual: Dual, depth: int, relaxed: bool, j: int) -> La
         score = beta * beta / diagonal
 
     if slots > SCAN_LEVELS:
-        length = maximum(lanes.narrow(gather(gram.diagonal, depth, columns, j)), _LEAST_LENGTH)
         if slots > SCAN_LEVELS + 1:
             b = lanes.narrow(gather(gram.b, depth, columns, j))
-            score = score + _GAIN_WEIGHT * b * b / length
+            score = score + _GAIN_WEIGHT * b * b / _lengths(search, dual, depth, j)
         if relaxed:
-            # Deciding a collinear column frees the diagonal of the others. Of the powers of its
-            # variance inflation that were tried, 3/8 gave the fewest nodes.
-            inflation = length * diagonal / load(vectors, (SCALE, j))
+            # Of the powers of the inflation that were tried, 3/8 gave the fewest nodes.
+            inflation = lanes.minimum(load(dual.scratch, (SCORE, j)), most)
             fourth_root = lanes.sqrt(lanes.sqrt(inflation))
             score = score * fourth_root * lanes.sqrt(fourth_root)
 
@@ -113,9 +137,13 @@ def best_place(search: Search, dual: Dual, depth: int, relaxed: bool) -> int:
     level = dual.inverse.levels[depth]
     columns = dual.inverse.columns[depth]
     score = dual.scratch[SCORE]
+    most = 1.0
+    if relaxed and node.high - depth > SCAN_LEVELS:
+        most = _measure_inflations(search, dual, depth)
     for j in range(0, level.size, WIDTH):
         in_use = level.size - j > load(PLACES, 0)
-        store(score, j, lanes.where(in_use, _scores(search, dual, depth, relaxed, j), 0.0))
+        scores = _scores(search, dual, depth, relaxed, most, j)
+        store(score, j, lanes.where(in_use, scores, 0.0))
     if node.wide:
         sum_by_group(dual, depth, score)
         if wide_first(node, depth):
