@@ -45,6 +45,11 @@ class Dependence(NamedTuple):
         """The columns that are not in the basis."""
         return self.factor.order[self.factor.rank :]
 
+    def rss(self, y: Floats) -> float:
+        """Return the RSS of a response on the basis."""
+        residual = self.factor.rotate_vector(y)[self.factor.rank :]
+        return float(residual @ residual)
+
     def relations(self, pause: Pause = never_pause) -> Floats:
         """Return a relation for each spare column: a row that is 1 there, with many zeros."""
         rank = self.factor.rank

@@ -18,11 +18,13 @@ from ..runtime.clock import Pause
 from .columns import Columns
 from .dense import ROUNDOFF, symmetrise
 from .dependence import Dependence, is_affordable
+from .remainders import without_remainders
 
 # The Gram matrix will do while its shift is at most this fraction of its least eigenvalue.
 _SMALL_SHIFT = 1e-3
 # If more than this fraction of the columns are spare, the bound rises too late to help.
 _MOST_SPARES = 0.25
+_AFFORDED = 2.0  # the cutoff must be above the RSS by so many times what remainders explain
 LEAST_DIAGONAL = 1e-30  # stands for the zero that a spare column has on the diagonal of `H`
 
 
@@ -82,25 +84,39 @@ def _from_gram(G: Floats, b: Floats, yy: float, pause: Pause) -> FullFit:
     return _invert(R, z, yy - float(z @ z), yy, pause)
 
 
-def _from_factor(data: Columns, yy: float, pause: Pause) -> FullFit:
-    """Fit by a pivoted QR factor of the columns, which also finds their relations."""
+def _on_basis(
+    data: Columns, dependence: Dependence, relations: Floats, yy: float, pause: Pause
+) -> FullFit:
+    """Fit the basis of some columns, and give the spare columns places in the inverse."""
     p = len(data.A) - 1
-    dependence = Dependence.of(data)
-    factor = dependence.factor
-    rank = factor.rank
-    z = factor.rotate_vector(data.A[-1])
-    rss = float(z[rank:] @ z[rank:])
-    if rank == 0 or p - rank > _MOST_SPARES * p:
-        return ABSENT._replace(exact=rss)
-
-    R = factor.qr[:rank, :rank].copy("F")
-    on_basis = _invert(R, z[:rank], rss, yy, pause)
+    rank = dependence.factor.rank
+    z = dependence.factor.rotate_vector(data.A[-1])
+    R = dependence.factor.qr[:rank, :rank].copy("F")
+    on_basis = _invert(R, z[:rank], float(z[rank:] @ z[rank:]), yy, pause)
     H = np.zeros((p, p))
     H[np.ix_(dependence.basis, dependence.basis)] = on_basis.H
     H[dependence.spares, dependence.spares] = LEAST_DIAGONAL
     beta = np.zeros(p)
     beta[dependence.basis] = on_basis.beta
-    return on_basis._replace(H=H, beta=beta, null=dependence.relations(pause), exact=rss)
+    return on_basis._replace(H=H, beta=beta, null=relations)
+
+
+def _from_factor(data: Columns, yy: float, cutoff: float, pause: Pause) -> FullFit:
+    """Fit by a pivoted QR factor of the columns, which also finds their relations."""
+    most_spares = _MOST_SPARES * (len(data.A) - 1)
+    dependence = Dependence.of(data)
+    rss = dependence.rss(data.A[-1])
+    if len(dependence.basis) == 0 or len(dependence.spares) > most_spares:
+        return ABSENT._replace(exact=rss)
+
+    exact = without_remainders(data, dependence, pause)
+    if exact is not None:
+        # Every bound loses what the remainders explain, which a nearly full model cannot afford.
+        loses_too_much = 0 < cutoff - rss < _AFFORDED * (exact.plain_rss - rss)
+        if len(exact.relations) <= most_spares and not loses_too_much:
+            fit = _on_basis(exact.data, exact.dependence, exact.relations, yy, pause)
+            return fit._replace(exact=rss)
+    return _on_basis(data, dependence, dependence.relations(pause), yy, pause)._replace(exact=rss)
 
 
 def _is_accurate_enough(full: FullFit, yy: float, shift: float, cutoff: float) -> bool:
@@ -133,5 +149,5 @@ def fit_all(
     if quick is not ABSENT and _is_accurate_enough(quick, yy, shift, cutoff):
         return quick
     if is_affordable(data):
-        return _from_factor(data, yy, pause)
+        return _from_factor(data, yy, cutoff, pause)
     return quick
