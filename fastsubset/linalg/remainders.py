@@ -46,13 +46,12 @@ def _tolerance(dependence: Dependence) -> float | None:
 
 def _shortened(relation: Floats, other: Floats, tolerance: float) -> Floats:
     """Take a multiple of another relation off this one, if that leaves it fewer columns."""
-    best = relation
-    for j in np.flatnonzero(relation * other):
-        trial = relation - relation[j] / other[j] * other
-        trial[np.abs(trial) < tolerance * np.abs(trial).max()] = 0.0
-        if np.count_nonzero(trial) < np.count_nonzero(best):
-            best = trial
-    return best
+    shared = np.flatnonzero(relation * other)
+    trials = relation - np.outer(relation[shared] / other[shared], other)
+    sizes = np.abs(trials)
+    trials[sizes < tolerance * sizes.max(axis=1, keepdims=True)] = 0.0
+    candidates = np.vstack([relation, trials])
+    return candidates[np.count_nonzero(candidates, axis=1).argmin()]
 
 
 def _shorten(relations: Floats, tolerance: float, pause: Pause) -> None:
@@ -65,7 +64,10 @@ def _shorten(relations: Floats, tolerance: float, pause: Pause) -> None:
         before = int(np.count_nonzero(relations))
         for row in range(len(relations)):
             pause()
-            for other in np.flatnonzero(np.abs(relations) @ np.abs(relations[row])):
+            # Another relation can shorten this one only if most of its columns are in it.
+            members = relations != 0
+            in_common = np.count_nonzero(members & members[row], axis=1)
+            for other in np.flatnonzero(2 * in_common > members.sum(axis=1)):
                 if other != row:
                     relations[row] = _shortened(relations[row], relations[other], tolerance)
 
