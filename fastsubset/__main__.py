@@ -70,7 +70,7 @@ def _compile_likelihoods() -> None:
 def _compile_wide_tables() -> None:
     """Reach the ridge tree, and the search by tiles."""
     X, y = make_gaussian(20, trees.SCANNED_COLUMNS + 1, 2)
-    select(X, y, 100.0, ridge=100.0, callback=lambda _: False)  # this bounds each size too
+    select(X, y, 0.1, 3, ridge=100.0, callback=lambda _: False)  # this bounds each size too
     solve(X, y, 2)
 
 

@@ -324,7 +324,9 @@ def test_the_renewed_bound_gives_up_just_the_sizes_that_cannot_win(winning_slots
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_renewed_beside_a_near_copy(seed):
+def test_renewed_beside_a_near_copy(monkeypatch, seed):
+    """The remainder stays in the inverse, as it does for a nearly full model."""
+    monkeypatch.setattr("fastsubset.linalg.inverse.without_remainders", lambda *_: None)
     X, y = naive.problem(seed, 80, 18, noise=8)
     _, _, (first, second, *_) = decisions(seed, 18)
     X[:, first] = X[:, second] + 1e-11 * X[:, first]
