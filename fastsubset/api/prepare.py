@@ -2,14 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..containers.lazy import computing_on
 from ..inputs import table
 from ..inputs.constraints import Constraints, resolve
 from ..inputs.model import Model
 from ..inputs.weights import mean_weight
-from ..linalg.factor import factorise, with_ridge_rows
+from ..linalg.dependence import Dependence
 from ..linalg.fit import PERFECT
 from ..problem.build import build
 from ..problem.problem import Problem
@@ -109,18 +107,18 @@ def _noise_variance(problem: Problem, rows: float) -> float | None:
     data = problem.data
     if problem.has_sum:  # the last coordinate states the sum, and is no row of the data
         data = data._replace(A=data.A[:, :-1])
-    p = len(data.A) - 1
+    y = data.A[-1]
     rank = 0
-    residual = data.A[-1]
-    if p > 0:
-        factor = factorise(with_ridge_rows(data, np.arange(p)), data.noise[:-1])
-        rank = factor.rank
-        residual = factor.rotate_vector(residual)[rank:]
+    rss = float(y @ y)
+    has_columns = len(data.A) > 1
+    if has_columns:
+        dependence = Dependence.of(data)
+        rank = dependence.factor.rank
+        rss = dependence.rss(y)
 
     residual_df = rows - rank - problem.model.fit_intercept
     if residual_df <= 0:
         return None
-    rss = float(residual @ residual)
     if rss <= (_NOISE_MULTIPLE * data.noise[-1]) ** 2:
         rss = PERFECT
     return rss / residual_df

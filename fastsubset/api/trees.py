@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driver.contest import Prospect
+from ..least_squares.node.stack import SCAN_LEVELS
 from ..linalg.columns import Columns, most_columns
 from ..problem.problem import Problem
 from ..runtime.machine import fits_in_memory, require_memory
@@ -21,7 +22,6 @@ SCANNED_COLUMNS = 2000
 """With more columns, a search of up to three groups is quicker by tiles."""
 BOUNDED_COLUMNS = 17_000
 """With more, every bound on the Gram matrix is too long a step for the tree to try."""
-_SCANNED_GROUPS = 3
 
 WEAKEST_RIDGE = 1e-4
 """Relative to a typical column's squared length. A weaker ridge has never bounded anything."""
@@ -54,7 +54,7 @@ def _is_wide(data: Columns) -> bool:
 def uses_gram(data: Columns, k: int, threads: int) -> bool:
     """Whether the search of least squares for up to ``k`` groups holds the Gram matrix."""
     columns, rows = data.A.shape
-    is_one_scan = 1 < k <= _SCANNED_GROUPS and not data.is_grouped
+    is_one_scan = 1 < k <= SCAN_LEVELS and not data.is_grouped
     most_in_gram = SCANNED_COLUMNS if is_one_scan else BOUNDED_COLUMNS
     if _is_wide(data) and k > 1 and columns > most_in_gram:
         return False

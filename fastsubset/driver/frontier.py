@@ -34,13 +34,7 @@ def _roots(groups: int, goal: Goal) -> list[Subtree]:
     """The subtrees that hold every model of the goal."""
     if goal.k == 0:
         return []
-    whole = Subtree(
-        state=np.zeros(groups, np.int8),
-        size=0,
-        low=len(goal.least),
-        high=goal.k,
-        bound=PERFECT,
-    )
+    whole = Subtree.whole(groups, goal.k, low=len(goal.least), bound=PERFECT)
     return first_bands(whole) if goal.every_size else [whole]
 
 

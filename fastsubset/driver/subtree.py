@@ -21,6 +21,17 @@ OUT = 2
 _LARGEST_LOG = 500.0  # keeps a count, times any work, well short of overflow
 
 
+def _log_combinations(count: int, size: int) -> float:
+    return math.lgamma(count + 1) - math.lgamma(size + 1) - math.lgamma(count - size + 1)
+
+
+def combinations(count: int, size: int) -> float:
+    """The binomial coefficient, or a huge number if it is larger than that."""
+    if count < size:
+        return 0.0
+    return math.exp(min(_log_combinations(count, size), _LARGEST_LOG))
+
+
 class Subtree(NamedTuple):
     """The models of ``low`` to ``high`` groups that agree with ``state``."""
 
@@ -31,6 +42,11 @@ class Subtree(NamedTuple):
     bound: float  # none of these models has a lower objective
     hint: Any = None
     """Whatever spares its explorer some work. It is not saved."""
+
+    @classmethod
+    def whole(cls, groups: int, high: int, low: int = 0, bound: float = 0.0) -> "Subtree":
+        """The subtree in which all of so many groups are free."""
+        return cls(state=np.full(groups, FREE, np.int8), size=0, low=low, high=high, bound=bound)
 
     @property
     def smallest(self) -> int:
@@ -73,7 +89,7 @@ class Subtree(NamedTuple):
         most = min(self.high - self.size, free)
         # The binomial coefficient peaks at half of the free groups.
         added = max(min(max(free // 2, fewest), most), 0)
-        return math.lgamma(free + 1) - math.lgamma(added + 1) - math.lgamma(free - added + 1)
+        return _log_combinations(free, added)
 
     def model_count(self) -> float:
         """The number of models of its most numerous size, or a huge one if there are more."""

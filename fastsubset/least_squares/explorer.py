@@ -50,13 +50,7 @@ class TreeExplorer(LeastSquaresExplorer):
         """Return the latest subproblem that contains a subtree, prepared if that is now due."""
         with self._lock:
             if not self._subproblems:
-                whole = Subtree(
-                    state=np.full(len(subtree.state), FREE, np.int8),
-                    size=0,
-                    low=0,
-                    high=incumbents.k,
-                    bound=0.0,
-                )
+                whole = Subtree.whole(len(subtree.state), incumbents.k)
                 self._add_subproblem(whole, incumbents, pause)
             latest_first = reversed(self._subproblems)
             subproblem = next(each for each in latest_first if each.contains(subtree))

@@ -18,7 +18,7 @@ import numpy as np
 from ..compiler.jit import Floats, Ints, inline, kernel, record, step
 from ..compiler.reference import refer
 from ..driver.incumbents import Goal
-from ..driver.subtree import FREE, Subtree
+from ..driver.subtree import Subtree
 from ..driver.workers import in_threads
 from ..linalg.columns import HIGH, LOW, SUM, Columns
 from ..linalg.dense import ROUNDOFF, copy_scaled, dot
@@ -200,13 +200,7 @@ def solve_all(
 
     ``data`` must have no fixed columns, and ``goal`` no runners-up. ``bounds`` is as in `Shared`.
     """
-    whole = Subtree(
-        state=np.full(data.group_count, FREE, np.int8),
-        size=0,
-        low=len(goal.least),
-        high=goal.k,
-        bound=PERFECT,
-    )
+    whole = Subtree.whole(data.group_count, goal.k, low=len(goal.least), bound=PERFECT)
     subproblem = Subproblem(data, whole, goal.k, math.inf, clock.check)
     if not subproblem.prepared:
         subproblem.prepare(clock.check)

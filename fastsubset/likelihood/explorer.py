@@ -16,7 +16,7 @@ import numpy as np
 from ..driver.explorer import STEP_WORK, Allowance, Explorer, Step
 from ..driver.incumbents import Incumbents
 from ..driver.pool import Pool
-from ..driver.subtree import FREE, IN, OUT, Subtree, Worklist
+from ..driver.subtree import IN, OUT, Subtree, Worklist
 from ..linalg.columns import Columns, most_columns
 from ..runtime.clock import Pause, never_pause
 from .finder import LikelihoodFinder
@@ -132,8 +132,7 @@ class LikelihoodExplorer(LikelihoodFinder, Explorer):
     def _anchor_root(self, incumbents: Incumbents, allowance: Allowance) -> Cursor:
         """Make a cursor that holds the whole tree, with an anchor if it can have one."""
         cursor = Cursor(self._setting, self._data, incumbents.k)
-        nothing_decided = np.full(self._data.group_count, FREE, np.int8)
-        cursor.load(Subtree(state=nothing_decided, size=0, low=0, high=incumbents.k, bound=0.0))
+        cursor.load(Subtree.whole(self._data.group_count, incumbents.k))
         tree = self._new_tree(cursor, incumbents)
         _run(tree, incumbents, allowance._replace(nodes=0), top=0, level=0, deepest=0)
         return cursor

@@ -27,9 +27,9 @@ from scipy.linalg.lapack import dpotrf, dpotri
 
 from ..compiler.jit import Floats
 from ..containers.arrays import Matrix, dense, row_blocks
+from ..linalg.dense import ROUNDOFF
 from .triangular import read_in_parts, some_roots, stack, stacked_width
 
-_ROUNDOFF = 2.0**-53
 _SCALING_ROUNDINGS = 4  # of scaling the Gram matrix to a unit diagonal, and its factor back
 _MARGIN = 1.01  # for terms of second order, and for the rounding of the bound itself
 _LEAST_SQUARES = 1e-200  # a smaller sum of squares may have lost terms to underflow
@@ -67,7 +67,7 @@ def _entry_error(rows: int, width: int) -> float:
     pairwise_sums = 2 * rows.bit_length()  # of the blocks in a part, and then of the parts
     summing = _RUN + _runs_in_block(width) + pairwise_sums
     factoring = width + 1
-    return _MARGIN * _ROUNDOFF * (summing + factoring + _SCALING_ROUNDINGS)
+    return _MARGIN * ROUNDOFF * (summing + factoring + _SCALING_ROUNDINGS)
 
 
 def _sum_pairwise(term: Callable[[Item], Floats], items: Sequence[Item]) -> Floats:

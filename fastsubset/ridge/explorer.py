@@ -21,7 +21,7 @@ from ..driver.explorer import (
 )
 from ..driver.incumbents import Incumbents
 from ..driver.pool import Pool, loosest_cutoff
-from ..driver.subtree import FREE, IN, Subtree, Worklist
+from ..driver.subtree import IN, Subtree, Worklist
 from ..linalg.columns import Columns
 from .loop import bound_top, explore
 from .loss import NONE, Loss, weighted_singles
@@ -82,9 +82,8 @@ class RidgeExplorer(Explorer):
         A subtree has only one bound for all its sizes, which says little under a criterion.
         """
         k = len(pool.lists) - 1
-        nothing_decided = np.full(self._data.group_count, FREE, np.int8)
         tree = self._tree(pool)
-        _load(tree, [Subtree(state=nothing_decided, size=0, low=0, high=k, bound=0.0)])
+        _load(tree, [Subtree.whole(self._data.group_count, k)])
         if not bound_top(tree):
             return np.zeros(k + 1)
 

@@ -9,12 +9,12 @@ from ..compiler.jit import Floats, Ints, inline, step
 from ..compiler.lanes import WIDTH, load, narrow, store
 from ..linalg.columns import HIGH, LOW, list_columns
 from ..linalg.passes import products
+from ..linalg.square import SINGLE_ROUNDOFF
 from .dual_point import rounding
 from .loss import NONE
 from .records import Tree, spend_on_columns
 from .working_set import admit, surcharge
 
-_SINGLE_ROUNDOFF = 2.0**-24
 # A product in single precision rounds both its factors, and each sum in a lane and across them.
 _FURTHER_ROUNDINGS = 2 + WIDTH
 _GAIN_ROUNDING = 1 + 1e-12  # allows for the rounding of a gain, and of a sum of thousands
@@ -81,7 +81,7 @@ def measure_outside(tree: Tree) -> None:
     for i in range(0, len(tree.alpha), WIDTH):
         store(tree.direction, i, narrow(load(tree.alpha, i) * load(tree.inverse_root, i) * scale))
     roundings = len(tree.alpha) // WIDTH + _FURTHER_ROUNDINGS
-    error = roundings * _SINGLE_ROUNDOFF * state.length
+    error = roundings * SINGLE_ROUNDOFF * state.length
 
     if tree.is_grouped:
         count = list_columns(starts, outside, tree.columns)

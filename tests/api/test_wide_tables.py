@@ -1,11 +1,11 @@
 """Which tree begins a search, and the memory that a wide table takes."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import pytest
 import ridged
+from allocation import with_peak
 
 from fastsubset import select, solve, solve_gram, solve_many
 from fastsubset.api import strategy
@@ -129,11 +129,6 @@ def test_the_forecast_of_a_wide_likelihood_takes_little_memory():
     X, y = ridged.table("binomial", n=60, p=5000)
     options = {"family": "binomial", "node_limit": 3, "n_jobs": 1}
     solve(X[:, :200], y, 3, **options)  # loads the kernels
-    tracemalloc.start()
-    try:
-        result = solve(X, y, 3, **options)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    result, peak = with_peak(lambda: solve(X, y, 3, **options))
     assert result.remaining_time > 0
     assert peak < 5000**2  # bytes; a child for each column, with its decisions, would take these

@@ -3,12 +3,12 @@
 import itertools
 import math
 import pickle
-import tracemalloc
 from functools import partial
 
 import naive
 import numpy as np
 import pytest
+from allocation import with_peak
 
 from fastsubset import path, select, solve
 from fastsubset.api.strategy import Strategy
@@ -426,12 +426,7 @@ def test_holds_no_square_matrix(monkeypatch, k):
     use_tiles(monkeypatch)
     X, y = noise_problem(6000)
     solve(X[:, :500], y, k, node_limit=600, n_jobs=1)  # compiling takes memory too
-    tracemalloc.start()
-    try:
-        solve(X, y, k, node_limit=6100 if k > 2 else None, n_jobs=1)
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
+    _, peak = with_peak(lambda: solve(X, y, k, node_limit=6100 if k > 2 else None, n_jobs=1))
     assert peak < 6000**2
 
 

@@ -2,11 +2,11 @@
 
 import functools
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
 import ridged
+from allocation import with_peak
 from benchmark import reference
 from ridged import FAMILIES, listed
 
@@ -136,12 +136,7 @@ def test_no_square_matrix_is_held(family):
     X, y = ridged.table(family, n=60, p=5000)
     model = {"family": family, "ridge": 600.0, "n_jobs": 1}
     solve(X[:, :200], y, 4, **model)  # loads the kernels
-    tracemalloc.start()
-    try:
-        result = solve(X, y, 4, **model)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    result, peak = with_peak(lambda: solve(X, y, 4, **model))
     assert result.status == "optimal"
     assert peak < 6 * X.nbytes  # a square matrix of singles is 42 times X
 

@@ -5,23 +5,15 @@ import threading
 
 import numpy as np
 
+from ...driver.subtree import combinations
 from ...linalg.columns import Columns
 from . import cover
 from .cover import Cover
 from .node import MOST_SCANNED, node_work
 from .scan import Position, subset_work
 
-_LARGEST_LOG = 500.0  # keeps an estimate well short of overflow
 # An estimate starts as if so many subsets had been scanned without a skip or a retest.
 _PRIOR_SUBSETS = 1e8
-
-
-def _combinations(count: int, size: int) -> float:
-    """The binomial coefficient, or a huge number if it is larger than that."""
-    if count < size:
-        return 0.0
-    logarithm = math.lgamma(count + 1) - math.lgamma(size + 1) - math.lgamma(count - size + 1)
-    return math.exp(min(logarithm, _LARGEST_LOG))
 
 
 def _subsets_with_pivot(count: int, size: int, pivots: int) -> float:
@@ -76,5 +68,5 @@ class Costs:
 
         # Groups of several columns are branched on down to the last slot.
         branched = slots - 1 if self._is_grouped else slots - scanned
-        nodes = _combinations(free, branched)
-        return self._node_work * nodes + for_each * _combinations(free, slots)
+        nodes = combinations(free, branched)
+        return self._node_work * nodes + for_each * combinations(free, slots)
