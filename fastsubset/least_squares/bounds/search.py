@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...compiler.jit import Ints
+from ...compiler.jit import Floats, Ints
 from ..node.fits import Fitter
 from ..node.gram import Gram
 from ..node.payoffs import Payoffs
@@ -23,6 +23,8 @@ class Search(NamedTuple):
     payoffs: Payoffs
     bounds: Ints  # for each listed bound that is on, the addresses of its kernel and its state
     rules: Ints  # the same for `tree.rules.consult`; empty without rules on the support
+    top: int  # the level of the subproblem's top, which has `X'y` and `y'y`
+    limits: Floats  # those of the subproblem's columns
     counts_columns: bool  # whether each independent column that is included adds to the `df`
     most_fits: float
     """A node of unknown RSS with more subsets than this is handed back, to be set up afresh."""

@@ -92,6 +92,8 @@ class Cursor:
             payoffs=payoffs,
             bounds=_NO_BOUNDS,
             rules=_EMPTY,
+            top=subproblem.top.size,
+            limits=np.ascontiguousarray(root.data.limits),
             counts_columns=subproblem.counts_columns,
             # If even the top has no digits, a new subproblem would have none either.
             most_fits=math.inf if root.rss == UNKNOWN else MOST_FITS,
