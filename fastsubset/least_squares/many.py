@@ -25,7 +25,6 @@ from ..linalg.dense import ROUNDOFF, copy_scaled, dot
 from ..linalg.fit import PERFECT
 from ..linalg.inverse import ABSENT, FullFit
 from ..runtime.clock import SLICE, Clock
-from .bounds import box
 from .bounds.search import Search
 from .incumbents import LeastSquaresIncumbents
 from .node.fits import settle
@@ -204,8 +203,6 @@ def solve_all(
     subproblem = Subproblem(data, whole, goal.k, math.inf, clock.check)
     if not subproblem.prepared:
         subproblem.prepare(clock.check)
-    # The box bound keeps `X'y`, `y'y` and the limits of the response that it was set up for.
-    subproblem.bounds = [(bound, state) for bound, state in subproblem.bounds if bound is not box]
     root = subproblem.root
     margin = _full_model_margin(root.full)
     if margin > _LARGEST_MARGIN or root.has_relations:  # `_start` does not restore relations
@@ -231,7 +228,7 @@ def solve_all(
         incumbents = LeastSquaresIncumbents.empty(own_data, goal)
         cursor = Cursor(subproblem, incumbents.fitter)
         cursor.load(whole)
-        search = cursor.search(incumbents.fitter)
+        search = cursor.search(incumbents.fitter)._replace(limits=own_data.limits)
         if _has_sum(data):
             search = _with_least_rss(search, _SMALL_RSS * root.shift)
         root_node = search.stack.nodes[:1].copy()

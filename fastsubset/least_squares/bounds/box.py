@@ -26,7 +26,7 @@ from ...linalg.dense import add_scaled, copy_scaled
 from ...linalg.diagonal import split_diagonal
 from ..node.gram import Root
 from ..node.payoffs import affords, charge
-from ..node.stack import NONE, remove
+from ..node.stack import NONE, UNKNOWN, remove
 from .common import insert_descending, latest_level, screening_cutoff, set_to_zero
 from .search import Search
 
@@ -38,7 +38,7 @@ _STALL = 3.0
 _MOST_CHANGE = 2.0  # the largest factor by which one sweep moves the price
 _FLAT = 1e-9  # the least curvature that a step assumes, and the least price to start from
 _LEAST_PRICE = _FLAT**2  # the sweep divides by the root of the price
-_ERROR_FACTOR = 4  # the rounding in a term of the bound, over that in one entry of `G`
+ERROR_FACTOR = 4  # the rounding in a term of the bound, over that in one entry of `G`
 _MOST_COLUMNS = 2000  # so that a limit takes effect promptly
 _PRUNE_WORTH = 5.0  # the children saved by closing a node, or by excluding all of its columns
 # Work is counted in moves of one coordinate. A sweep and a node each take this many besides.
@@ -50,9 +50,7 @@ _OUT, _FREE, _IN = range(3)  # the roles of a column
 class Box(NamedTuple):
     """The bound's state for one stack. The letters are those of the module's docstring."""
 
-    limits: Floats
     d: Floats
-    b: Floats
     v: Floats  # for each level
     prices: Floats  # for each level
     serials: Ints  # for each level, the node that its `v` and its price belong to
@@ -60,7 +58,6 @@ class Box(NamedTuple):
     Gv: Floats
     gain: Floats  # for each column
     top: Floats  # the `m` largest gains of free columns, descending, and then a smaller one
-    yy: float
     shift: float  # by how much the diagonal of the stored `G` has been lowered
     error: float  # the rounding error of one entry of `G`
 
@@ -86,9 +83,7 @@ def prepare(root: Root) -> Callable[[], Box] | None:
 
     def allocate() -> Box:
         return Box(
-            limits=np.ascontiguousarray(data.limits),
             d=d,
-            b=root.b,
             v=np.zeros((root.levels, p)),
             prices=np.zeros(root.levels),
             serials=np.full(root.levels, NONE),
@@ -96,7 +91,6 @@ def prepare(root: Root) -> Callable[[], Box] | None:
             Gv=np.empty(p),
             gain=np.empty(p),
             top=np.empty(root.levels + 1),
-            yy=float(root.yy),
             shift=root.shift,
             error=root.error,
         )
@@ -142,27 +136,30 @@ def _warm_start(search: Search, box: Box, depth: int) -> None:
 def _one_sided_gain(g: float, d: float, most: float) -> float:
     """Return the maximum of ``2 g x - d x**2`` over ``0 <= x <= most``."""
     x = min(g / d, most) if g > 0 else 0.0
+    if x == math.inf:  # scaling a huge bound to a later response can make it overflow
+        return math.inf
     return x * (2 * g - d * x)
 
 
 @step
-def _evaluate(box: Box, v: Floats, m: int) -> float:
+def _evaluate(search: Search, box: Box, v: Floats, m: int) -> float:
     """Fill ``gain`` and ``top``, and return the bound that ``v`` proves."""
     size = 1.0  # of the response and `v` together; rounding errors are in proportion to it
     for j in range(len(v)):
         size += abs(v[j])
-    error = _ERROR_FACTOR * box.error * size
+    error = ERROR_FACTOR * box.error * size
     set_to_zero(box.top[: m + 1])
 
-    value = box.yy
+    b = search.gram.b[search.top]
+    value = search.stack.nodes[search.top].rss
     for j in range(len(v)):
         if box.role[j] == _OUT:
             continue
         Qv = box.Gv[j] + (box.shift - box.d[j]) * v[j]
-        g = box.b[j] - Qv
+        g = b[j] - Qv
         gain = max(
-            _one_sided_gain(error + g, box.d[j], box.limits[HIGH, j]),
-            _one_sided_gain(error - g, box.d[j], -box.limits[LOW, j]),
+            _one_sided_gain(error + g, box.d[j], search.limits[HIGH, j]),
+            _one_sided_gain(error - g, box.d[j], -search.limits[LOW, j]),
         )
         box.gain[j] = gain
         if box.role[j] == _IN:
@@ -176,12 +173,14 @@ def _evaluate(box: Box, v: Floats, m: int) -> float:
 
 
 @step
-def _sweep(box: Box, G: Floats, v: Floats, price: float) -> tuple[float, int]:
+def _sweep(search: Search, box: Box, v: Floats, price: float) -> tuple[float, int]:
     """Minimise over each coordinate in turn, and return the slots in use and the moves made.
 
     ``c`` is the product of a column with the residual of all the others, and ``q`` is its entry on
     the diagonal of ``Q``.
     """
+    G = search.gram.G
+    b = search.gram.b[search.top]
     used = 0.0
     moves = 0
     for j in range(len(G)):
@@ -189,8 +188,8 @@ def _sweep(box: Box, G: Floats, v: Floats, price: float) -> tuple[float, int]:
             continue
         d = box.d[j]
         q = max(G[j, j] + box.shift - d, _FLAT)
-        c = box.b[j] - box.Gv[j] + G[j, j] * v[j]
-        most = box.limits[HIGH, j] if c > 0 else -box.limits[LOW, j]
+        c = b[j] - box.Gv[j] + G[j, j] * v[j]
+        most = search.limits[HIGH, j] if c > 0 else -search.limits[LOW, j]
         size = min(abs(c) / (q + d), most)
         if box.role[j] == _FREE and most > 0:
             # Up to the size that fills a whole slot, the penalty is linear, as in the lasso.
@@ -208,21 +207,21 @@ def _sweep(box: Box, G: Floats, v: Floats, price: float) -> tuple[float, int]:
 
 
 @inline
-def _maximise(box: Box, G: Floats, depth: int, m: int, cutoff: float) -> tuple[float, float]:
+def _maximise(search: Search, box: Box, depth: int, m: int, cutoff: float) -> tuple[float, float]:
     """Improve ``v`` until the bound reaches the cutoff or stalls; return the bound and the work."""
     v = box.v[depth]
-    value = _evaluate(box, v, m)
+    value = _evaluate(search, box, v, m)
     price = box.prices[depth]
     if not price > 0:  # no ancestor had one; no column can gain more than `y'y`, which is 1
         price = max(min(box.top[m], 1.0), _FLAT)
     moves = _MOVES_PER_NODE
     sweeps = 0
     while value < cutoff and sweeps < _MOST_SWEEPS:
-        used, moved = _sweep(box, G, v, price)
+        used, moved = _sweep(search, box, v, price)
         factor = min(max(used / m, 1 / _MOST_CHANGE), _MOST_CHANGE)
         price = max(price * factor, _LEAST_PRICE)
         previous = value
-        value = _evaluate(box, v, m)
+        value = _evaluate(search, box, v, m)
         moves += moved + _MOVES_PER_SWEEP
         sweeps += 1
         if sweeps > _SETTLING_SWEEPS and cutoff - value > _STALL * abs(value - previous):
@@ -241,10 +240,11 @@ def tighten(search: Search, box: Box, number: int, depth: int, cutoff: float) ->
     stack = search.stack
     node = stack.nodes[depth]
     m = node.high - depth
-    if not affords(search.payoffs, number, m):
+    is_noise = stack.nodes[search.top].rss == UNKNOWN
+    if is_noise or not affords(search.payoffs, number, m):
         return NONE
     _warm_start(search, box, depth)
-    value, work = _maximise(box, search.gram.G, depth, m, cutoff)
+    value, work = _maximise(search, box, depth, m, cutoff)
     node.bound = max(node.bound, value)
     if value >= cutoff:
         charge(search.payoffs, number, m, work, _PRUNE_WORTH)
