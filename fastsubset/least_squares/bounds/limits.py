@@ -13,6 +13,7 @@ from ..node.gram import Root
 from ..node.payoffs import MOST_WORK, affords, charge
 from ..node.stack import NONE
 from .search import Search
+from .tangent import applies_to_all
 
 
 class Limits(NamedTuple):
@@ -22,8 +23,10 @@ class Limits(NamedTuple):
 
 
 def prepare(root: Root) -> Callable[[], Limits] | None:
-    """Turn the bound on if the coefficients have limits."""
-    return Limits if root.data.limits.size else None
+    """Turn the bound on if the coefficients have limits, unless `relaxed` stands in for it."""
+    if root.data.limits.size == 0 or applies_to_all(root):
+        return None
+    return Limits
 
 
 @late_kernel

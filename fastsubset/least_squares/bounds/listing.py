@@ -15,6 +15,6 @@ level ``depth``. ``number`` is the bound's place among those that are on, and so
 - It returns a column to branch on, or `NONE`.
 """
 
-from . import box, dominance, gershgorin, limits, perspective, renewed, weak_set
+from . import box, dominance, gershgorin, limits, perspective, relaxed, renewed, weak_set
 
-LISTED = renewed, perspective, dominance, weak_set, gershgorin, box, limits
+LISTED = renewed, perspective, dominance, weak_set, gershgorin, box, relaxed, limits

@@ -23,6 +23,7 @@ class Search(NamedTuple):
     payoffs: Payoffs
     bounds: Ints  # for each listed bound that is on, the addresses of its kernel and its state
     rules: Ints  # the same for `tree.rules.consult`; empty without rules on the support
+    tangent: Ints  # the same for `tangent.rules_out`; empty without finite bounds on coefficients
     top: int  # the level of the subproblem's top, which has `X'y` and `y'y`
     limits: Floats  # those of the subproblem's columns
     counts_columns: bool  # whether each independent column that is included adds to the `df`

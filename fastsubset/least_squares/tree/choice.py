@@ -23,9 +23,10 @@ from ...linalg.dense import argmax
 from ..bounds import full_model
 from ..bounds.full_model import dependent_column, drop_cost, is_on, score_drop_costs
 from ..bounds.search import Search
-from ..node.fits import Fitter, fit_model, fit_remaining, fit_work, node_cutoff
+from ..node.fits import Fitter, fit_remaining, fit_work, node_cutoff
 from ..node.gram import add_gains, next_contender
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack, next_in_cover, spend, wide_first
+from .contenders import try_model
 
 # The weight of a column's gain in its score. Among collinear columns the most useful one may be
 # cheap to drop, yet is best decided early.
@@ -128,11 +129,12 @@ def _try_single_columns(search: Search, depth: int) -> None:
     start = 0
     while True:
         # Each fit may lower the cutoff.
-        surplus = node.rss - node_cutoff(fitter, node, depth, depth + 1)
+        cutoff = node_cutoff(fitter, node, depth, depth + 1)
+        surplus = node.rss - cutoff
         j = next_contender(search.gram, stack.free[depth], depth, surplus, start)
         if j == NONE:
             return
-        fit_model(fitter, stack, depth, (j, NONE, NONE))
+        try_model(search, depth, (j, NONE, NONE), cutoff)
         start = j + 1
 
 

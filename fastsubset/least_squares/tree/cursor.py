@@ -19,6 +19,7 @@ from ...compiler.late import Binding
 from ...driver.explorer import Step
 from ...driver.subtree import FREE, IN, OUT, Subtree, Worklist
 from ...linalg.fit import PERFECT
+from ..bounds import tangent
 from ..bounds.full_model import MOST_DROPS, FullModel
 from ..bounds.listing import LISTED
 from ..bounds.search import Search
@@ -92,6 +93,7 @@ class Cursor:
             payoffs=payoffs,
             bounds=_NO_BOUNDS,
             rules=_EMPTY,
+            tangent=_EMPTY,
             top=subproblem.top.size,
             limits=np.ascontiguousarray(root.data.limits),
             counts_columns=subproblem.counts_columns,
@@ -102,6 +104,10 @@ class Cursor:
         if len(rules) > 0:
             self._rules = Binding(consult, self._search, Decisions.allocate(rules, stack))
             self._search = self._search._replace(rules=np.array(self._rules.addresses))
+        if tangent.applies(root):
+            state = tangent.ModelTest.allocate(root, subproblem.group)
+            self._tangent = Binding(tangent.rules_out, self._search, state)
+            self._search = self._search._replace(tangent=np.array(self._tangent.addresses))
 
     def _scan_matrix(self) -> ScanMatrix:
         """Return this thread's scan matrix.

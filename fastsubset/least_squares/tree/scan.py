@@ -20,11 +20,12 @@ from ...compiler.jit import inline, record, step
 from ...compiler.lanes import PLACES, WIDTH, Lanes, bits, load, lowest_bit, maximum, splat, store
 from ..bounds.full_model import drop_work
 from ..bounds.search import Search
-from ..node.fits import Trio, fit_model, node_cutoff
+from ..node.fits import Trio, node_cutoff
 from ..node.gram import next_contender
 from ..node.payoffs import any_has_paid, note_child
 from ..node.scan_matrix import ScanMatrix, fill
 from ..node.stack import NODE, NONE, SCAN_LEVELS, list_free, spend
+from .contenders import try_model
 from .dependence import is_dependent
 
 MARGIN = np.float32(1e-6)
@@ -104,14 +105,15 @@ def _retest(search: Search, depth: int, trio: Trio) -> bool:
         gain += bj * bj / dj
         smallest_pivot = min(di, dj)
 
-    surplus = node.rss - node_cutoff(fitter, node, depth, depth + SCAN_LEVELS)
+    cutoff = node_cutoff(fitter, node, depth, depth + SCAN_LEVELS)
+    surplus = node.rss - cutoff
     if smallest_pivot > 0 and gain < surplus:
         return True  # these columns do not win, though more might
     if smallest_pivot <= gram.least_pivot and not fitter.data.ruled:
         last = i if is_pair else j
         if is_dependent(search, depth, trio, gram.origin[last]):
             return False
-    return fit_model(fitter, stack, depth, trio)
+    return try_model(search, depth, trio, cutoff)
 
 
 @inline
