@@ -85,6 +85,26 @@ def test_clean_spectra_stay_in_the_loop(loop_only, noise):
         assert_same(result, solve(X, y, 5, **UNMIXING))
 
 
+@pytest.mark.parametrize("total", [None, 1.0])
+def test_spectra_under_a_hard_cap_agree_with_enumeration(loop_only, total):
+    X, Y = mixed_spectra(bands=30, endmembers=12, k=3, count=4, noise=0.01)
+    options = {"fit_intercept": False, "nonnegative": False, "coef_bounds": (0, 0.4)}
+    if total is not None:
+        options["coef_sum"] = total
+    for result, y in zip(solve_many(X, Y, 3, n_jobs=1, **options), Y.T, strict=True):
+        assert result.status == "optimal"
+        RuledModels(X, y, 3, options).check_size(result, 3, 1e-9)
+
+
+def test_a_bound_that_overflows_for_a_later_target_is_as_good_as_none(loop_only):
+    X, Y = table()
+    X = X[:10]
+    Y = Y[:10, [0, 4, 7]] * [1, 1e-20, 1e-20]
+    batch = solve_many(X, Y, 4, n_jobs=1, coef_bounds=(-1e300, 1e300))
+    for result, y in zip(batch, Y.T, strict=True):
+        assert_same(result, solve(X, y, 4))
+
+
 def test_exact_mixtures_are_perfect_fits(loop_only):
     X, Y = mixed_spectra(bands=60, endmembers=25, k=3, count=20, noise=0.0)
     batch = solve_many(X, Y, 4, **UNMIXING)

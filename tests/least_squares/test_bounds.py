@@ -26,6 +26,7 @@ from fastsubset.least_squares.bounds import (
     gershgorin,
     limits,
     perspective,
+    relaxed,
     renewed,
     weak_set,
 )
@@ -458,6 +459,14 @@ def test_box(n):
         if apply_below(node, box, 1 + seed % 3) > node.objective(node.free):
             stronger += 1
     assert stronger >= 6
+
+
+@pytest.mark.parametrize("bounds", [(-0.1, 0.2), (0, 0.1)])
+@pytest.mark.parametrize("seed", SEEDS[:4])
+def test_the_relaxed_bound_is_the_fit_of_all_remaining_columns(seed, bounds):
+    node = Node(*naive.problem(seed, 40, 12, mixing=0.3), seed, 2, coef_bounds=bounds)
+    objective = node.objective(node.free)
+    assert objective * (1 - 1e-9) <= node.apply(relaxed, node.best) <= objective * (1 + 1e-13)
 
 
 @pytest.mark.parametrize("k", [2, 4])

@@ -209,14 +209,13 @@ def mixed_spectra(
     return spectra, spectra @ abundances + noise * rng.standard_normal((bands, count))
 
 
-def _unmixing() -> None:
+def _unmixing(title: str, shapes: list[tuple[int, int, int]], kinds: dict[str, dict]) -> None:
     """Time `solve_many` under limits, beside the same call without them."""
-    columns = "bands, endmembers, k", "no limits", "coefficients in [0, 1]", "nonnegative, sum 1"
-    report.begin("10,000 mixed spectra", *columns)
-    for bands, endmembers, k in (50, 10, 2), (200, 60, 3), (100, 30, 5):
+    report.begin(title, "bands, endmembers, k", "no limits", *kinds)
+    for bands, endmembers, k in shapes:
         X, Y = mixed_spectra(bands, endmembers, k, count=10_000, noise=0.01)
         cells = []
-        for limits in {}, {"coef_bounds": (0, 1)}, {"nonnegative": True, "coef_sum": 1}:
+        for limits in {}, *kinds.values():
             seconds, batch = ours(partial(fastsubset.solve_many, X, Y, k, n_jobs=1, **limits))
             assert set(batch.status) == {"optimal"}
             cells.append(report.seconds(seconds))
@@ -234,7 +233,19 @@ def many(settings: Namespace) -> None:
     greedy, coef = ours(lambda: orthogonal_mp(D, Y, n_nonzero_coefs=4))
     excess = np.square(Y - D @ coef).sum() / batch.rss.sum() - 1
     report.row(report.seconds(seconds), report.seconds(greedy), f"{excess:+.1%}")
-    _unmixing()
+
+    loose: dict[str, dict] = {
+        "coefficients in [0, 1]": {"coef_bounds": (0, 1)},
+        "nonnegative, sum 1": {"nonnegative": True, "coef_sum": 1},
+    }
+    _unmixing("10,000 mixed spectra", [(50, 10, 2), (200, 60, 3), (100, 30, 5)], loose)
+    capped: dict[str, dict] = {
+        "in [0, 0.3]": {"coef_bounds": (0, 0.3)},
+        "in [0, 0.4]": {"coef_bounds": (0, 0.4)},
+        "in [0, 0.4], sum 1": {"coef_bounds": (0, 0.4), "coef_sum": 1},
+    }
+    shapes = [(100, 20, 3), (200, 60, 3), (100, 30, 4)]
+    _unmixing("10,000 mixed spectra, with caps below most of their largest weights", shapes, capped)
 
 
 def relaxation(settings: Namespace) -> None:
