@@ -173,4 +173,5 @@ class Incumbents(ABC):
 
     def cutoff(self, low: int, high: int) -> float:
         """An objective at or above which no model of ``low`` to ``high`` groups matters."""
-        return loosest_cutoff(self.pool, low, high, 0)
+        # A heuristic may pass through sizes above `k`, for which the pool has no list.
+        return loosest_cutoff(self.pool, low, min(high, self.k), 0)
