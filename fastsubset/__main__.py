@@ -38,7 +38,9 @@ def _compile_least_squares() -> None:
     wide = make_gaussian(40, 200, 2)  # the tabu search takes this in single precision
     for method in METHODS:
         solve(X, y, 3, method=method)
+    solve(X, y, 3)  # a call with no options has kernels of its own
     solve(*wide, 2, method="tabu")
+    solve(X, y, 3, warm_start=[0])
     path(X, y, 3)
 
     # With limits on the coefficients, the bounds are on from the first node.

@@ -11,6 +11,15 @@ os.environ.setdefault("SCIPY_ARRAY_API", "1")  # one of scikit-learn's checks ne
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=True)
+def usual_way_if_patched(request):
+    """A test that patches the search means the usual one, which a small plain call would skip."""
+    if "monkeypatch" in request.fixturenames:
+        from fastsubset.api import plain
+
+        request.getfixturevalue("monkeypatch").setattr(plain, "MOST_NUMBERS", 0)
+
+
 @pytest.fixture
 def load():
     """Reads a problem by name, and skips the test if that is a table which is not there."""

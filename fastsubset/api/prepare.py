@@ -11,7 +11,7 @@ from ..linalg.dependence import Dependence
 from ..linalg.fit import PERFECT
 from ..problem.build import build
 from ..problem.problem import Problem
-from ..problem.reduce import reduce
+from ..problem.reduce import Reduced, reduce
 from ..results.criteria import Criteria
 from ..runtime.clock import Clock
 from .options import Options
@@ -46,10 +46,12 @@ def make_problem(
     executor: Any = None,
     threads: int = 1,
     allowed_error: float = 0.0,
+    reduced: Reduced | None = None,
 ) -> Problem:
     """Reduce and scale the data into the problem that the search works on.
 
     Tall data is read faster if its objectives may be wrong by the fraction ``allowed_error``.
+    A caller that has ``reduced`` the data already passes that.
     """
     if clock is None:
         clock = Clock()
@@ -60,17 +62,17 @@ def make_problem(
     if not is_least_squares or model.max_correlation is not None:
         allowed_error = 0.0  # its bound speaks only of sums of squared residuals
     with computing_on(executor):
-        weights = data.fitting_weights
-        reduced = reduce(
-            data.X,
-            y[:, None],
-            weights,
-            model.fit_intercept,
-            threads,
-            clock,
-            model.ridge > 0,
-            allowed_error,
-        )
+        if reduced is None:
+            reduced = reduce(
+                data.X,
+                y[:, None],
+                data.fitting_weights,
+                model.fit_intercept,
+                threads,
+                clock,
+                model.ridge > 0,
+                allowed_error,
+            )
         problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
         if is_least_squares:
             return problem

@@ -30,7 +30,8 @@ from ..results.result import Result
 from ..runtime import checks
 from ..runtime.clock import Clock
 from .memory import require_room
-from .options import Options, split_arguments
+from .options import Options, check_time_limit, split_arguments
+from .plain import read_plain, solve_plain
 from .prepare import affordable_error, make_problem, read
 from .run import Run, make_goal
 
@@ -216,14 +217,26 @@ def solve(
     >>> fastsubset.solve(X, y > 0, 4, family="binomial", include=[1]).names
     ('x0', 'x1', 'x4', 'x8')
     """
-    model, options = split_arguments(locals())
-    clock = Clock(options.time_limit)
+    arguments = locals()
+    clock = Clock(check_time_limit(time_limit))
     k = checks.integer("k", k)
+    reduced = read_plain(arguments, _DEFAULTS)
+    if reduced is not None:
+        result = solve_plain(reduced, len(arguments["y"]), k, bool(fit_intercept), clock)
+        if result is not None:
+            return result
+
+    model, options = split_arguments(arguments)
     data, constraints = read(X, y, k, model, options.executor)
     require_room(len(data.y), constraints, k, model, options)
     error = affordable_error(options)
-    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs, error)
+    problem = make_problem(
+        data, constraints, model, clock, options.executor, options.n_jobs, error, reduced
+    )
     return solve_problem(data, problem, k, options, clock, function="solve")
+
+
+_DEFAULTS = solve.__kwdefaults__ or {}
 
 
 def solve_problem(

@@ -21,14 +21,14 @@ from ..driver.incumbents import Goal
 from ..driver.subtree import Subtree
 from ..driver.workers import in_threads
 from ..linalg.columns import HIGH, LOW, SUM, Columns
-from ..linalg.dense import ROUNDOFF, copy_scaled, dot
+from ..linalg.dense import copy_scaled
 from ..linalg.fit import PERFECT
-from ..linalg.inverse import ABSENT, FullFit
+from ..linalg.inverse import ABSENT
 from ..runtime.clock import SLICE, Clock
 from .bounds.search import Search
 from .incumbents import LeastSquaresIncumbents
-from .node.fits import settle
-from .node.stack import NONE, UNKNOWN, spend
+from .node.stack import spend
+from .restart import LARGEST_MARGIN, clear_pool, full_model_margin, restart
 from .tree.cursor import Cursor
 from .tree.loop import explore
 from .tree.scan import Queue
@@ -36,7 +36,6 @@ from .tree.subproblem import Subproblem
 
 OUTCOME = record(objective=float, nodes=int, size=int, proven=int)
 _PATIENCE = SLICE  # a target that needs more work than this is left to a search of its own
-_LARGEST_MARGIN = 1e-4  # past this margin the full-model bound is not worth having
 _SMALL_RSS = 20.0  # under a sum, an RSS of fewer times the shift than this has lost its digits
 _CHUNKS = 8  # of targets for each thread, so that all finish at about the same time
 
@@ -82,45 +81,8 @@ def _put_target(data: Columns, bounds: Floats, targets: Targets, target: int) ->
 
 @inline
 def _start_work(data: Columns) -> float:
-    """The work of one call to `_start`."""
+    """The work of one call to `restart`."""
     return 2000 + 0.5 * data.A.size
-
-
-@step
-def _start(search: Search, root_node: np.ndarray, shift: float, margin: float) -> None:
-    """Set up the first level of the stack for the response that the data now has.
-
-    ``shift`` is that of the Gram matrix, and ``margin`` covers the rounding of ``H b``.
-    """
-    data = search.fitter.data
-    stack = search.stack
-    counters = stack.counters[0]
-    p = len(data.A) - 1
-    y = data.A[-1]
-    yy = dot(y, y) * (1 - shift)
-    b = search.gram.b[0]
-    for j in range(p):
-        b[j] = dot(data.A[j], y)
-        stack.free[0, j] = stack.width[j] > 0
-
-    stack.nodes[0] = root_node[0]
-    node = stack.nodes[0]
-    node.rss = yy if yy > 0 else UNKNOWN
-    node.bound = PERFECT
-    counters.serial += 1
-    node.serial = counters.serial
-
-    full = search.full
-    level = full.levels[0]
-    level.drops = 0
-    level.pending = NONE
-    level.resting = False
-    has_inverse = len(full.H) > 0
-    if has_inverse:
-        for j in range(p):
-            full.beta[0, j] = dot(full.H[j], b)
-            full.diagonal[0, j] = full.H[j, j]
-        level.rss = yy * (1 - margin) - dot(b[:p], full.beta[0])
 
 
 @kernel
@@ -147,15 +109,8 @@ def solve_each(
     while target < stop and counters.work < deadline:
         _put_target(data, shared.bounds, targets, target)
 
-        # Clear the pool, and make the least model the incumbent. Short of a sum, it is empty.
-        best.score = math.inf
-        best.objective = math.inf
-        best.size = -1
-        for place in range(len(shared.least)):
-            fitter.groups[place] = shared.least[place]
-        settle(fitter, len(shared.least), False)
-
-        _start(search, root_node, shared.shift, shared.margin)
+        clear_pool(search, shared.least)  # short of a sum, that model is empty
+        restart(search, root_node, shared.shift, shared.margin)
         patience = shared.patience
         depth, _ = explore(plain_search, queue, 0, 0, no_columns, no_columns, patience, sys.maxsize)
         spend(search.stack, _start_work(data))
@@ -171,11 +126,6 @@ def solve_each(
             targets.coef[target, pool.columns[0, 0, place]] = pool.coef[0, 0, place]
         target += 1
     return target
-
-
-def _full_model_margin(full: FullFit) -> float:
-    """The rounding error of the full model's RSS when it comes from ``H b``, relative to y'y."""
-    return full.inflation + 16 * len(full.H) ** 2 * ROUNDOFF * float(full.H.trace())
 
 
 def _has_sum(data: Columns) -> bool:
@@ -204,8 +154,8 @@ def solve_all(
     if not subproblem.prepared:
         subproblem.prepare(clock.check)
     root = subproblem.root
-    margin = _full_model_margin(root.full)
-    if margin > _LARGEST_MARGIN or root.has_relations:  # `_start` does not restore relations
+    margin = full_model_margin(root.full.H, root.full.inflation)
+    if margin > LARGEST_MARGIN or root.has_relations:  # `restart` does not restore relations
         root.full = ABSENT
     shared = Shared(
         bounds=bounds,

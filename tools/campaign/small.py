@@ -72,4 +72,6 @@ def trial(seed: int) -> list[fastsubset.Result]:
         signs_only = not model["nonnegative"] or not model.keys() & {"groups", "include"}
         if call == "solve" and distinct and signs_only:
             judge.check_runners_up(results[0], k, search.get("n_best", 1), gap_tol)
+    if model.keys() == {"fit_intercept", "nonnegative"}:  # with no options, it may go the short way
+        results += judge.call("solve", X, y, k, model, rng)
     return results
