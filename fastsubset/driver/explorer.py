@@ -84,6 +84,8 @@ class Explorer(ModelFinder):
     """Whether a subtree that its parent's bound already rules out counts as a node."""
     has_bounds = True
     """Whether a lower cutoff makes the search quicker, as a probe needs."""
+    works_in_place = False
+    """Whether the models that it finds need no second fit, so that it may fill the call's pool."""
     forecast_error = 1e4
     """A factor above the largest by which a forecast of its tree has been seen to be too high."""
 
@@ -132,7 +134,7 @@ def _best_score(pool: Pool) -> float:
     return pool.entries[-1, 0]["score"]
 
 
-def _search(
+def search_in_place(
     explorer: Explorer, task: Task, incumbents: Incumbents, pause: Pause, report: Report
 ) -> None:
     """Take steps until the task should end. The report is true whenever `OutOfTime` may come."""
@@ -170,7 +172,7 @@ def run_task(explorer: Explorer, task: Task, pause: Pause) -> Report:
     report = Report(remaining=task.worklist)
     with contextlib.suppress(OutOfTime):
         if task.turn is None:
-            _search(explorer, task, incumbents, pause, report)
+            search_in_place(explorer, task, incumbents, pause, report)
         else:
             allowance = Allowance(work=task.budget, nodes=0, pause=pause)
             report.work, report.repeats = explorer.improve(incumbents, task.turn, allowance)

@@ -30,10 +30,15 @@ def search(
     is one and while it lasts, and otherwise in ``threads``.
     """
     last_node = sys.maxsize if node_limit is None else schedule.frontier.nodes + node_limit
+    if executor is None and node_limit is None and schedule.clock.left > 0:
+        schedule.open_alone(Threads.first_budget())
+        if not schedule.frontier.proof:
+            between()
+            return Status.FEASIBLE
     status = None
     while status is None:  # each explorer has workers of its own
         if executor is None:
-            workers = Threads(schedule.explorer, threads, schedule.clock)
+            workers = Threads(schedule.explorer, threads, schedule.clock, schedule.work)
             status = _drive(schedule, workers, last_node, between)
             continue
         with needs_extra("dask"):

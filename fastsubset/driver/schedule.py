@@ -9,6 +9,7 @@ gets its share, however long the tasks are.
 import contextlib
 import itertools
 import math
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,7 +18,7 @@ import numpy as np
 from ..runtime.clock import WORK_PER_SECOND, Clock
 from .backlog import Backlog
 from .contest import Challenger, Contest
-from .explorer import Explorer, HeuristicTurn, Report, Task
+from .explorer import Explorer, HeuristicTurn, Report, Task, search_in_place
 from .forecast import SECONDS, enumeration_seconds, remaining_work
 from .frontier import Frontier
 from .probes import start_probe
@@ -108,6 +109,26 @@ class Schedule:
         """The futures of all tasks that are under way."""
         frontier = self.frontier
         return [*frontier.proof.running, *frontier.probe.running, *self._heuristic_futures]
+
+    def open_alone(self, budget: float) -> None:
+        """Begin the proof in the calling thread and on the call's own pool, if that can be done.
+
+        Most searches end within this ``budget``, and then nothing is copied, sent or planned.
+        """
+        frontier = self.frontier
+        proof = frontier.proof
+        if not self.explorer.works_in_place or len(proof.waiting) != 1:
+            return
+        (worklist,) = proof.waiting
+        task = Task(worklist, frontier.incumbents.pool, budget, node_limit=sys.maxsize)
+        report = Report(remaining=worklist)
+        try:
+            search_in_place(self.explorer, task, frontier.incumbents, self.clock.check, report)
+        finally:
+            proof.waiting = [report.remaining] if report.remaining.subtrees else []
+            proof.work += report.work
+            frontier.nodes += report.nodes
+            self.work += report.work
 
     # Starting tasks
 

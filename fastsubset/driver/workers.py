@@ -15,6 +15,7 @@ POLL = 0.05  # seconds that the driver waits for a task before it looks at its l
 # Threads start after this much work, a few milliseconds, so that small problems pay nothing.
 ALONE = 4e6
 _MANY_THREADS = 8  # more than these get longer tasks, so that the driver keeps up
+_SHORT_TASK = 0.03  # of the work so far, for a task that has to share out its subtrees soon
 _THREAD_NAME = "fastsubset"
 
 Ended = list[tuple[Any, Report | None]]  # futures, with their reports; `None` for a lost task
@@ -50,21 +51,28 @@ class Workers(Protocol):
 class Threads:
     """The `Workers` of this process."""
 
-    def __init__(self, explorer: Explorer, threads: int, clock: Clock) -> None:
+    def __init__(self, explorer: Explorer, threads: int, clock: Clock, work: float = 0.0) -> None:
         self._explorer = explorer
         self._threads = threads
         self._clock = clock
         self._executor: futures.ThreadPoolExecutor | None = None
         self._halted = False
-        self._work = 0.0  # of the tasks that have ended
+        self._work = work  # of the tasks that have ended
+
+    @staticmethod
+    def first_budget() -> float:
+        """The work that the calling thread does before any other starts."""
+        return ALONE
 
     @property
     def capacity(self) -> int:
-        return self._threads if self._work >= ALONE else 1
+        if self._threads == 1 or self._work < ALONE:
+            return 1
+        return self._threads + 1  # one waits its turn, so that no thread waits for the driver
 
     def budget(self, starved: bool) -> float:
         if starved and self.capacity > 1:
-            return ALONE / 2
+            return min(max(ALONE / 2, _SHORT_TASK * self._work), SLICE)
         if self._threads == 1:
             return SLICE
         # The first task ends when it is time to start the threads, and the later ones grow.

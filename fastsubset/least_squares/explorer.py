@@ -32,6 +32,8 @@ _FEWER_SCAN_PIECES = 4
 class TreeExplorer(LeastSquaresExplorer):
     """The default search for least squares. Each step is one call of the kernel."""
 
+    works_in_place = True
+
     def __init__(self, data: Columns, seed: Any = 0) -> None:
         super().__init__(data, seed)
         self._subproblems: list[Subproblem] = []  # the whole problem first, and the latest last
