@@ -172,4 +172,4 @@ def _without_unaffordable_sizes(goal: Goal, data: Columns) -> Goal:
     df = data.starts[0] + most_columns(data, len(goal.least))
     score = worst_objective(data) * goal.scale[: df + 1].max() + goal.price[: df + 1].max()
     affordable = int(np.flatnonzero(goal.price <= score)[-1])
-    return replace(goal, k=min(goal.k, affordable))
+    return goal if affordable >= goal.k else replace(goal, k=affordable)

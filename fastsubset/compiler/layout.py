@@ -40,10 +40,13 @@ def _array_words(array: np.ndarray) -> list[int]:
 
 def _words(value: Any) -> list[int]:
     """The words of a tuple, an array or a number, in order."""
-    if isinstance(value, tuple):
-        return [word for field in value for word in _words(field)]
     if isinstance(value, np.ndarray):
         return _array_words(value)
+    if isinstance(value, tuple):
+        words = []
+        for field in value:
+            words += _words(field)
+        return words
     if isinstance(value, float):
         return [int(np.float64(value).view(np.int64))]
     return [value]

@@ -52,6 +52,8 @@ def is_dask(value: object) -> bool:
 
 def dense(block: Matrix) -> np.ndarray:
     """Any matrix as a NumPy array, in its own type of number."""
+    if type(block) is np.ndarray:
+        return block
     if is_dask(block):
         block = lazy.compute(block)
     if is_sparse(block):

@@ -58,6 +58,8 @@ def unwrap(X: Any, warn_if_lost: bool = False) -> tuple[Any, list[Source] | None
     With ``warn_if_lost``, warn if ``X`` seems to hold dummies that cannot be kept together. That
     matters only to a fit for which the user gave no groups.
     """
+    if type(X) is np.ndarray:
+        return X, None
     spec = _find_spec(X)
     X = getattr(X, "__wrapped__", X)  # formulaic hands out a proxy
     if spec is not None and _describes(spec, X):

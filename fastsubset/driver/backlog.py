@@ -80,7 +80,10 @@ class Backlog:
 
     def _worklists(self, subtrees: Iterable[Subtree]) -> list[Worklist]:
         """Make a worklist for each band, with its deepest subtrees last."""
-        ordered = sorted(subtrees, key=lambda subtree: (self._band(subtree), subtree.size))
+        ordered = list(subtrees)
+        if len(ordered) <= 1:
+            return [Worklist([subtree]) for subtree in ordered]
+        ordered.sort(key=lambda subtree: (self._band(subtree), subtree.size))
         return [Worklist(list(band)) for _, band in itertools.groupby(ordered, self._band)]
 
     def _next_band(self) -> int:

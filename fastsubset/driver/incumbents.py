@@ -88,8 +88,14 @@ def empty_pool(goal: Goal, data: Columns) -> Pool:
     entries["stored_at"] = np.arange(goal.n_best)
 
     width = data.starts[0] + most_columns(data, goal.k) + 1  # with room for an intercept
-    scale = np.ones(width) if goal.scale is None else goal.scale
-    price = np.zeros(width) if goal.price is None else goal.price
+    if goal.scale is None or goal.price is None:
+        scale = least_scale = np.ones(width)
+        price = least_price = np.zeros(width)
+    else:
+        scale = goal.scale
+        price = goal.price
+        least_scale = _least_from_each(scale)
+        least_price = _least_from_each(price)
     return Pool(
         entries=entries,
         members=np.empty((list_count, goal.n_best, goal.k), np.int64),
@@ -98,8 +104,8 @@ def empty_pool(goal: Goal, data: Columns) -> Pool:
         lists=_lists_by_size(goal, data),
         scale=scale,
         price=price,
-        least_scale=_least_from_each(scale),
-        least_price=_least_from_each(price),
+        least_scale=least_scale,
+        least_price=least_price,
         uniform=len(goal.sizes) == 1,
         gap=usable_gap(goal.gap_tol),
         originals=original_groups(data) if goal.n_best > 1 else np.arange(data.group_count),

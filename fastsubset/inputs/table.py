@@ -176,6 +176,20 @@ def _informative_rows(
     return informative
 
 
+def _used_rows(
+    reader: _Reader, response: Response, weights: Floats | None, offset: Floats | None, missing: str
+) -> Ints | None:
+    """The rows that are complete and informative, or `None` if that is all of them."""
+    if missing == "drop":
+        used = _complete_rows(reader, response.values, weights, offset)
+    elif response.trials is None and offset is None:
+        return None
+    else:
+        used = np.ones(reader.shape[0], bool)
+    used = _informative_rows(used, response, weights, offset)
+    return None if used.all() else np.flatnonzero(used)
+
+
 def read(
     X: Any,
     y: Any,
@@ -214,11 +228,7 @@ def read(
     weights = _read_weights(model, shape)
     offset = read_offset(model.offset, model.exposure, model.distribution, shape, model.missing)
 
-    used = np.ones(shape[0], bool)
-    if model.missing == "drop":
-        used = _complete_rows(reader, response.values, weights, offset)
-    used = _informative_rows(used, response, weights, offset)
-    rows = None if used.all() else np.flatnonzero(used)
+    rows = _used_rows(reader, response, weights, offset, model.missing)
     matrix, schema = reader.take(rows)
     return Table(
         X=matrix,

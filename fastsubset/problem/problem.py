@@ -76,7 +76,7 @@ class Problem:
     @property
     def unit(self) -> float:
         """What an objective of 1 is to the user: the squared length of the response in `data`."""
-        return float(self.lengths[-1] ** 2)
+        return self.lengths.item(-1) ** 2
 
     @property
     def included_count(self) -> int:
@@ -127,7 +127,8 @@ class Problem:
         columns, rows = self.data.A.shape
         if not clock.can_spare(factoring_flops(rows, columns)):
             return self
-        return replace(self, data=compress(self.data))
+        data = compress(self.data)
+        return self if data is self.data else replace(self, data=data)
 
     def retargeted(self, reduced: Reduced, row: int) -> "Problem":
         """The problem with the same columns, and a row of ``reduced`` as the response."""
@@ -165,9 +166,12 @@ class Problem:
         Least squares has no need of ``relative_objective``: the residual gives it more exactly.
         """
         data = self.data
-        residual = data.A[-1] - scaled @ data.A[used]
-        rss = float(residual @ residual) * self.unit
-        penalty = float(data.penalty[used] @ scaled**2) * self.unit
+        unit = self.unit
+        residual = data.A[-1] - scaled.dot(data.A.take(used, axis=0))
+        rss = float(residual.dot(residual)) * unit
+        penalty = 0.0
+        if self.model.ridge:
+            penalty = float(data.penalty[used] @ scaled**2) * unit
 
         unscaled = scaled * self.lengths[-1] / self.lengths[used]
         coef = np.zeros(self.schema.width)
@@ -177,7 +181,7 @@ class Problem:
         return Coefficients(
             support=self.support(groups),
             coef=coef,
-            intercept=float(self.means[-1] - self.means[used] @ unscaled),
+            intercept=float(self.means[-1] - self.means[used].dot(unscaled)),
             rss=rss,
             objective=rss + penalty,
         )

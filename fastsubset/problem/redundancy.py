@@ -8,6 +8,7 @@ Throughout, ``A`` has a column of unit length in each row, and ``noise`` has one
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import blas
@@ -63,9 +64,11 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> dict[int, int
     if not near_next.any():
         return {}
     found: dict[int, int] = {}
-    for cluster in np.split(among[order], np.flatnonzero(~near_next) + 1):
-        if len(cluster) > 1:
-            found |= _copies_in_cluster(A, noise, cluster, signed)
+    ordered = among[order]
+    ends = (np.flatnonzero(~near_next) + 1).tolist()
+    for first, stop in pairwise([0, *ends, len(ordered)]):
+        if stop - first > 1:
+            found |= _copies_in_cluster(A, noise, ordered[first:stop], signed)
     return found
 
 
