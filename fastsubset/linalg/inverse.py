@@ -18,6 +18,7 @@ from ..runtime.clock import Pause
 from .columns import Columns
 from .dense import ROUNDOFF, symmetrise
 from .dependence import Dependence, is_affordable
+from .hidden import Hidden, add_hidden
 from .remainders import without_remainders
 
 # The Gram matrix will do while its shift is at most this fraction of its least eigenvalue.
@@ -37,6 +38,7 @@ class FullFit(NamedTuple):
     inflation: float  # the relative amount by which the diagonal of `H` is raised, for rounding
     rss: float  # of all columns, less a margin that also covers every later drop cost
     exact: float  # the same without the margin, where an orthogonal factor gave it; else 0
+    hidden: Hidden | None = None  # by which remainders are given up, if they were projected out
 
 
 ABSENT = FullFit(
@@ -115,7 +117,9 @@ def _from_factor(data: Columns, yy: float, cutoff: float, pause: Pause) -> FullF
         loses_too_much = 0 < cutoff - rss < _AFFORDED * (exact.plain_rss - rss)
         if len(exact.relations) <= most_spares and not loses_too_much:
             fit = _on_basis(exact.data, exact.dependence, exact.relations, yy, pause)
-            return fit._replace(exact=rss)
+            explained = exact.plain_rss - rss
+            hidden = add_hidden(data, exact, fit.H, fit.beta, fit.inflation, explained)
+            return fit._replace(exact=rss, hidden=hidden)
     return _on_basis(data, dependence, dependence.relations(pause), yy, pause)._replace(exact=rss)
 
 

@@ -30,6 +30,7 @@ class Exact(NamedTuple):
     data: Columns
     dependence: Dependence
     relations: Floats
+    is_inexact: np.ndarray  # for each relation, whether its remainder was projected out
     plain_rss: float  # of the columns with their remainders left out
 
 
@@ -96,4 +97,4 @@ def without_remainders(data: Columns, dependence: Dependence, pause: Pause) -> E
     dependence = Dependence.of(projected)
     if len(dependence.spares) != len(relations):
         return None
-    return Exact(projected, dependence, relations, plain_rss=near.rss(data.A[-1]))
+    return Exact(projected, dependence, relations, is_inexact, plain_rss=near.rss(data.A[-1]))

@@ -124,6 +124,9 @@ class Gram(NamedTuple):
 
     G: Floats
     U: Floats  # a row for each column that is projected out
+    pivot_columns: Ints  # for each row of `U`, that column
+    is_remainder: Ints  # for each row, whether `near` has put a remainder in its column's place
+    along: Floats  # for each row, its entry for the response
     signs: Floats  # of the rows of `U`, as `current_row` takes them; all are 1
     diagonal: Floats  # for each level, that of `G - U'U`
     b: Floats  # for each level, the product of each column with the residual
@@ -137,10 +140,14 @@ class Gram(NamedTuple):
     ) -> "Gram":
         """Make room for ``pivots`` included columns. The caller fills in the first level."""
         diagonal, b = aligned(2, levels, len(origin))
+        pivot_columns, is_remainder = np.empty((2, pivots + 1), np.int64)
         diagonal[:] = 1.0  # kernels divide by it, padding and all
         return cls(
             G=G,
             U=aligned(pivots + 1, len(origin)),
+            pivot_columns=pivot_columns,
+            is_remainder=is_remainder,
+            along=np.empty(pivots + 1),
             signs=np.ones((2, pivots + 1)),
             diagonal=diagonal,
             b=b,
@@ -156,6 +163,25 @@ def include_work(gram: Gram, node: Record) -> float:
     return 100 + len(gram.origin) * (0.8 + 0.06 * node.pivots)
 
 
+@inline
+def eliminate(
+    gram: Gram, node: Record, source: int, depth: int, factor: float, along: float
+) -> None:
+    """Scale the next row of ``U`` by ``factor``, and make level ``depth`` from ``source`` by it."""
+    U = gram.U
+    diagonal = gram.diagonal
+    b = gram.b
+    row = node.pivots
+    for i in range(0, U.shape[1], WIDTH):
+        u = load(U, (row, i)) * factor
+        store(U, (row, i), u)
+        store(diagonal, (depth, i), load(diagonal, (source, i)) - u * u)
+        store(b, (depth, i), load(b, (source, i)) - u * along)
+    gram.along[row] = along
+    node.rss -= along * along
+    node.pivots += 1
+
+
 @step
 def include(gram: Gram, node: Record, source: int, depth: int, j: int) -> None:
     """Make level ``depth`` from level ``source`` by projecting out column ``j``.
@@ -163,20 +189,13 @@ def include(gram: Gram, node: Record, source: int, depth: int, j: int) -> None:
     Let ``q`` be what is left of that column, at unit length. The new row of ``U`` is ``u = X'q``,
     and ``along`` is ``q'y``.
     """
-    U = gram.U
-    diagonal = gram.diagonal
-    b = gram.b
     row = node.pivots
-    factor = 1 / math.sqrt(diagonal[source, j])
-    along = b[source, j] * factor
-    current_row(gram.G, j, U, gram.signs, row)
-    for i in range(0, U.shape[1], WIDTH):
-        u = load(U, (row, i)) * factor
-        store(U, (row, i), u)
-        store(diagonal, (depth, i), load(diagonal, (source, i)) - u * u)
-        store(b, (depth, i), load(b, (source, i)) - u * along)
-    node.rss -= along * along
-    node.pivots += 1
+    gram.pivot_columns[row] = j
+    gram.is_remainder[row] = False
+    factor = 1 / math.sqrt(gram.diagonal[source, j])
+    along = gram.b[source, j] * factor
+    current_row(gram.G, j, gram.U, gram.signs, row)
+    eliminate(gram, node, source, depth, factor, along)
 
 
 @inline

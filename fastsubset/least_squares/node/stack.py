@@ -47,6 +47,7 @@ COUNTERS = record(
     deadline=float,  # the work at which the kernel returns to Python
     nodes=int,  # since the kernel was last called
     serial=int,  # that of the latest node
+    deepest=int,  # the last level in use, for `judge`, which takes those below as scratch
     listing=int,  # whether children too large for a scan are only listed, and not searched
     listed=int,  # how many are; their columns are in the next level of `covers`
 )
