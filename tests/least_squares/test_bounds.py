@@ -89,7 +89,7 @@ def scan_all(search, queue):
     size = list_free(search.stack, DEPTH, search.scan_matrix.order)
     queue.state[0].listed = size
     search.stack.nodes[DEPTH].queued = size
-    finish_queue(refer(search), queue, DEPTH)
+    finish_queue(refer(search), queue, DEPTH, DEPTH)
 
 
 def decisions(seed, p):

@@ -14,7 +14,8 @@ err low.
 
 Where columns are dependent, ``H`` is the inverse for a basis, and each row of ``null`` is a
 relation: a combination of columns that sums to zero. Dropping a column that takes part in a
-relation costs nothing, since a spare column takes its place in the basis.
+relation costs nothing, since a spare column takes its place in the basis. If the
+relation holds only up to a remainder, a hidden column is dropped too (see `linalg.hidden`).
 """
 
 import math
@@ -22,9 +23,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.jit import Floats, Record, Singles, inline, record, step
+from ...compiler.jit import Floats, Ints, Record, Singles, inline, record, step
 from ...compiler.lanes import WIDTH, aligned, bits, count_bits, load, maximum, narrow, store
 from ...linalg.dense import add_scaled, copy_scaled, current_row
+from ...linalg.hidden import NO_HIDDEN
 from ...linalg.inverse import LEAST_DIAGONAL, FullFit
 from ..node.gram import Root
 from ..node.stack import NONE, Stack, spend
@@ -36,8 +38,7 @@ _ROWS_PER_EXCHANGE = 2  # of `V`, where a spare column takes the place of the dr
 _LARGEST_MULTIPLIER = 1e4
 _CANCELLED = 1e-14  # what is left of two numbers that cancel, relative to their size
 _DROPPED = math.inf  # the diagonal entry of a dropped column, which makes its drop cost 0
-# Dependent sets are decided first only if that ends in at most this many subtrees of full rank.
-_MOST_LEAVES = 3e4
+_NO_COLUMNS = np.empty(0, np.int64)
 
 _LEVEL = record(
     rss=float,  # at most the RSS of all the columns that have not been dropped
@@ -53,6 +54,7 @@ class FullModel(NamedTuple):
     """The fit of all the columns that are not yet excluded, at each level of one stack."""
 
     H: Floats  # at the root; empty where the bound is of no use
+    hidden: Ints  # for each column, the hidden one that goes with it; empty if there are none
     V: Floats
     sign: Floats  # the sign of each row of `V`, and then a row of scratch
     levels: np.ndarray
@@ -61,19 +63,19 @@ class FullModel(NamedTuple):
     null: Floats  # for each level
     droppable: Singles  # for each level, 0 at the columns that take part in a relation, else 1
     inflation: float  # the fraction by which the diagonal of `H` has been raised
-    resolves: bool  # whether to branch on dependent columns first
 
     @classmethod
     def allocate(cls, root: Root) -> "FullModel":
         """Make the arrays for one stack. `load` then fills its top level."""
         fit = root.full
-        p = root.columns
-        rows = min(len(fit.H) + len(fit.null), MOST_DROPS) + _ROWS_PER_EXCHANGE
+        H = fit.H if fit.hidden is None else fit.hidden.H
+        p = max(root.columns, len(H))
+        rows = min(len(H) + len(fit.null), MOST_DROPS) + _ROWS_PER_EXCHANGE
         diagonal, beta = aligned(2, root.levels, p)
         diagonal[:] = 1.0  # the kernels divide by it, padding and all
-        leaves = math.prod(np.count_nonzero(fit.null, axis=1).tolist())
         return cls(
-            H=fit.H,
+            H=H,
+            hidden=_NO_COLUMNS if fit.hidden is None else fit.hidden.of_column,
             V=aligned(rows, p),
             sign=np.empty((2, rows)),
             levels=np.empty(root.levels, _LEVEL),
@@ -82,7 +84,6 @@ class FullModel(NamedTuple):
             null=aligned(root.levels, len(fit.null), p),
             droppable=aligned(root.levels, p, dtype=np.float32),
             inflation=fit.inflation,
-            resolves=leaves <= _MOST_LEAVES,
         )
 
     def load(self, fit: FullFit, depth: int) -> None:
@@ -99,6 +100,11 @@ class FullModel(NamedTuple):
             self.diagonal[depth, :p] = fit.H.diagonal()
             self.beta[depth, :p] = fit.beta
             self.droppable[depth] = 1
+        if fit.hidden is not None:
+            level["rss"] -= fit.hidden.cost
+            end = len(fit.hidden.H)
+            self.diagonal[depth, :end] = fit.hidden.H.diagonal()
+            self.beta[depth, :end] = fit.hidden.beta
         if len(fit.null):
             self.null[depth, :, :p] = fit.null
             self.droppable[depth, :p] = ~fit.null.any(axis=0)
@@ -120,35 +126,6 @@ def has_spare(full: FullModel, stack: Stack, depth: int) -> bool:
         # Both hold 0 or 1, so this finds the columns that are free and not droppable.
         found |= bits(load(stack.free, (depth, i)) > load(full.droppable, (depth, i)))
     return found != 0
-
-
-@step
-def dependent_column(full: FullModel, free: Singles, depth: int) -> int:
-    """Return a dependent column to branch on, if that soon leads to full rank, or else `NONE`.
-
-    The strong bounds need full rank. No useful model holds a whole dependent set, so each child
-    along such a set leaves one of its columns out. This takes the relation that is spread over the
-    most free columns. Leaving out its largest term leaves the other columns best conditioned.
-    """
-    if not full.resolves:
-        return NONE
-    null = full.null[depth]
-    best = NONE
-    widest = 0.0
-    for spare in range(full.levels[depth].spares):
-        column = NONE
-        largest = 0.0
-        total = 0.0
-        for j in range(len(free)):
-            term = free[j] * null[spare, j] ** 2
-            total += term
-            if term > largest:
-                column = j
-                largest = term
-        if column != NONE and total / largest > widest:
-            best = column
-            widest = total / largest
-    return best
 
 
 @step
@@ -294,6 +271,23 @@ def _drop(full: FullModel, depth: int, j: int) -> None:
 
 
 @inline
+def _hidden_column(full: FullModel, depth: int, j: int) -> int:
+    """Return the hidden column that has yet to go with column ``j``, or `NO_HIDDEN`."""
+    if len(full.hidden) == 0 or full.hidden[j] == NO_HIDDEN:
+        return NO_HIDDEN
+    if full.diagonal[depth, full.hidden[j]] == _DROPPED:
+        return NO_HIDDEN
+    return full.hidden[j]
+
+
+@inline
+def remainder_cost(full: FullModel, depth: int, j: int) -> float:
+    """Return the drop cost of the hidden column that goes with column ``j``, or else 0."""
+    hidden = _hidden_column(full, depth, j)
+    return 0.0 if hidden == NO_HIDDEN else drop_cost(full, depth, hidden)
+
+
+@inline
 def drop_group(full: FullModel, stack: Stack, depth: int, j: int) -> None:
     """Take the group that starts at column ``j`` out of the full model, if there is one."""
     has_inverse = len(full.H) > 0
@@ -301,6 +295,10 @@ def drop_group(full: FullModel, stack: Stack, depth: int, j: int) -> None:
         for column in range(j, j + stack.width[j]):
             _drop(full, depth, column)
             spend(stack, drop_work(full, depth))
+            hidden = _hidden_column(full, depth, column)
+            if hidden != NO_HIDDEN:
+                _drop(full, depth, hidden)
+                spend(stack, drop_work(full, depth))
 
 
 @step

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ...compiler.jit import Floats, Ints
 from ..node.fits import Fitter
 from ..node.gram import Gram
+from ..node.near import Near
 from ..node.payoffs import Payoffs
 from ..node.scan_matrix import ScanMatrix
 from ..node.stack import Stack
@@ -18,6 +19,7 @@ class Search(NamedTuple):
     circuits: Ints  # the sets of columns that have been found to be dependent
     stack: Stack
     gram: Gram
+    near: Near
     full: FullModel
     scan_matrix: ScanMatrix
     payoffs: Payoffs

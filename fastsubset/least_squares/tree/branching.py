@@ -13,8 +13,9 @@ from ..bounds.full_model import drop_group, inherit, note_exclusion
 from ..bounds.search import Search
 from ..node.fits import NO_MORE, fit_model, node_cutoff
 from ..node.gram import include, include_work
+from ..node.near import include_remainder
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, remove, spend
-from .dependence import is_dependent
+from .dependence import is_dependent, is_known_dependent
 from .scan import Queue, enqueue, enqueue_rest
 
 
@@ -94,8 +95,10 @@ def _push(search: Search, depth: int, j: int) -> bool:
     inherit(search.full, below)
 
     # Project out the group's columns. One with a small pivot is skipped if it is dependent. If it
-    # is only close to the others, the Gram matrix has too few digits to go on.
+    # is only close to the others, and has no remainder to stand in for it, the Gram matrix has too
+    # few digits to go on.
     source = depth
+    group = (j, NONE, NONE)
     for column in range(j, j + stack.width[j]):
         if child.rss == UNKNOWN:
             break
@@ -103,7 +106,11 @@ def _push(search: Search, depth: int, j: int) -> bool:
             include(gram, child, source, below, column)
             spend(stack, include_work(gram, child))
             source = below
-        elif not is_dependent(search, depth, (j, NONE, NONE), gram.origin[column]):
+        elif is_known_dependent(search, depth, group, gram.origin[column]):
+            continue
+        elif include_remainder(search.near, gram, stack, child, source, below, column):
+            source = below
+        elif not is_dependent(search, depth, group, gram.origin[column]):
             child.rss = UNKNOWN
 
     independent = child.pivots - stack.nodes[depth].pivots

@@ -10,8 +10,7 @@ The column to branch on is the first there is of these:
 2. one that the included columns span;
 3. the next of the node's cover;
 4. one that a bound suggests;
-5. one that takes part in a relation among the columns;
-6. the one with the highest score. That is mainly its *drop cost*: by how much its exclusion
+5. the one with the highest score. That is mainly its *drop cost*: by how much its exclusion
    raises the RSS of all the columns not yet excluded.
 
 The rules may then put in its place a group that others require.
@@ -21,12 +20,13 @@ from ...compiler.jit import Record, inline, step
 from ...compiler.late import call_at
 from ...linalg.dense import argmax
 from ..bounds import full_model
-from ..bounds.full_model import dependent_column, drop_cost, is_on, score_drop_costs
+from ..bounds.full_model import drop_cost, score_drop_costs
 from ..bounds.search import Search
 from ..node.fits import Fitter, fit_remaining, fit_work, node_cutoff
 from ..node.gram import add_gains, next_contender
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack, next_in_cover, spend, wide_first
 from .contenders import try_model
+from .dependence import MAY_WIN, judge
 
 # The weight of a column's gain in its score. Among collinear columns the most useful one may be
 # cheap to drop, yet is best decided early.
@@ -125,16 +125,20 @@ def _try_single_columns(search: Search, depth: int) -> None:
     fitter = search.fitter
     stack = search.stack
     node = stack.nodes[depth]
+    gram = search.gram
     spend(stack, _pass_work(stack))
+    stack.counters[0].deepest = depth
     start = 0
     while True:
         # Each fit may lower the cutoff.
         cutoff = node_cutoff(fitter, node, depth, depth + 1)
-        surplus = node.rss - cutoff
-        j = next_contender(search.gram, stack.free[depth], depth, surplus, start)
+        j = next_contender(gram, stack.free[depth], depth, node.rss - cutoff, start)
         if j == NONE:
             return
-        try_model(search, depth, (j, NONE, NONE), cutoff)
+        columns = (j, NONE, NONE)
+        is_spanned = node.rss != UNKNOWN and gram.diagonal[depth, j] <= gram.least_pivot
+        if not is_spanned or judge(search, depth, columns, cutoff) == MAY_WIN:
+            try_model(search, depth, columns, cutoff)
         start = j + 1
 
 
@@ -181,13 +185,7 @@ def _default_column(search: Search, depth: int) -> int:
     free = stack.free[depth]
     _score_groups(search, depth)
 
-    best = NONE
-    # Deciding dependent columns leads to full rank, which the listed bounds profit from.
-    full_rank_would_help = node.high - depth > SCAN_LEVELS and len(search.bounds) > 0
-    if full_rank_would_help and is_on(full, depth):
-        best = dependent_column(full, free, depth)
-    if best == NONE:
-        best = argmax(stack.score[depth])
+    best = argmax(stack.score[depth])
     if best == NONE:  # no score is positive, so the first free column will do
         return argmax(free)
 

@@ -25,6 +25,7 @@ from ..bounds.listing import LISTED
 from ..bounds.search import Search
 from ..node.fits import Fitter
 from ..node.gram import Gram
+from ..node.near import Near
 from ..node.payoffs import Payoffs
 from ..node.scan_matrix import ScanMatrix
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack
@@ -88,6 +89,7 @@ class Cursor:
             circuits=dependence.allocate(),
             stack=stack,
             gram=_allocate_gram(subproblem),
+            near=Near.allocate(root),
             full=FullModel.allocate(root),
             scan_matrix=self._scan_matrix(),
             payoffs=payoffs,

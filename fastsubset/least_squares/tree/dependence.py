@@ -5,6 +5,8 @@ a column that is merely close to them, and a fit costs as much as thousands of s
 *circuit* that a fit finds, a small set of dependent columns, is kept in a table with its *spare*:
 the member that the others can stand in for.
 
+A set that is only close to dependent needs no fit either, if `near` can eliminate its remainder.
+
 Each row of the table but the last holds one circuit, and a new one replaces the oldest. Columns are
 numbered as in the whole problem.
 """
@@ -17,7 +19,9 @@ from ...linalg.fit import PERFECT, find_spare, fit, load
 from ...linalg.standardise import AS_CLEAN
 from ..bounds.search import Search
 from ..node.fits import Trio, fit_work, list_groups
-from ..node.stack import NONE, spend
+from ..node.gram import include, include_work
+from ..node.near import forms_remainders, include_remainder
+from ..node.stack import NONE, UNKNOWN, spend
 
 # Few enough circuits, and short enough, that looking through them costs far less than a fit.
 _MOST_CIRCUITS = 64
@@ -31,6 +35,11 @@ _MEMBERS = 2
 # The entry that numbers the latest circuit, counting from 0. It is -1 in an empty table.
 _LATEST = (_MOST_CIRCUITS, 0)
 _SIGNATURE_BITS = 64
+
+# The verdicts of `judge` on some columns.
+NEEDLESS = 0  # every model with them is matched by a smaller one
+LOSES = 1  # they do not beat the cutoff, though they may with more
+MAY_WIN = 2  # it takes a fit to tell
 
 
 def allocate() -> Ints:
@@ -104,8 +113,37 @@ def _is_optional(data: Columns, groups: Ints, column: int) -> bool:
 
 
 @step
+def _list_before(search: Search, depth: int, columns: Trio, column: int) -> tuple[int, int]:
+    """List the included groups and those of ``columns``, and their columns before ``column``.
+
+    The lists go into the fitter's scratch. Return their lengths.
+    """
+    fitter = search.fitter
+    starts = fitter.data.starts
+    size = list_groups(search.stack, depth, columns, fitter.groups)
+    groups = fitter.groups[:size]
+    count = list_columns(starts, groups, fitter.work.columns)
+    end_of_group = starts[groups[-1] + 1]
+    return size, count - (end_of_group - column)
+
+
+@step
+def is_known_dependent(search: Search, depth: int, columns: Trio, column: int) -> bool:
+    """Whether the table of circuits shows what `is_dependent` asks."""
+    fitter = search.fitter
+    data = fitter.data
+    size, count = _list_before(search, depth, columns, column)
+    groups = fitter.groups[:size]
+    spend(search.stack, _RECALL_WORK)
+    spare = recall(search.circuits, column, fitter.work.columns[:count])
+    if spare == column:
+        return True
+    return _is_optional(data, groups, column) and _is_optional(data, groups, spare)
+
+
+@step
 def is_dependent(search: Search, depth: int, columns: Trio, column: int) -> bool:
-    """Whether a column adds nothing to the included groups and those of ``columns``.
+    """Whether a column adds nothing to the included groups and those of ``columns``, by a fit.
 
     It belongs to the last of those groups, where only the members before it count. Either it is
     spare itself, or it makes another column spare. If a model can do without either of the two,
@@ -115,20 +153,11 @@ def is_dependent(search: Search, depth: int, columns: Trio, column: int) -> bool
     stack = search.stack
     data = fitter.data
     work = fitter.work
-
-    size = list_groups(stack, depth, columns, fitter.groups)
+    size, count = _list_before(search, depth, columns, column)
     groups = fitter.groups[:size]
-    count = list_columns(data.starts, groups, work.columns)
-    end_of_group = data.starts[groups[-1] + 1]
-    count -= end_of_group - column  # now `column` is the one at place `count`
     optional = _is_optional(data, groups, column)
 
-    spend(stack, _RECALL_WORK)
-    spare = recall(search.circuits, column, work.columns[:count])
-    if spare == column or (optional and _is_optional(data, groups, spare)):
-        return True
-
-    # The table has no answer, so regress the column on those before it.
+    # Regress the column on those before it.
     spend(stack, fit_work(fitter, count))
     load(data, work, count, column)
     objective, rank = fit(data, work, count, None)
@@ -146,3 +175,47 @@ def is_dependent(search: Search, depth: int, columns: Trio, column: int) -> bool
         remember(search.circuits, spare, column, work.columns[:rank])
         return True
     return False
+
+
+@step
+def _loses(search: Search, depth: int, columns: Trio, count: int, cutoff: float) -> bool:
+    """Whether the first ``count`` columns are proven to lose, with remainders for small pivots."""
+    stack = search.stack
+    gram = search.gram
+    level = depth + count
+    stack.nodes[level] = stack.nodes[depth]
+    trial = stack.nodes[level]
+    source = depth
+    for place in range(count):
+        j = columns[place]
+        if gram.diagonal[source, j] > gram.least_pivot:
+            include(gram, trial, source, level, j)
+            spend(stack, include_work(gram, trial))
+        elif not include_remainder(search.near, gram, stack, trial, source, level, j):
+            return False
+        source = level
+    return trial.rss >= cutoff
+
+
+@step
+def judge(search: Search, depth: int, columns: Trio, cutoff: float) -> int:
+    """Try to rule out some single columns whose last has a small pivot, and return a verdict.
+
+    After `LOSES`, they are eliminated at the level that is as far below the node as they are many.
+    """
+    stack = search.stack
+    if search.fitter.data.ruled:
+        return MAY_WIN
+    count = 0
+    for j in columns:
+        count += j != NONE
+    last = search.gram.origin[columns[count - 1]]
+    if is_known_dependent(search, depth, columns, last):
+        return NEEDLESS
+
+    has_child = stack.counters[0].deepest > depth
+    has_digits = stack.nodes[depth].rss != UNKNOWN
+    may_eliminate = forms_remainders(search.near) and has_digits and not has_child
+    if may_eliminate and _loses(search, depth, columns, count, cutoff):
+        return LOSES
+    return NEEDLESS if is_dependent(search, depth, columns, last) else MAY_WIN

@@ -53,14 +53,14 @@ def explore(
 
     # The open levels must be all that is left to search, so no child may stay in the queue.
     for level in range(top, depth + 1):
-        finish_queue(search, queue, level)
+        finish_queue(search, queue, level, depth)
     return depth, needs_subproblem
 
 
 @inline
 def _backtrack(search: Search, queue: Queue, top: int, depth: int) -> int:
     """Leave a finished node, and return the level at which the search goes on."""
-    if not finish_queue(search, queue, depth):
+    if not finish_queue(search, queue, depth, depth):
         return depth  # its scan was given up, and it is open again
     parent = depth - 1
     if depth > top:

@@ -26,7 +26,7 @@ from ..node.payoffs import any_has_paid, note_child
 from ..node.scan_matrix import ScanMatrix, fill
 from ..node.stack import NODE, NONE, SCAN_LEVELS, list_free, spend
 from .contenders import try_model
-from .dependence import is_dependent
+from .dependence import MAY_WIN, NEEDLESS, judge
 
 MARGIN = np.float32(1e-6)
 """Taken off each ``d``. It is over twice the worst that single precision does to the test."""
@@ -36,6 +36,8 @@ _OVERRUN = 5e7
 _RETEST_WORK = 60.0  # of one test in double precision
 # Each pivot has fewer columns than the last, and on average this fraction of the first one's work.
 _MEAN_PIVOT = 0.4
+_COMPLETING_WORK = 5.0  # of one test of a third column
+_PAIR = 2  # the levels below a node at which a pair is eliminated
 
 _STATE = record(
     listed=int,  # the number of columns in `ScanMatrix.order`, which ends with the queued ones
@@ -65,10 +67,10 @@ def pivot_work(columns: int) -> float:
 
 
 @step
-def _retest(search: Search, depth: int, trio: Trio) -> bool:
+def _retest(search: Search, depth: int, trio: Trio) -> int:
     """Test two or three columns by Cholesky in double precision, and fit them if they may win.
 
-    Return whether a larger model that holds them may be of interest.
+    Return a verdict of `judge`, where `MAY_WIN` means that a larger model with them may.
 
     The columns are ``h``, ``i`` and ``j``. At this node the Gram matrix has the diagonal ``d`` and
     the entries ``hi``, ``hj`` and ``ij``. Then ``di`` and ``bi`` are ``d[i]`` and ``b[i]`` with
@@ -106,14 +108,13 @@ def _retest(search: Search, depth: int, trio: Trio) -> bool:
         smallest_pivot = min(di, dj)
 
     cutoff = node_cutoff(fitter, node, depth, depth + SCAN_LEVELS)
-    surplus = node.rss - cutoff
-    if smallest_pivot > 0 and gain < surplus:
-        return True  # these columns do not win, though more might
-    if smallest_pivot <= gram.least_pivot and not fitter.data.ruled:
-        last = i if is_pair else j
-        if is_dependent(search, depth, trio, gram.origin[last]):
-            return False
-    return try_model(search, depth, trio, cutoff)
+    if smallest_pivot > 0 and gain < node.rss - cutoff:
+        return MAY_WIN  # these columns do not win, though more might
+    if smallest_pivot <= gram.least_pivot:
+        verdict = judge(search, depth, trio, cutoff)
+        if verdict != MAY_WIN:
+            return verdict
+    return MAY_WIN if try_model(search, depth, trio, cutoff) else NEEDLESS
 
 
 @inline
@@ -158,18 +159,60 @@ def _is_clear(scan_matrix: ScanMatrix, pivot: int, j: int) -> bool:
     return bits(worst > 0) == 0
 
 
+@inline
+def _may_complete_pair(search: Search, depth: int, j: int) -> bool:
+    """Whether column ``j`` may win with the pair that has been eliminated below the node."""
+    stack = search.stack
+    gram = search.gram
+    level = depth + _PAIR
+    cutoff = node_cutoff(search.fitter, stack.nodes[depth], depth, depth + SCAN_LEVELS)
+    surplus = stack.nodes[level].rss - cutoff
+    pivot = gram.diagonal[level, j]
+    spend(stack, _COMPLETING_WORK)
+    return pivot <= gram.least_pivot or gram.b[level, j] ** 2 >= surplus * pivot
+
+
+@step
+def _complete_pair(search: Search, depth: int, h: int, i: int, stop: int, masked: int) -> None:
+    """Retest the columns at two positions, alone and with each third one before ``stop``.
+
+    From the position ``masked`` on, those that are masked are left out.
+    """
+    order = search.scan_matrix.order
+    verdict = _retest(search, depth, (order[h], order[i], NONE))
+    if verdict == NEEDLESS:
+        return
+    for third in range(stop):
+        is_left_out = third >= masked and search.scan_matrix.d[third] == _MASKED
+        if third in (h, i) or is_left_out:
+            continue
+        if verdict == MAY_WIN or _may_complete_pair(search, depth, order[third]):
+            _retest(search, depth, (order[h], order[i], order[third]))
+
+
 @step
 def _inspect_triples(search: Search, depth: int, pivot: int, j: int) -> None:
-    """Find and retest the pairs that may win with the pivot, in a block that is not clear."""
+    """Find and retest the pairs that may win with the pivot, in a block that is not clear.
+
+    A pair that completes a relation would come up with every pivot. So it is tried with all of them
+    at once, and its entry of ``A`` is cleared. That entry serves only subsets that hold the pair.
+    """
     scan_matrix = search.scan_matrix
+    A = scan_matrix.A
     order = scan_matrix.order
+    has_relations = search.full.null.shape[1] > 0
     for i in range(j + 1, pivot):
         below_diagonal = (1 << min(i - j, WIDTH)) - 1
         hits = bits(_excess(scan_matrix, i, j) > 0) & below_diagonal
         while hits:
-            trio = (order[pivot], order[i], order[j + lowest_bit(hits)])
-            _retest(search, depth, trio)
+            other = j + lowest_bit(hits)
             hits &= hits - 1  # clears the lowest bit
+            if has_relations and abs(A[other // WIDTH, i, other % WIDTH]) > 1 - MARGIN:
+                _complete_pair(search, depth, i, other, pivot + 1, pivot + 1)
+                A[other // WIDTH, i, other % WIDTH] = 0
+                A[i // WIDTH, other, i % WIDTH] = 0
+            else:
+                _retest(search, depth, (order[pivot], order[i], order[other]))
 
 
 @step
@@ -177,17 +220,11 @@ def _inspect_pairs(search: Search, depth: int, pivot: int, j: int) -> None:
     """Retest the columns in the block from ``j`` on that may win with the pivot alone.
 
     They are masked in the test of triples, so each is retested here with every third column too.
+    Two masked columns are tried together only in the turn of the later one.
     """
-    order = search.scan_matrix.order
-    d = search.scan_matrix.d
     for i in range(j, min(j + WIDTH, pivot)):
-        if d[i] != _MASKED:
-            continue
-        if _retest(search, depth, (order[pivot], order[i], NONE)):
-            for other in range(pivot):
-                # Two masked columns are tried together only in the turn of the later one.
-                if other < i or d[other] != _MASKED:
-                    _retest(search, depth, (order[pivot], order[i], order[other]))
+        if search.scan_matrix.d[i] == _MASKED:
+            _complete_pair(search, depth, pivot, i, pivot, i)
 
 
 @step
@@ -290,16 +327,18 @@ def enqueue_rest(search: Search, queue: Queue, depth: int) -> None:
 
 
 @inline
-def finish_queue(search: Search, queue: Queue, depth: int) -> bool:
+def finish_queue(search: Search, queue: Queue, depth: int, deepest: int) -> bool:
     """Scan what the node has queued, and return whether that was done to the end.
 
     If the scan has to be given up, the node is reopened with the pivots that are not yet done.
+    ``deepest`` is the last level of the stack that is in use.
     """
     stack = search.stack
     state = queue.state[0]
     node = stack.nodes[depth]
     if node.queued == 0:
         return True
+    stack.counters[0].deepest = deepest
     pivot = _scan(search, depth, state.listed, node.queued)
     node.queued = 0
     if pivot == NONE:

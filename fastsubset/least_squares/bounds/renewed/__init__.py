@@ -1,15 +1,20 @@
 """The perspective bound on a node's own inverse, with a diagonal that is renewed inside the tree.
 
 A diagonal that is split off the Gram matrix at one node holds for all of its descendants. But each
-exclusion allows a larger one, so a large subtree makes its own. Below a node of full rank, this
-bound also stands in for the full model, which then rests.
+exclusion allows a larger one, so a large subtree makes its own. This bound also stands in for the
+full model, which then rests.
+
+Groups that take part in a relation are *absent* from the inverse, which lets every model have them
+without filling a slot. Once one is excluded, others may be independent. So the full model wakes,
+and the inverse is built anew.
 
 This module decides what is worth doing at a node. The others do it:
 
 - `inverse` holds a compact inverse for each level, which `building` and `updating` make;
 - `scaling` splits the diagonal off;
 - `dual` evaluates the bound, and `admm` improves it;
-- `sizes` passes it on to the node, and `choice` excludes groups and chooses one to branch on.
+- `sizes` passes it on to the node, and `choice` excludes groups and chooses one to branch on;
+- `absent` puts forward an absent group to branch on.
 """
 
 import math
@@ -24,16 +29,17 @@ from ...node.gram import Root
 from ...node.payoffs import affords, charge
 from ...node.stack import NONE, SCAN_LEVELS, spend
 from ..common import latest_level, screening_cutoff
-from ..full_model import count_costly, has_spare
+from ..full_model import catch_up, count_costly, has_spare
 from ..search import Search
+from .absent import best_absent
 from .admm import cold_start, maximise
 from .building import build, building_work
 from .choice import best_place, screen, signs_bind
-from .dual import Dual
+from .dual import SCORE, Dual
 from .inverse import BETA, DIAGONAL, DROP_ERROR, MOST_COLUMNS, bound_by_drop_costs, has_lost_digits
 from .scaling import Scaling, renew
 from .sizes import raise_bound
-from .updating import update, updating_work
+from .updating import has_lost_relation, update, updating_work
 
 # These were tuned together, by the counted work on real and generated tables of 60 to 200 columns.
 _POWER_STEPS = 5  # of each scaling
@@ -46,11 +52,9 @@ _RENEWAL_SLOTS = 5
 _RENEWAL_AGE = 4
 _RENEWAL_SHORTFALL = 0.5
 _PRUNE_WORTH = 3.0  # the children saved by closing a node
-_DEPENDENT_WORTH = 10.0  # the work saved by closing a dependent node, over the work of trying
+_WAKING_WORK = 200.0  # of looking for the groups that the full model has yet to drop
 _FEW_SCREENED = 2  # with more columns than this to eliminate, a scan of what is left is quicker
-
-# Dependent nodes have a payoff of their own. It is kept under a number of slots that no node has.
-_DEPENDENT_SLOTS = 0
+_ABSENT_SLOTS = 5  # with fewer, the scans come too soon to repay a new inverse
 
 _SUGGESTION = record(
     place=int,  # of the column that was last suggested for branching, or `NONE`
@@ -103,9 +107,10 @@ def _is_worth_building(search: Search, number: int, depth: int) -> bool:
     """Return whether a node that inherits no inverse is likely to repay building one."""
     stack = search.stack
     full = search.full
-    if stack.nodes[depth].high - depth <= SCAN_LEVELS:
+    slots = stack.nodes[depth].high - depth
+    if slots <= SCAN_LEVELS:
         return False
-    if has_spare(full, stack, depth) and not affords(search.payoffs, number, _DEPENDENT_SLOTS):
+    if has_spare(full, stack, depth) and not affords(search.payoffs, number, slots):
         return False
     # If some column costs this much to drop, the next exclusion will close the node anyway.
     closing_cost = screening_cutoff(search, depth) - full.levels[depth].rss
@@ -132,8 +137,7 @@ def _begin(search: Search, state: Renewed, depth: int) -> float:
     build(state.dual.inverse, search.stack, search.full, depth)
     cold_start(state.dual, node, depth, _cutoff(search, depth))
     state.suggestions[depth].place = NONE
-    # The full model may rest only if every free group has a place in the inverse.
-    full_level.resting = level.groups == node.free
+    full_level.resting = True
     return building_work(level.size, full_level.drops)
 
 
@@ -155,19 +159,16 @@ def _relax(search: Search, state: Renewed, depth: int, just_built: bool) -> floa
     return work
 
 
-@inline
-def _bound_dependent(search: Search, state: Renewed, number: int, depth: int, work: float) -> None:
-    """Bound a node whose new inverse lacks the dependent groups. ``work`` went into building it."""
+@step
+def _wake_full_model(search: Search, state: Renewed, depth: int) -> None:
+    """Give up the node's inverse, and bring the full model up to date in its place."""
     node = search.stack.nodes[depth]
-    inverse = state.dual.inverse
-    if inverse.levels[depth].groups > max(node.low - depth, 1):
-        work += _relax(search, state, depth, True)
-        least_gain = raise_bound(search, state.dual, depth)
-        screen(state.dual, search.stack, depth, least_gain)
-    charge(search.payoffs, number, _DEPENDENT_SLOTS, work, 0.0)
-    if not _is_open(search, depth):
-        search.payoffs.balance[_DEPENDENT_SLOTS, number] += _DEPENDENT_WORTH * work
-    inverse.serials[depth] = NONE  # such an inverse cannot be updated, so it serves only this once
+    full_level = search.full.levels[depth]
+    state.dual.inverse.serials[depth] = NONE
+    catch_up(search.full, search.stack, depth)
+    spend(search.stack, _WAKING_WORK)
+    full_level.resting = False
+    node.bound = max(node.bound, full_level.rss)
 
 
 @step
@@ -176,6 +177,15 @@ def _suggest(search: Search, state: Renewed, depth: int, relaxed: bool) -> int:
     suggestion = state.suggestions[depth]
     inverse = state.dual.inverse
     place = best_place(search, state.dual, depth, relaxed)
+    node = search.stack.nodes[depth]
+    is_large = node.high - depth >= _ABSENT_SLOTS
+    if inverse.levels[depth].absent > 0 and (is_large or place == NONE):
+        column, score = best_absent(search, state.dual, depth)
+        if column != NONE and (place == NONE or score >= state.dual.scratch[SCORE, place]):
+            suggestion.place = NONE
+            node.steps = math.inf  # excluding this column foretells no rise of the bound
+            return column
+
     suggestion.place = place
     if place == NONE:
         return NONE
@@ -225,25 +235,33 @@ def tighten(search: Search, state: Renewed, number: int, depth: int, cutoff: flo
     level = dual.inverse.levels[depth]
     just_built = False
     free_of_charge = False
+    if search.full.levels[depth].resting and has_lost_relation(dual.inverse, stack, depth):
+        _wake_full_model(search, state, depth)
+        if not _is_open(search, depth):
+            return NONE
     if not search.full.levels[depth].resting:  # there is no inverse to inherit
         if cutoff > state.weak_set_cutoff or not _is_worth_building(search, number, depth):
             return NONE
         work = _begin(search, state, depth)
-        if level.groups < node.free:
-            _bound_dependent(search, state, number, depth, work)
-            return NONE
         just_built = True
         # A forecast's sample has to build and scale where the search itself would inherit.
         free_of_charge = stack.counters[0].listing != 0
-        if not free_of_charge:
+        if free_of_charge:
+            work = 0.0
+        if level.absent > 0:  # it serves only until a relation goes, and so must repay its work
+            charge(search.payoffs, number, node.high - depth, work, 0.0)
+        else:
             spend(stack, work)
 
     while _is_open(search, depth):
         if _follow(search, state, depth):
             just_built = True
         is_current = dual.inverse.serials[depth] == node.serial
-        has_every_group = level.groups >= node.free
+        has_every_group = level.groups + level.absent >= node.free
         if not (is_current and has_every_group and _is_open(search, depth)):
+            break
+        if level.groups == 0:
+            _wake_full_model(search, state, depth)
             break
         if not _is_worth_relaxing(search, state, number, depth):
             return _suggest(search, state, depth, False)
@@ -264,7 +282,7 @@ def tighten(search: Search, state: Renewed, number: int, depth: int, cutoff: flo
         if not screen(dual, stack, depth, least_gain):
             return column
         may_scan = node.high - depth == SCAN_LEVELS and node.steps > 0
-        screened_many = level.groups - node.free > _FEW_SCREENED
+        screened_many = level.groups + level.absent - node.free > _FEW_SCREENED
         column_survived = column != NONE and stack.free[depth, column] > 0
         if may_scan and screened_many and column_survived:
             node.steps = math.inf  # so that the tree scans all that is left

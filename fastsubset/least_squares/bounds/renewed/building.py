@@ -48,7 +48,9 @@ def _list_columns(inverse: Inverse, stack: Stack, full: FullModel, depth: int) -
     level = inverse.levels[depth]
     level.size = 0
     level.groups = 0
+    level.absent = 0
     for j in range(len(stack.width)):
+        inverse.absent[depth, j] = 0
         if not stack.free[depth, j]:
             continue
         independent = True
@@ -60,6 +62,9 @@ def _list_columns(inverse: Inverse, stack: Stack, full: FullModel, depth: int) -
                 inverse.columns[depth, level.size] = column
                 level.size += 1
             level.groups += 1
+        else:
+            inverse.absent[depth, j] = 1
+            level.absent += 1
 
 
 @step

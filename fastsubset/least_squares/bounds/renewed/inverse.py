@@ -54,6 +54,7 @@ _LEVEL = record(
     stride=int,  # the distance between its rows
     size=int,  # its columns
     groups=int,  # the groups that those belong to
+    absent=int,  # the free groups that have no place, since they take part in a relation
     base=float,
     slack=float,  # `H` is known to be below the identity while this is positive
     age=int,  # the columns removed since it was last scaled
@@ -68,6 +69,7 @@ class Inverse(NamedTuple):
     serials: Ints  # for each level, the node that it belongs to
     vectors: Singles  # by level, row and place
     columns: Ints  # for each level, the column at each place
+    absent: Singles  # for each level, 1 at the first column of each such group, and else 0
     first_columns: Ints  # for each column, the first of its group
     building_scratch: Floats
     pivot_row: Singles  # scratch for an exclusion
@@ -80,13 +82,15 @@ class Inverse(NamedTuple):
         starts = root.data.starts
         matrices = min(root.levels, stride) + 1
         # `build` needs two rows for each row of the full model's `V`, and one for the scales.
-        scratch_rows = 2 * (root.columns + len(root.full.null) + 3)
+        columns = root.columns if root.full.hidden is None else len(root.full.hidden.H)
+        scratch_rows = 2 * (columns + len(root.full.null) + 3)
         return cls(
             entries=aligned(matrices * stride * stride, dtype=np.float32),
             levels=np.zeros(root.levels, _LEVEL),
             serials=np.full(root.levels, NONE),
             vectors=aligned(root.levels, VECTOR_ROWS, stride, dtype=np.float32),
             columns=np.zeros((root.levels, stride), np.int64),
+            absent=aligned(root.levels, stride, dtype=np.float32),
             first_columns=starts[:-1].repeat(np.diff(starts)),
             building_scratch=aligned(scratch_rows * stride),
             pivot_row=aligned(stride, dtype=np.float32),

@@ -11,9 +11,10 @@ Neither step can raise an eigenvalue of ``H``, so a matrix that is below the ide
 import math
 
 from ....compiler.jit import inline, step
-from ....compiler.lanes import WIDTH, load, store
+from ....compiler.lanes import WIDTH, bits, count_bits, load, lowest_bit, store
 from ....linalg import square
 from ...node.stack import NONE, Stack
+from ..common import latest_level
 from .inverse import (
     BETA,
     DIAGONAL,
@@ -34,6 +35,43 @@ def updating_work(inverse: Inverse, depth: int, removed: int) -> float:
     return 200 + 1.4 * removed * pass_work(inverse.levels[depth].size)
 
 
+@inline
+def _was_included(stack: Stack, latest: int, depth: int, j: int) -> bool:
+    """Return whether the group that starts at column ``j`` was included since level ``latest``."""
+    included = False
+    for above in range(latest, depth):
+        if stack.chosen[above] == stack.group[j]:
+            included = True
+    return included
+
+
+@step
+def has_lost_relation(inverse: Inverse, stack: Stack, depth: int) -> bool:
+    """Return whether a group is excluded that is absent from the node's latest inverse."""
+    latest = latest_level(inverse.serials, stack, depth)
+    if inverse.levels[latest].absent == 0:
+        return False
+    for i in range(0, stack.free.shape[1], WIDTH):
+        decided = bits(load(inverse.absent, (latest, i)) > load(stack.free, (depth, i)))
+        while decided:
+            if not _was_included(stack, latest, depth, i + lowest_bit(decided)):
+                return True
+            decided &= decided - 1  # clears the lowest bit
+    return False
+
+
+@inline
+def _keep_free_absent(inverse: Inverse, stack: Stack, latest: int, depth: int) -> None:
+    """Give a level those absent groups of level ``latest`` that are still free."""
+    count = 0
+    for i in range(0, stack.free.shape[1], WIDTH):
+        # Both hold 0 or 1, so the product selects lanes without a branch.
+        absent = load(inverse.absent, (latest, i)) * load(stack.free, (depth, i))
+        store(inverse.absent, (depth, i), absent)
+        count += count_bits(bits(absent > 0))
+    inverse.levels[depth].absent = count
+
+
 @step
 def _remove(inverse: Inverse, stack: Stack, latest: int, depth: int, place: int, to: int) -> None:
     """Remove the decided column at a place, and give that place to the last column.
@@ -48,10 +86,7 @@ def _remove(inverse: Inverse, stack: Stack, latest: int, depth: int, place: int,
     first_column = inverse.first_columns[columns[place]]
     if columns[place] == first_column:
         level.groups -= 1
-    included = False
-    for above in range(latest, depth):
-        if stack.chosen[above] == stack.group[first_column]:
-            included = True
+    included = _was_included(stack, latest, depth, first_column)
 
     if not included:
         allow_for_rounding(inverse, depth)
@@ -99,12 +134,16 @@ def update(inverse: Inverse, stack: Stack, latest: int, depth: int, hint: int) -
             for row in range(VECTOR_ROWS):
                 store(inverse.vectors, (depth, row, j), load(inverse.vectors, (latest, row, j)))
 
+    if level.absent > 0:
+        _keep_free_absent(inverse, stack, latest, depth)
+    placed = node.free - level.absent
+
     # Once there is only one column for each free group, no decided column is left to look for.
     size_before = level.size
-    if hint != NONE and level.size > node.free and not free[first_columns[columns[hint]]]:
+    if hint != NONE and level.size > placed and not free[first_columns[columns[hint]]]:
         _remove(inverse, stack, latest, depth, hint, to)
     place = level.size - 1
-    while place >= 0 and level.size > node.free:
+    while place >= 0 and level.size > placed:
         if not free[first_columns[columns[place]]]:
             _remove(inverse, stack, latest, depth, place, to)
         place -= 1
