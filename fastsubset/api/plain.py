@@ -24,12 +24,12 @@ from ..runtime import checks
 from ..runtime.clock import Clock
 from ..runtime.status import Status
 from .options import Options, check_threads
-from .strategy import SHORT_LIMIT
 
 # On a larger table the search seldom ends in time, and a failed attempt would cost too much.
 MOST_NUMBERS = 30_000
 _MOST_COLUMNS = 32
 _MOST_IN_ONE_SCAN = 64  # columns, where the whole search is one scan
+_LEAST_LIMIT = 0.01  # seconds; this way never looks at the clock, and takes far less than that
 
 _FREE_OPTIONS = "fit_intercept", "n_jobs", "time_limit", "progress"
 _OTHER_OPTIONS = [
@@ -93,7 +93,7 @@ def solve_plain(
 ) -> Result | None:
     """Return the best model of a plain call on so many ``rows``, if its search is short."""
     require_measurable("y", reduced.lengths[-1:])
-    if clock.limit < SHORT_LIMIT or reduced.noise.max() > ORDINARY_NOISE:
+    if clock.limit < _LEAST_LIMIT or reduced.noise.max() > ORDINARY_NOISE:
         return None
     columns = len(reduced.A) - 1
     constraints, schema, model = _without_options(columns, fit_intercept)

@@ -42,7 +42,7 @@ _REFITTING_GREEDY = {
     "swap": refitting.swap,
 }
 # A call with less time than this may be stopped before even a tiny tree has found a model.
-SHORT_LIMIT = 1.0
+_SHORT_LIMIT = 1.0
 # Forward selection may spend this fraction of the time limit on sizes that are unlikely to win.
 # A longer limit, or none, counts as the second figure.
 _PATIENT_FRACTION = 0.1
@@ -201,7 +201,7 @@ class Strategy:
         stoppable = (
             options.node_limit is not None
             or options.callback is not None
-            or clock.limit < SHORT_LIMIT
+            or clock.limit < _SHORT_LIMIT
         )
         plan = self._plan_for_ridge()
         self._ridge_leads = plan.leads
