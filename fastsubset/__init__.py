@@ -3,6 +3,7 @@
 import sys
 
 from .api.lower_bound import lower_bound
+from .api.near_best import near_best
 from .api.path import path
 from .api.select import select
 from .api.solve import solve
@@ -14,6 +15,7 @@ from .results.batch import Batch
 from .results.certificate import Certificate
 from .results.criteria import Criteria
 from .results.eigenvalue import SparseEigenvalue
+from .results.model_set import ModelSet
 from .results.path import Path
 from .results.result import Result
 from .results.tables import Summary
@@ -32,6 +34,7 @@ __all__ = [
     "Certificate",
     "CheckpointError",
     "Interrupted",
+    "ModelSet",
     "NotProvenWarning",
     "Path",
     "Result",
@@ -40,6 +43,7 @@ __all__ = [
     "Status",
     "approximation_guarantees",
     "lower_bound",
+    "near_best",
     "path",
     "select",
     "solve",

@@ -7,6 +7,7 @@ import numpy as np
 from . import Path, Result, Status
 from .api.docstrings import copy_parameters
 from .compiler.jit import Floats, Ints
+from .results import criteria
 from .results.aliases import Criterion
 from .results.criteria import best_place, mean_and_error
 from .results.result import loss_name
@@ -17,7 +18,6 @@ with needs_extra("plot"):
     from matplotlib.axes import Axes
     from matplotlib.ticker import MaxNLocator
 
-_LABELS = {"aicc": "AICc", "cp": "Cp", "adjr2": "adjusted R²"}  # the others are in capitals
 # The size of a new figure, in inches. That of `subsets` grows with the columns that it names.
 _WIDTH = 6.4
 _HEIGHT = 4.0
@@ -68,7 +68,7 @@ def path(
         label = loss_name(path[-1])
     else:
         values = path.criterion(criterion)
-        label = _criterion_label(criterion)
+        label = _criterion_label(criterion, path.dispersion)
         best_size = path.sizes[best_place(criterion, values)]
 
     ax = _axes(ax)
@@ -230,9 +230,9 @@ def _require_type(name: str, value: object, kind: type, source: str) -> None:
         raise TypeError(f"{name} must be what {source} returns, not {type(value).__name__}")
 
 
-def _criterion_label(criterion: Criterion) -> str:
+def _criterion_label(criterion: Criterion, dispersion: float | None) -> str:
     if isinstance(criterion, str):
-        return _LABELS.get(criterion, criterion.upper())
+        return criteria.label(criterion.lower(), dispersion)
     return f"objective + {criterion:g} × columns"
 
 

@@ -46,7 +46,7 @@ class LikelihoodStrategy(Strategy):
             pause=self._context.clock.check,
             recent=self._recent,
             seconds=self._context.clock.left,
-            favoured=incumbents.ranking(self._context.k, 1)[0].groups,
+            favoured=incumbents.best(self._context.k).groups,
         )
 
     def _plan_for_ridge(self) -> trees.RidgePlan:

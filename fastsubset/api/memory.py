@@ -5,8 +5,11 @@ The estimates are in bytes. ``p`` counts the columns that may enter, and ``k`` t
 
 import numpy as np
 
+from ..driver.incumbents import Goal
 from ..inputs.constraints import Constraints
 from ..inputs.model import Model
+from ..linalg.bit_sets import words_for
+from ..linalg.columns import Columns
 from ..runtime.machine import require_memory
 from .options import Options
 
@@ -18,6 +21,7 @@ _NEWTON_BYTES = 4 * _DOUBLE
 _BACKWARD_BYTES = 3 * _DOUBLE
 _STACK_BYTES = 10 * _DOUBLE  # for each column, at each level of a thread's stack
 _COLUMN_BYTES = 250.0  # for each column, in a thread of a search that holds no square matrix
+_ENTRY_BYTES = 52  # of a place in the pool, besides its groups
 _RESULT_BYTES = 1000  # the Python objects of one result
 ROWS_FOR_INVERSE = 0.75
 """With fewer rows for each column, the tree of least squares does not invert ``X'X``."""
@@ -47,6 +51,12 @@ def require_room(
         require_memory(kept, f"Keeping n_best={options.n_best:,} models", "Ask for fewer")
     else:
         require_memory(kept, f"Keeping a model of each of {lists:,} sizes", "Pass a lower k_max")
+
+
+def require_room_for_set(goal: Goal, data: Columns, threads: int) -> None:
+    """Refuse a set of models whose pools would pass the memory limit if they were full."""
+    size = goal.n_best * _entry_bytes(data.group_count, threads)
+    require_memory(size, f"Keeping up to {goal.n_best - 1:,} models", "Pass a lower max_models")
 
 
 def _advice(options: Options) -> str:
@@ -101,5 +111,10 @@ def _tile_bytes(rows: int, p: int, threads: int) -> float:
 
 def _model_bytes(p: int, k: int, threads: int) -> float:
     """Estimate one model that is kept: its entry in every copy of the pool, and its result."""
-    pools = 2 * threads + 1
-    return _DOUBLE * (k + 4) * pools + _DOUBLE * p + _RESULT_BYTES
+    return _entry_bytes(p, threads) + _DOUBLE * (p + k) + _RESULT_BYTES
+
+
+def _entry_bytes(groups: int, threads: int) -> float:
+    """Estimate one place in every copy of the pool: the call's, and two for each task."""
+    pools = 2 * (threads + 1) + 1
+    return (_ENTRY_BYTES + 2 * _DOUBLE * words_for(groups)) * pools

@@ -20,6 +20,7 @@ from ..results.aliases import (
     Client,
     CoefBounds,
     ColumnSet,
+    Dispersion,
     FilePath,
     Groups,
     Matrix,
@@ -36,21 +37,22 @@ from ..runtime.clock import Clock
 from .docstrings import copy_parameters
 from .memory import require_room
 from .options import check_optional_integer, explain_unknown_keywords, split_arguments
-from .prepare import affordable_error, make_criteria, make_problem, read
+from .prepare import affordable_error, check_dispersion, make_criteria, make_problem, read
 from .run import Run, make_goal
-from .solve import solve
+from .select import select
 
 # With more columns than this, a fit of them all (for Cp or the rank) would hold up a short path.
 _FULL_FIT_COLUMNS = 1000
 
 
 @explain_unknown_keywords
-@copy_parameters(solve)
+@copy_parameters(select)
 def path(
     X: Matrix,
     y: Response,
     k_max: int | None = None,
     *,
+    dispersion: Dispersion = None,
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
@@ -116,6 +118,7 @@ def path(
     model, options = split_arguments(locals())
     clock = Clock(options.time_limit)
     k_max = check_optional_integer("k_max", k_max)
+    dispersion = check_dispersion(dispersion, model)
     data, constraints = read(X, y, k_max, model, options.executor)
     rows = len(data.y)
     if k_max is None:
@@ -126,14 +129,14 @@ def path(
     problem = problem.compressed(clock)
     goal = _for_every_size(make_goal(problem, k_max, options, clock), problem)
     column_count = len(problem.data.A) - 1
-    criteria = make_criteria(data, problem, with_variance=column_count <= _FULL_FIT_COLUMNS)
+    criteria = make_criteria(data, problem, column_count <= _FULL_FIT_COLUMNS, dispersion)
 
     run = Run(problem, goal, options, clock)
     run.open_checkpoint(data, function="path", k=k_max)
     run.execute()
 
     results = [run.result(size) for size in goal.sizes]
-    incumbents = [run.frontier.incumbents.ranking(size, 1)[0] for size in goal.sizes]
+    incumbents = [run.frontier.incumbents.best(size) for size in goal.sizes]
     answer = Path(
         sizes=range(problem.included_count + goal.sizes[0], k_max + 1),
         _results=tuple(results),

@@ -116,7 +116,7 @@ def solve_plain(
         total=reduced.lengths.item(-1) ** 2,
     )
     best = proof.best
-    fitted = problem.coefficients(best.groups, best.columns, best.coef, best.objective)
+    fitted = problem.coefficients(best.groups, proof.columns, proof.coef, best.objective)
     return Result(
         **fitted._asdict(),
         r2=1 - fitted.rss / problem.total,

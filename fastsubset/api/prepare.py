@@ -12,7 +12,9 @@ from ..linalg.fit import PERFECT
 from ..problem.build import build
 from ..problem.problem import Problem
 from ..problem.reduce import Reduced, reduce
+from ..results.aliases import Dispersion
 from ..results.criteria import Criteria
+from ..runtime import checks
 from ..runtime.clock import Clock
 from .options import Options
 
@@ -82,7 +84,27 @@ def make_problem(
         return with_likelihood(problem.compressed(clock), data)
 
 
-def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> Criteria:
+def check_dispersion(dispersion: Any, model: Model) -> Dispersion:
+    """Return the option ``dispersion`` in its plain type, or refuse it."""
+    if dispersion is None:
+        return None
+    if not model.distribution.has_dispersion:
+        raise ValueError(
+            "dispersion is for counts and proportions, with family='poisson' or 'binomial', "
+            f"and not for family={model.family!r}"
+        )
+    if isinstance(dispersion, str):
+        if dispersion != "pearson":
+            raise ValueError(f"dispersion must be a number or 'pearson', not {dispersion!r}")
+        return "pearson"
+    if checks.real("dispersion", dispersion) <= 0:
+        raise ValueError(f"dispersion must be more than 0, not {dispersion!r}")
+    return float(dispersion)
+
+
+def make_criteria(
+    data: table.Table, problem: Problem, with_variance: bool, dispersion: Dispersion = None
+) -> Criteria:
     """Gather what the criteria need. The variance is only for Cp, and costs a full fit."""
     model = problem.model
     rows, log_weights = data.sample_size(model.weight_type)
@@ -90,6 +112,10 @@ def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> C
     variance = None
     if with_variance and saturated is None:
         variance = _noise_variance(problem, rows)
+    if dispersion == "pearson":
+        from ..likelihood.dispersion import pearson_dispersion
+
+        dispersion = pearson_dispersion(problem, rows)
     return Criteria(
         rows=rows,
         columns=data.schema.width,
@@ -101,6 +127,7 @@ def make_criteria(data: table.Table, problem: Problem, with_variance: bool) -> C
         saturated=saturated,
         mean_weight=mean_weight(data, model.distribution),
         weight_type=model.weight_type,
+        dispersion=dispersion,
     )
 
 

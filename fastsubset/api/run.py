@@ -150,7 +150,7 @@ class Run:
 
     def result(self, size: int) -> Result:
         """Wrap the best model of at most this many groups, with its runners-up."""
-        (best, proven_fraction), *runners_up = self._standing(size)
+        (best, proven_fraction), *runners_up = self._standing(size, self.options.n_best)
         rows = self._history if size == self.frontier.goal.k else []
         history = np.array(rows).reshape(-1, 3)
         alternatives = tuple(
@@ -170,7 +170,9 @@ class Run:
             unproven = "the list of runners-up"
         advice = self._advice(gap) if unproven else ""
         answer = self.ending.deliver(answer, unproven, gap, advice)
-        _warn_if_separated(results)
+        separated = [result for result in results if result.separated]
+        if separated:
+            warn_of_separation(separated[0])
         return answer
 
     def _standing(self, size: int, count: int | None = None) -> list[tuple[Incumbent, float]]:
@@ -238,7 +240,8 @@ class Run:
         """Make the `Result` of an incumbent, in the user's own units."""
         problem = self.problem
         gap_tol = self.options.gap_tol
-        fitted = problem.coefficients(model.groups, model.columns, model.coef, model.objective)
+        columns, coef = self.frontier.incumbents.fit_of(model.groups)
+        fitted = problem.coefficients(model.groups, columns, coef, model.objective)
         is_perfect = model.objective <= PERFECT
         r2 = 1 - fitted.rss / problem.total if problem.total else float(is_perfect)
 
@@ -279,13 +282,11 @@ class Run:
         )
 
 
-def _warn_if_separated(results: list[Result]) -> None:
-    """Warn once, of the first model that separates the data."""
-    separated = [result for result in results if result.separated]
-    if separated:
-        warn(
-            f"The columns {list(separated[0].features)} separate the data, so no finite "
-            "coefficients are best, and some of those given are merely large. The deviance is "
-            "the least that can be approached. Add a ridge to make them finite.",
-            SeparationWarning,
-        )
+def warn_of_separation(result: Result) -> None:
+    """Warn that a model separates the data."""
+    warn(
+        f"The columns {list(result.features)} separate the data, so no finite "
+        "coefficients are best, and some of those given are merely large. The deviance is "
+        "the least that can be approached. Add a ridge to make them finite.",
+        SeparationWarning,
+    )

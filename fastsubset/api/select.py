@@ -1,22 +1,13 @@
-"""`select`: the best model of any size, under a criterion.
-
-Every criterion ranks models as ``scale[df] * objective + price[df]`` does, where ``df`` counts the
-independent columns. The search prunes on that score.
-"""
+"""`select`: the best model of any size, under a criterion."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..driver.incumbents import Goal
 from ..families.listing import FamilyName
-from ..linalg.columns import Columns, most_columns
 from ..results.aliases import (
     BoundName,
     Caps,
@@ -24,6 +15,7 @@ from ..results.aliases import (
     CoefBounds,
     ColumnSet,
     Criterion,
+    Dispersion,
     FilePath,
     Groups,
     Matrix,
@@ -36,13 +28,11 @@ from ..results.aliases import (
 )
 from ..results.criteria import check_criterion
 from ..results.result import Result
-from ..rules.limits import worst_objective
 from ..runtime.clock import Clock
+from .by_criterion import prepare_selection
 from .docstrings import copy_parameters
-from .memory import require_room
-from .options import check_optional_integer, explain_unknown_keywords, split_arguments
-from .prepare import affordable_error, make_criteria, make_problem, read
-from .run import Run, make_goal
+from .options import explain_unknown_keywords, split_arguments
+from .prepare import affordable_error
 from .solve import solve
 
 
@@ -54,6 +44,7 @@ def select(
     criterion: Criterion = "bic",
     k_max: int | None = None,
     *,
+    dispersion: Dispersion = None,
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
@@ -98,6 +89,10 @@ def select(
     k_max : int, optional
         The largest size to consider. With ``p >= n - 1`` it must be given, unless the criterion is
         Cp or a price, since the best model would interpolate the data.
+    dispersion : float or "pearson", optional
+        For counts and proportions that vary more than their family allows. The criterion then
+        divides its likelihood term by this, and counts one more parameter, which gives QAIC and
+        QAICc. ``"pearson"`` estimates it from the model with all columns, as at least 1.
 
     Returns
     -------
@@ -109,6 +104,7 @@ def select(
     See Also
     --------
     path : The best model of every size.
+    near_best : Every model that is nearly as good.
 
     Examples
     --------
@@ -126,50 +122,11 @@ def select(
     model, options = split_arguments(locals())
     clock = Clock(options.time_limit)
     criterion = check_criterion(criterion, model.distribution.is_least_squares)
-    k_max = check_optional_integer("k_max", k_max)
-    data, constraints = read(X, y, k_max, model, options.executor)
-    n, _ = data.sample_size(model.weight_type)
-    p = constraints.allowed_count
-    rewards_interpolation = isinstance(criterion, str) and criterion != "cp"
-    if k_max is None and rewards_interpolation and p >= n - 1:
-        raise ValueError(
-            f"With {p} columns and {n:g} rows, {criterion!r} would choose a model that "
-            "interpolates the data. Pass k_max, or a price for each column as the criterion."
-        )
-    k = constraints.count if k_max is None else k_max
-    require_room(len(data.y), constraints, k, model, options)
     # Under a price, a rival's objective and so its error may be far larger than the winner's.
     has_price = criterion == "cp" or not isinstance(criterion, str)
     error = 0.0 if has_price else affordable_error(options)
-    problem = make_problem(data, constraints, model, clock, options.executor, options.n_jobs, error)
-    problem = problem.compressed(clock)
-    criteria = make_criteria(data, problem, with_variance=criterion == "cp")
-    if criterion == "cp" and criteria.variance is None:
-        raise ValueError(
-            f"With {p} columns and {n:g} rows, Cp has no residual degrees of freedom to estimate "
-            "the noise from. Pass criterion='bic' or 'ebic' with k_max, or a price for each column."
-        )
-
-    worst = worst_objective(problem.data)
-    scale, price = criteria.scoring(criterion, len(problem.data.A) + 1, worst)
-    goal = replace(make_goal(problem, k, options, clock), scale=scale, price=price)
-    goal = _without_unaffordable_sizes(goal, problem.data)
-    run = Run(problem, goal, options, clock, partial(criteria.value, criterion), sample_size=n)
-    run.open_checkpoint(data, function="select", k=k, criterion=criterion)
-    run.execute()
-
-    result = run.result(goal.k)
-    has_only_included = len(result.support) <= len(problem.support(()))
-    criteria.check_weights(criterion, model_is_empty=has_only_included)
+    selection = prepare_selection(X, y, criterion, k_max, dispersion, model, options, clock, error)
+    run = selection.search(selection.goal, options, clock, function="select")
+    result = run.result(run.frontier.goal.k)
+    selection.check_weights(result)
     return run.conclude(result, [result])
-
-
-def _without_unaffordable_sizes(goal: Goal, data: Columns) -> Goal:
-    """Leave out the sizes whose price alone is more than the score of the least model."""
-    assert goal.scale is not None and goal.price is not None
-    if goal.n_best > 1:  # a runner-up may score worse than the least model
-        return goal
-    df = data.starts[0] + most_columns(data, len(goal.least))
-    score = worst_objective(data) * goal.scale[: df + 1].max() + goal.price[: df + 1].max()
-    affordable = int(np.flatnonzero(goal.price <= score)[-1])
-    return goal if affordable >= goal.k else replace(goal, k=affordable)

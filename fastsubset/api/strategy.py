@@ -14,7 +14,7 @@ from ..driver.forecast import enumeration_seconds
 from ..driver.frontier import Frontier
 from ..driver.incumbents import Goal, Incumbents, empty_pool
 from ..driver.loop import search
-from ..driver.pool import Pool
+from ..driver.pool import NO_WINDOW, Pool
 from ..driver.schedule import Schedule
 from ..heuristics import refitting, swap
 from ..heuristics.backward import backward
@@ -249,6 +249,11 @@ class Strategy:
                 clock.check()
                 pool = self.frontier.incumbents.pool
                 self.frontier.raise_each_floor(self._ridge_explorer.bound_sizes(pool))
+        goal = self.frontier.goal
+        if context.has_criterion and goal.n_best > 1 and goal.window is NO_WINDOW:
+            from ..heuristics.neighbours import offer_neighbours
+
+            offer_neighbours(context)
 
     def _run_heuristic(self) -> None:
         """Run the heuristic that the method names."""

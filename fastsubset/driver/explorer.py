@@ -4,6 +4,7 @@ Work is counted, in units of about a nanosecond. An explorer reports it with eac
 """
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 from ..compiler.stopwatch import running_time
 from ..runtime.clock import SLICE, OutOfTime, Pause
-from .incumbents import Incumbents
+from .incumbents import Findings, Incumbents
 from .pool import Pool
 from .subtree import Subtree, Worklist
 
@@ -123,7 +124,7 @@ class Report:
     """What a task has left to search, has found and has taken."""
 
     remaining: Worklist
-    models: Sequence[tuple[int, ...]] = ()  # those that the task added to its pool
+    findings: Findings | None = None
     nodes: int = 0
     work: float = 0.0
     repeats: int = 0  # as in `Effort`
@@ -131,7 +132,8 @@ class Report:
 
 def _best_score(pool: Pool) -> float:
     """The score at the top of the list for the largest size."""
-    return pool.entries[-1, 0]["score"]
+    count, best, *_ = pool.tops[-1].item()
+    return pool.entries["score"][-1, best] if count else math.inf
 
 
 def search_in_place(
@@ -178,5 +180,5 @@ def run_task(explorer: Explorer, task: Task, pause: Pause) -> Report:
             report.work, report.repeats = explorer.improve(incumbents, task.turn, allowance)
     if task.wanted > 0 and 0 < len(report.remaining.subtrees) <= _FEW_SUBTREES:
         report.remaining = explorer.spread(report.remaining, task.wanted)
-    report.models = incumbents.models(since=task.pool)
+    report.findings = incumbents.findings()
     return report

@@ -9,11 +9,11 @@ Ctrl-C strikes, nothing has been lost and the bounds are true.
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats
+from ..compiler.jit import Floats, Ints
 from ..linalg.fit import PERFECT
 from .backlog import Backlog, first_bands
 from .incumbents import Goal, Incumbent, Incumbents
@@ -77,10 +77,10 @@ class Frontier:
         return mask
 
     def cutoff_scores(self, gap: float) -> Floats:
-        """For each size, the score that improves on the last model of its list by ``gap``."""
+        """For each size, the score that improves on the bar of its list by ``gap``."""
         pool = self.incumbents.pool
-        last = pool.entries[pool.lists[:, 0], -1]
-        return last["objective"] * (1 - gap) * pool.scale[last["df"]] + pool.price[last["df"]]
+        tops = pool.tops[pool.lists[:, 0]]
+        return tops["scaled"] * (1 - gap) + tops["price"]
 
     def raise_floor(self, size: int, bound: float) -> None:
         """Take note that no model of at most ``size`` groups has an objective below ``bound``."""
@@ -117,7 +117,7 @@ class Frontier:
             if any(unproven[_sizes(subtree)].any() for subtree in worklist.subtrees)
         ]
 
-    def _least_score(self, low: int, high: int) -> float:
+    def least_score(self, low: int, high: int) -> float:
         """A lower bound on the score of every open model of ``low`` to ``high`` groups."""
         pool = self.incumbents.pool
         least = math.inf
@@ -134,26 +134,39 @@ class Frontier:
                 least = min(least, max(by_bound, min(its_floors)))
         return least
 
+    def _least_scores_of_all(self, best: Incumbent, size: int) -> tuple[float, float]:
+        """The least score of an open model of at most this size, and that of any other."""
+        pool = self.incumbents.pool
+        # Where any model can grow for no loss, the sizes below the best one's cannot do better.
+        low = len(best.groups) if self.goal.extends else 0
+        at_most = 1 - pool.gap  # since the search does not look for smaller improvements
+        least_closed = best.objective * at_most * pool.scale[best.df] + pool.price[best.df]
+        return self.least_score(low, size), least_closed
+
+    def _fractions(self, score: float, objectives: Any, df: Any) -> Any:
+        """The fraction of its objective at which each of some models would have this score."""
+        pool = self.incumbents.pool
+        fractions = (score - pool.price[df]) / pool.scale[df] / objectives
+        return np.minimum(np.maximum(fractions, 0.0), 1 - pool.gap)
+
+    def proven_fractions(self, size: int, objectives: Floats, df: Ints) -> Floats:
+        """What `standing` says of many models of at most this size, all at once."""
+        least = min(self._least_scores_of_all(self.incumbents.best(size), size))
+        return self._fractions(least, objectives, df)
+
     def standing(self, size: int, count: int | None = None) -> list[tuple[Incumbent, float]]:
         """The best models of at most this size, each with the proven fraction of its objective.
 
         At that fraction of its objective, a model would score the least that any model can.
         """
-        pool = self.incumbents.pool
         ranking = self.incumbents.ranking(size, count)
         best = ranking[0]
-        # Where any model can grow for no loss, the sizes below the best one's cannot do better.
-        low = len(best.groups) if self.goal.extends else 0
-        least_open = self._least_score(low, size)
-        at_most = 1 - pool.gap  # since the search does not look for smaller improvements
-        least_closed = best.objective * at_most * pool.scale[best.df] + pool.price[best.df]
+        least_open, least_closed = self._least_scores_of_all(best, size)
 
         def proven_fraction(model: Incumbent) -> float:
             if model is best and least_open >= least_closed:
-                return at_most
-            least = min(least_open, least_closed)
-            fraction = (least - pool.price[model.df]) / pool.scale[model.df] / model.objective
-            return min(max(float(fraction), 0.0), at_most)
+                return 1 - self.incumbents.pool.gap
+            return float(self._fractions(min(least_open, least_closed), model.objective, model.df))
 
         return [(model, proven_fraction(model)) for model in ranking]
 

@@ -6,7 +6,7 @@ how Python fills and reads them. `pool` says how models are scored.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -14,18 +14,14 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..linalg.additions import Additions
+from ..linalg.bit_sets import as_masks, from_masks, words_for
 from ..linalg.columns import Columns, most_columns
 from ..problem.redundancy import original_groups
-from .pool import ENTRY, Pool, loosest_cutoff
+from .pool import NO_WINDOW, Found, Pool, Window, allocate_lists, loosest_cutoff, merge
 
 # The search uses only this fraction of the tolerance, so that rounding cannot overstep it.
 _GAP_USED = 0.99
 _LEAST_GAP = 1e-13  # a smaller tolerance is itself rounding
-
-_EMPTY_PLACE = np.zeros(1, ENTRY)
-_EMPTY_PLACE["score"] = math.inf
-_EMPTY_PLACE["objective"] = math.inf
-_EMPTY_PLACE["size"] = -1
 
 
 @dataclass(frozen=True)
@@ -40,6 +36,8 @@ class Goal:
     scale: Floats | None = None
     price: Floats | None = None  # with `scale`, a criterion in the form that `pool` scores by
     least: tuple[int, ...] = ()  # a model that meets the rules with as few groups as possible
+    window: Window = NO_WINDOW  # how far above the best model the others may be
+    by_span: bool = False  # whether models count as one when they span the same space
 
     @property
     def sizes(self) -> range:
@@ -50,13 +48,18 @@ class Goal:
 
 
 class Incumbent(NamedTuple):
-    """A model from the pool, with its fit."""
+    """A model from the pool."""
 
     groups: tuple[int, ...]
     objective: float
     df: int
-    columns: Ints
-    coef: Floats
+
+
+class Findings(NamedTuple):
+    """What has been added to a copy of some `Incumbents`."""
+
+    models: Found
+    doubts: dict[tuple[int, ...], float]
 
 
 def usable_gap(gap_tol: float) -> float:
@@ -84,9 +87,7 @@ def _least_from_each(values: Floats) -> Floats:
 def empty_pool(goal: Goal, data: Columns) -> Pool:
     """Make a pool with room for all the models that the goal asks for."""
     list_count = goal.k + 1 if goal.every_size else 1
-    entries = _EMPTY_PLACE.repeat(list_count * goal.n_best).reshape(list_count, goal.n_best)
-    entries["stored_at"] = np.arange(goal.n_best)
-
+    shape = list_count, goal.n_best, words_for(data.group_count)
     width = data.starts[0] + most_columns(data, goal.k) + 1  # with room for an intercept
     if goal.scale is None or goal.price is None:
         scale = least_scale = np.ones(width)
@@ -97,10 +98,7 @@ def empty_pool(goal: Goal, data: Columns) -> Pool:
         least_scale = _least_from_each(scale)
         least_price = _least_from_each(price)
     return Pool(
-        entries=entries,
-        members=np.empty((list_count, goal.n_best, goal.k), np.int64),
-        columns=np.empty((list_count, goal.n_best, width), np.int64),
-        coef=np.empty((list_count, goal.n_best, width)),
+        **allocate_lists(shape, goal.by_span),
         lists=_lists_by_size(goal, data),
         scale=scale,
         price=price,
@@ -108,6 +106,7 @@ def empty_pool(goal: Goal, data: Columns) -> Pool:
         least_price=least_price,
         uniform=len(goal.sizes) == 1,
         gap=usable_gap(goal.gap_tol),
+        window=goal.window,
         originals=original_groups(data) if goal.n_best > 1 else np.arange(data.group_count),
     )
 
@@ -133,49 +132,67 @@ class Incumbents(ABC):
         """Estimate this model's objective with each further group added."""
 
     @abstractmethod
+    def fit_of(self, groups: Sequence[int]) -> tuple[Ints, Floats]:
+        """Return the columns that a model of the pool makes use of, and their coefficients."""
+
+    @abstractmethod
     def copy(self) -> Self:
-        """Make a copy for another thread. The copy keeps no coefficients."""
+        """Make a copy for another thread."""
 
     def _incumbent(self, row: int, place: int) -> Incumbent:
-        """The model at this place of list ``row``. An empty place has no groups."""
+        """The model at this place of list ``row``."""
+        _, objective, _, df, *_ = self.pool.entries[row, place].item()
+        groups = as_masks(self.pool.members[row, place]).nonzero()[0]
+        return Incumbent(groups=tuple(groups.tolist()), objective=objective, df=df)
+
+    def best(self, size: int) -> Incumbent:
+        """The best model of at most this size. If there is none, it has an infinite objective."""
         pool = self.pool
-        _, objective, df, size, rank, stored_at = pool.entries[row, place].item()
-        members = pool.members[row, stored_at, : max(size, 0)]
-        return Incumbent(
-            groups=tuple(sorted(members.tolist())),
-            objective=objective,
-            df=df,
-            columns=pool.columns[row, stored_at, :rank],
-            coef=pool.coef[row, stored_at, :rank],
-        )
+        row = pool.lists.item(size, 0)
+        if row > 0:  # the list of a smaller size may have a better model
+            row = int(pool.best_scores[: row + 1].argmin())
+        count, place, *_ = pool.tops[row].item()
+        if count == 0:
+            return Incumbent(groups=(), objective=math.inf, df=0)
+        return self._incumbent(row, place)
 
     def ranking(self, size: int, count: int | None = None) -> list[Incumbent]:
         """The best model of at most this size and its runners-up: ``count`` models, or all."""
-        entries = self.pool.entries
-        row = int(self.pool.lists[size, 0])
-        best_row = 0
-        if row > 0:  # the list of a smaller size may have a better model
-            best_row = int(entries["score"][: row + 1, 0].argmin())
-        best = self._incumbent(best_row, 0)
-
+        pool = self.pool
+        best = self.best(size)
         if not count:
-            count = entries.shape[1]
+            count = pool.entries.shape[1]
         if count == 1:
             return [best]
-        filled = np.flatnonzero(entries["size"][row, :count] >= 0).tolist()
-        listed = [self._incumbent(row, place) for place in filled]
+        row = pool.lists.item(size, 0)
+        scores = pool.entries["score"][row, : pool.tops["count"][row]]
+        places = scores.argsort(kind="stable")[:count].tolist()
+        listed = [self._incumbent(row, place) for place in places]
         runners_up = [model for model in listed if model.groups != best.groups]
         return [best, *runners_up][:count]
 
-    def models(self, since: Pool | None = None) -> list[tuple[int, ...]]:
-        """The groups of every model in the pool, and of those in `doubts`.
+    def findings(self) -> Findings:
+        """What has been found since the pool was copied."""
+        return Findings(models=self.pool.found(only_new=True), doubts=self.doubts)
 
-        Given an earlier copy of the pool, it leaves out the places that have not improved since.
-        """
-        earlier_scores = math.inf if since is None else since.entries["score"]
-        improved = np.argwhere(self.pool.entries["score"] < earlier_scores)
-        listed = [self._incumbent(row, place).groups for row, place in improved]
-        return list(dict.fromkeys([*listed, *self.doubts]))
+    def take_in(self, findings: Findings) -> bool:
+        """Add what a copy has found, and return whether some list has a better best model."""
+        self.doubts |= findings.doubts
+        if len(findings.models.rows) == 0:
+            return False
+        scores_before = self.pool.best_scores
+        merge(self.pool, findings.models)
+        return bool((self.pool.best_scores < scores_before).any())
+
+    def add_stand_ins(self, stand_ins: Mapping[tuple[int, ...], list[int]]) -> None:
+        """Note further groups that can stand in for those of some models, in a pool of one list."""
+        pool = self.pool
+        for place in range(pool.tops["count"][0]):
+            others = stand_ins.get(self._incumbent(0, place).groups)
+            if others:
+                mask = as_masks(pool.stand_ins[0, place])
+                mask[others] = True
+                pool.stand_ins[0, place] = from_masks(mask)
 
     def cutoff(self, low: int, high: int) -> float:
         """An objective at or above which no model of ``low`` to ``high`` groups matters."""

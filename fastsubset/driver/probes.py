@@ -22,6 +22,16 @@ _FEWEST_STEPS = 3  # no step closes more of the gap than one part in so many
 _LEAST_LOG_GROWTH = 1e-9  # stands in where a probe took no more work than the one before
 
 
+def _gap_to_bar(frontier: Frontier, size: int) -> float:
+    """The gap between the open models of a size's list and the bar of that list."""
+    pool = frontier.incumbents.pool
+    top = pool.tops[pool.lists[size, 0]]
+    least = frontier.least_score(size if frontier.goal.every_size else 0, size)
+    if not least < top["bar"] < math.inf:
+        return 0.0
+    return float((top["bar"] - least) / top["scaled"])
+
+
 def _proven_gap(frontier: Frontier) -> float:
     """The gap that holds at every size which the goal asks for."""
     goal = frontier.goal
@@ -30,6 +40,8 @@ def _proven_gap(frontier: Frontier) -> float:
     for size in sizes:
         _, proven_fraction = frontier.standing(size, 1)[0]
         gaps.append(1 - proven_fraction)
+        if goal.n_best > 1:  # the runners-up need a proof too
+            gaps.append(_gap_to_bar(frontier, size))
     return min(frontier.probe.gap, max(gaps))
 
 

@@ -198,9 +198,7 @@ class Schedule:
         if report is None:
             report = Report(remaining=self._worklist_of(future, activity))
 
-        for groups in report.models:
-            frontier.incumbents.offer(groups)
-        if report.models:
+        if report.findings is not None and frontier.incumbents.take_in(report.findings):
             self._repeats = 0.0
             self._fruitless_work = 0.0
         frontier.nodes += report.nodes

@@ -4,12 +4,16 @@ A search numbers only the groups that it has a use for, and a later release may 
 useless. So a snapshot speaks of the user's groups, and ``problem.groups`` translates.
 """
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from ..compiler.jit import Ints
+from ..linalg.bit_sets import as_masks
 from ..problem.problem import Problem
 from .frontier import Frontier, LastProbe
+from .incumbents import Incumbents
 from .subtree import FREE, IN, OUT, Subtree, outermost
 
 _LETTERS = {FREE: b".", IN: b"1", OUT: b"0"}
@@ -56,13 +60,50 @@ def _decode_subtrees(encoded: list[dict[str, Any]], problem: Problem, k: int) ->
     return subtrees
 
 
+def _encode_sets(sets: Ints, searched: Ints) -> list[list[int]]:
+    """List the user's groups in each set of bits."""
+    return [searched[as_masks(groups)[: len(searched)]].tolist() for groups in sets]
+
+
+def _encode_models(incumbents: Incumbents, searched: Ints) -> dict[str, Any]:
+    """List the models of the pool, and then those in doubt; and any stand-ins of the former."""
+    found = incumbents.pool.found()
+    in_doubt = [searched[list(groups)].tolist() for groups in incumbents.doubts]
+    if not incumbents.pool.by_span:
+        members = found.members
+        if len(incumbents.pool.tops) > 1:  # a model may be in several lists
+            members = np.unique(members, axis=0)
+        return {"models": _encode_sets(members, searched) + in_doubt}
+    return {
+        "models": _encode_sets(found.members, searched) + in_doubt,
+        "stand_ins": _encode_sets(found.stand_ins & ~found.members, searched),
+    }
+
+
+def _restore_models(snapshot: dict[str, Any], incumbents: Incumbents, searched: Ints) -> None:
+    """Offer the saved models, and give each the stand-ins that it had."""
+    number_of = {group: number for number, group in enumerate(searched.tolist())}
+
+    def renumbered(groups: list[int]) -> list[int]:
+        return sorted(number_of[group] for group in groups if group in number_of)
+
+    stand_ins = {}
+    for model, others in zip_longest(snapshot["models"], snapshot.get("stand_ins", ())):
+        groups = renumbered(model)
+        incumbents.offer(groups)
+        if others:
+            stand_ins[tuple(groups)] = renumbered(others)
+    if stand_ins:
+        incumbents.add_stand_ins(stand_ins)
+
+
 def take(frontier: Frontier, problem: Problem) -> dict[str, Any]:
     """Describe a frontier in values that JSON can hold."""
     searched = problem.groups
     return {
         "nodes": frontier.nodes,
         "searched": searched.tolist(),
-        "models": [searched[list(model)].tolist() for model in frontier.incumbents.models()],
+        **_encode_models(frontier.incumbents, searched),
         "subtrees": _encode_subtrees(frontier.remaining, problem),
         "probe": {
             "floors": frontier.floors.tolist(),
@@ -84,8 +125,7 @@ def _is_sound(snapshot: dict[str, Any], problem: Problem) -> bool:
 
 def restore(snapshot: dict[str, Any], frontier: Frontier, problem: Problem) -> None:
     """Bring a new frontier to where a snapshot was. Of one that is not sound, take the models."""
-    for model in snapshot["models"]:
-        frontier.incumbents.offer(np.flatnonzero(np.isin(problem.groups, model)))
+    _restore_models(snapshot, frontier.incumbents, problem.groups)
     frontier.nodes = snapshot["nodes"]
     if not _is_sound(snapshot, problem):
         return

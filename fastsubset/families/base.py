@@ -26,6 +26,7 @@ class Family(ABC):
     is_least_squares: ClassVar[bool] = False
     has_classes: ClassVar[bool] = False  # whether `y` may be labels, or successes and failures
     has_rate: ClassVar[bool] = False  # whether `y` counts events, so that it takes an exposure
+    has_dispersion: ClassVar[bool] = False  # whether its variance is a function of its mean
 
     def read_response(self, y: Any, shape: tuple[int, int]) -> Response:
         """Read the user's ``y`` for an ``X`` of this shape, with NaN where it is missing."""

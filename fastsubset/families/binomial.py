@@ -86,6 +86,7 @@ class Binomial(Likelihood):
 
     name = "binomial"
     has_classes = True
+    has_dispersion = True
     evaluate = _evaluate
     measure = _measure
 

@@ -77,6 +77,7 @@ class Poisson(Likelihood):
 
     name = "poisson"
     has_rate = True
+    has_dispersion = True
     evaluate = _evaluate
     measure = _measure
 

@@ -76,7 +76,7 @@ class Context:
         """Return how many groups forward selection takes at least, if it is in a hurry."""
         if not self.has_criterion:
             return self.k
-        best = self.frontier.incumbents.ranking(self.k, 1)[0]
+        best = self.frontier.incumbents.best(self.k)
         return min(_PATIENCE + 2 * len(best.groups), self.k)
 
     def is_worth_growing(self, size: int) -> bool:

@@ -82,7 +82,7 @@ def next_size(
     """Count a visit to the size that has had fewest; return it, and how many it had before."""
     one_list_for_all_sizes = len(incumbents.pool.entries) == 1
     if one_list_for_all_sizes:  # then only the sizes near that of its best model matter
-        best_size = len(incumbents.ranking(0, 1)[0].groups)
+        best_size = len(incumbents.best(0).groups)
         centre = min(sizes, key=lambda size: abs(size - best_size))
         sizes = [centre + offset for offset in _NEARBY if centre + offset in sizes]
     size = min(sizes, key=lambda size: visits[size])
@@ -95,7 +95,7 @@ class Tabu:
     """What the searches on one problem share. Each thread has a `Walker` of its own."""
 
     def __init__(self, data: Columns, incumbents: Incumbents, pause: Pause) -> None:
-        best = incumbents.ranking(incumbents.k, 1)[0]
+        best = incumbents.best(incumbents.k)
         self.data = data
         self.G = whole_gram(data, best.objective > _LEAST_ROUGH_OBJECTIVE, pause)
 
@@ -134,7 +134,7 @@ class Walker:
             start = rng.integers(data.group_count, size=count).tolist()
         else:
             offset = _WARM_START_OFFSETS[(visit // 2) % len(_WARM_START_OFFSETS)]
-            start = incumbents.ranking(min(size + offset, incumbents.k), 1)[0].groups
+            start = incumbents.best(min(size + offset, incumbents.k)).groups
 
         length = _LENGTHS[min(visit, len(_LENGTHS) - 1)]
         return Chain.begin(
@@ -216,10 +216,10 @@ def run_walkers(
         work = 0.0
         repeats = 0  # since the last improvement
         while work < budget and repeats < _REPEATS * size_count and not halted.is_set():
-            scores_before = own.pool.entries["score"].copy()
+            scores_before = own.pool.best_scores
             effort = searcher.run(own, sizes, _FIRST_TURN + _TURN_GROWTH * work, pause)
             work += effort.work
-            if (own.pool.entries["score"] < scores_before * (1 - OBJECTIVE_TOL)).any():
+            if (own.pool.best_scores < scores_before * (1 - OBJECTIVE_TOL)).any():
                 repeats = 0
             else:
                 repeats += effort.repeats
@@ -229,10 +229,9 @@ def run_walkers(
         in_threads(searches, threads, context.clock, halted)
     finally:
         for copy in copies:
-            for groups in copy.models(since=incumbents.pool):
-                incumbents.offer(groups)
+            incumbents.take_in(copy.findings())
 
     if polish:
         polished_sizes = sizes if size_count > 1 else [context.k]
         for size in polished_sizes:
-            descend(context, incumbents.ranking(size, 1)[0].groups, size)
+            descend(context, incumbents.best(size).groups, size)

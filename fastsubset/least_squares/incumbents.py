@@ -1,12 +1,13 @@
 """The pool, with the means to fit least squares."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from ..compiler.jit import Floats, Ints
 from ..compiler.late import Binding
 from ..driver.incumbents import Goal, Incumbents, empty_pool
 from ..driver.pool import Pool
@@ -14,8 +15,9 @@ from ..linalg.additions import Additions, Expansion, score_additions
 from ..linalg.columns import Columns, columns_of
 from ..linalg.factor import with_ridge_rows
 from ..linalg.fit import Fit
+from ..problem.spans import Spans
 from ..rules.support import Usage
-from .node.fits import Fitter, offer
+from .node.fits import Fitter, fit_each, offer
 
 _NO_ADDRESSES = np.empty(0, np.int64)
 # The room for a fit grows as its square under a ridge. So a larger model gets its own.
@@ -41,7 +43,7 @@ class LeastSquaresIncumbents(Incumbents):
         )
         has_wide_or_fixed = data.group_count != len(data.A) - 1
         has_runners_up = pool.entries.shape[1] > 1
-        if data.ruled or (has_runners_up and has_wide_or_fixed):
+        if data.ruled or pool.by_span or (has_runners_up and has_wide_or_fixed):
             self._bind_ruled()
 
     def _bind_ruled(self) -> None:
@@ -54,6 +56,7 @@ class LeastSquaresIncumbents(Incumbents):
             usage=Usage.allocate(data.rules),
             held=np.empty(len(data.A)),
             fewer=np.empty_like(fitter.used),
+            spans=Spans.allocate(data, self.k if self.pool.by_span else 0),
         )
         self._ruled = Binding(settle, fitter, own)
         self._small_fitter = fitter._replace(ruled=np.array(self._ruled.addresses))
@@ -110,10 +113,26 @@ class LeastSquaresIncumbents(Incumbents):
             bounds[wrong_sign] = objective
         return Additions(estimates, bounds)
 
-    def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
-        """Fit these groups, offer the model to the pool, and return its objective."""
+    def _settle(self, groups: Iterable[int]) -> tuple[float, int, Fit]:
+        """Fit these groups and offer the model; return its objective, its rank and the fit."""
         chosen = np.array(groups, np.int64)
         size = len(chosen)
         fitter = self._fitter_for(size)
         fitter.groups[:size] = chosen
-        return offer(fitter, size)
+        objective, rank = offer(fitter, size)
+        return objective, rank, fitter.work
+
+    def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
+        """Fit these groups, offer the model to the pool, and return its objective."""
+        objective, _, _ = self._settle(groups)
+        return objective
+
+    def fit_of(self, groups: Sequence[int]) -> tuple[Ints, Floats]:
+        _, rank, work = self._settle(groups)
+        return work.columns[:rank].copy(), work.coef[:rank].copy()
+
+    def fit_each(self, sets: Ints) -> Floats:
+        """Return a row of coefficients for each set of groups from the pool."""
+        coef = np.zeros((len(sets), len(self._small_fitter.data.A) - 1))
+        fit_each(self.fitter, sets, coef)
+        return coef

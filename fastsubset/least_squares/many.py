@@ -27,6 +27,7 @@ from ..linalg.inverse import ABSENT
 from ..runtime.clock import SLICE, Clock
 from .bounds.search import Search
 from .incumbents import LeastSquaresIncumbents
+from .node.fits import write_coefficients
 from .node.stack import spend
 from .restart import LARGEST_MARGIN, clear_pool, full_model_margin, restart
 from .tree.cursor import Cursor
@@ -85,6 +86,22 @@ def _start_work(data: Columns) -> float:
     return 2000 + 0.5 * data.A.size
 
 
+@step
+def _note_outcome(search: Search, targets: Targets, target: int, is_finished: bool) -> None:
+    """Write down a target's best model, unless rounding has kept every model from the sum."""
+    fitter = search.fitter
+    pool = fitter.pool
+    outcome = targets.outcomes[target]
+    outcome.nodes = search.stack.counters[0].nodes
+    if pool.tops[0].count == 0:
+        return
+    outcome.proven = is_finished
+    outcome.objective = pool.entries[0, 0].objective
+    outcome.size = write_coefficients(fitter, pool.members[0, 0], targets.coef[target])
+    for place in range(outcome.size):
+        targets.groups[target, place] = fitter.groups[place]
+
+
 @kernel
 def solve_each(
     plain_search: Search,
@@ -99,8 +116,6 @@ def solve_each(
     search = refer(plain_search)
     fitter = search.fitter
     data = fitter.data
-    pool = fitter.pool
-    best = pool.entries[0, 0]
     counters = search.stack.counters[0]
     no_columns = fitter.used[:0]
 
@@ -115,15 +130,7 @@ def solve_each(
         depth, _ = explore(plain_search, queue, 0, 0, no_columns, no_columns, patience, sys.maxsize)
         spend(search.stack, _start_work(data))
 
-        outcome = targets.outcomes[target]
-        outcome.objective = best.objective
-        outcome.size = best.size
-        outcome.nodes = counters.nodes
-        outcome.proven = depth < 0
-        for place in range(best.size):
-            targets.groups[target, place] = pool.members[0, 0, place]
-        for place in range(best.rank):
-            targets.coef[target, pool.columns[0, 0, place]] = pool.coef[0, 0, place]
+        _note_outcome(search, targets, target, depth < 0)
         target += 1
     return target
 

@@ -4,11 +4,10 @@ Making a stack takes many small arrays, and costs more than an easy search does.
 for all of its responses, and `short` keeps one for each shape of table.
 """
 
-import math
-
 import numpy as np
 
 from ..compiler.jit import Floats, Ints, kernel, step
+from ..driver.pool import clear
 from ..linalg.dense import ROUNDOFF, dot
 from ..linalg.fit import PERFECT
 from .bounds.search import Search
@@ -30,12 +29,9 @@ def full_model_margin(H: Floats, inflation: float) -> float:
 
 @step
 def clear_pool(search: Search, least: Ints) -> None:
-    """Make the model of the ``least`` groups the incumbent of a pool that keeps one model."""
+    """Make the model of the ``least`` groups the incumbent of an otherwise empty pool."""
     fitter = search.fitter
-    best = fitter.pool.entries[0, 0]
-    best.score = math.inf
-    best.objective = math.inf
-    best.size = -1
+    clear(fitter.pool)
     for place in range(len(least)):
         fitter.groups[place] = least[place]
     settle(fitter, len(least), False)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Floats, kernel, step
+from ..compiler.jit import Floats, Ints, kernel, step
 from ..compiler.reference import refer
 from ..driver.incumbents import Goal, Incumbent
 from ..driver.subtree import Subtree
@@ -107,6 +107,8 @@ class Proof(NamedTuple):
     """The best model, which no other beats by more than the fraction ``gap``."""
 
     best: Incumbent
+    columns: Ints  # those that it makes use of
+    coef: Floats
     gap: float
     nodes: int
 
@@ -146,13 +148,15 @@ class _Workspace:
             search, self._queue, 0, 0, _NO_COLUMNS, _NO_COLUMNS, PATIENCE, sys.maxsize
         )
         is_finished = depth < 0
-        (best,) = self._incumbents.ranking(0, 1)
+        best = self._incumbents.best(0)
         is_nearly_perfect = best.objective < search.gram.least_rss
         if is_nearly_perfect or not is_finished:
             return None
+        columns, coef = self._incumbents.fit_of(best.groups)
         return Proof(
-            # The next search writes over the arrays of the pool.
-            best=best._replace(columns=best.columns.copy(), coef=best.coef.copy()),
+            best=best,
+            columns=columns,
+            coef=coef,
             gap=search.fitter.pool.gap,
             nodes=search.stack.counters["nodes"].item(),
         )

@@ -8,22 +8,23 @@ least squares. Their number is its degrees of freedom.
 
 import math
 import threading
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import OrderedDict, deque
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..compiler.jit import Floats, Ints, kernel
+from ..compiler.jit import Floats, Ints, kernel, record
 from ..driver.incumbents import Incumbents
-from ..driver.pool import Pool, insert
+from ..driver.pool import Pool, insert, key_of
 from ..families.rows import Rows
 from ..heuristics.refitting import removals
 from ..linalg.additions import Additions, Expansion, score_additions
 from ..linalg.columns import Columns
 from ..linalg.factor import Factor, factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
+from ..problem.spans import Spans, span_key
 from ..rules.support import Usage, least_df
 from .fit.design import Design
 from .fit.exact import Fitted, fit_exactly, fit_from
@@ -35,6 +36,8 @@ _SUSPECT_COEF = 1e-8  # a smaller one may be the rounding of 0, which only a fit
 _LEAST_PART = 1e-8  # a column with a smaller part in a relation is not in it
 _TIE = 1e-13  # objectives that differ by a smaller fraction are equal
 _RECENT_FITS = 8
+_KEPT_PER_PLACE = 2  # a model may be kept and then drop out of the pool
+_TERM = record(column=np.int32, coef=float)
 
 
 class FittedModel(NamedTuple):
@@ -50,10 +53,11 @@ def _is_as_good(fitted: Fitted, other: Fitted) -> bool:
 
 
 class RecentFits:
-    """The latest exact fits of any thread. The driver offers again what a task has found."""
+    """The exact fits of any thread: the latest few in full, and the coefficients of good models."""
 
     def __init__(self) -> None:
         self._fits: deque[tuple[list[int], FittedModel]] = deque(maxlen=_RECENT_FITS)
+        self._kept: OrderedDict[bytes, bytes] = OrderedDict()  # as bytes, since there may be many
         self._lock = threading.Lock()
 
     def get(self, groups: list[int]) -> FittedModel | None:
@@ -64,6 +68,28 @@ class RecentFits:
         with self._lock:
             self._fits.append((groups.copy(), model))
 
+    def keep(self, model: FittedModel, most: int) -> None:
+        """Keep a model's coefficients for its result, until ``most`` later ones have been kept."""
+        terms = np.empty(len(model.columns), _TERM)
+        terms["column"] = model.columns
+        terms["coef"] = model.fitted.coef
+        with self._lock:
+            self._kept[_as_bytes(model.groups)] = terms.tobytes()
+            if len(self._kept) > most:
+                self._kept.popitem(last=False)
+
+    def kept(self, groups: Sequence[int]) -> tuple[Ints, Floats] | None:
+        """Return the columns and the coefficients of a model, if they have been kept."""
+        packed = self._kept.get(_as_bytes(groups))
+        if packed is None:
+            return None
+        terms = np.frombuffer(packed, _TERM)
+        return terms["column"].astype(np.int64), terms["coef"].copy()
+
+
+def _as_bytes(groups: Sequence[int]) -> bytes:
+    return np.array(groups, np.int32).tobytes()
+
 
 @kernel
 def _list_model(intercept_column: int, starts: Ints, groups: Ints, columns: Ints) -> int:
@@ -71,14 +97,24 @@ def _list_model(intercept_column: int, starts: Ints, groups: Ints, columns: Ints
 
 
 @kernel
+def _key_of(pool: Pool, groups: Ints) -> int:
+    return key_of(pool, groups)
+
+
+@kernel
+def _span_key(data: Columns, spans: Spans, groups: Ints) -> int:
+    return span_key(data, spans, groups)
+
+
+@kernel
 def _insert_model(
-    pool: Pool, rules: Ints, groups: Ints, relative: float, rank: int, columns: Ints, coef: Floats
+    pool: Pool, rules: Ints, groups: Ints, relative: float, rank: int, key: int
 ) -> int:
     """Offer a fitted model to the pool, and return the degrees of freedom that it is charged."""
     df = rank
     if len(rules):
         df = max(rank, least_df(rules, len(groups)))
-    insert(pool, groups, relative, df, columns, coef)
+    insert(pool, groups, relative, df, key)
     return df
 
 
@@ -109,6 +145,10 @@ class LikelihoodIncumbents(Incumbents):
         """Room for the fits. Most tasks offer no model, and never need it."""
         return Workspace(self._design, 1, self._rows)
 
+    @cached_property
+    def _spans(self) -> Spans:
+        return Spans.allocate(self._data, self.k)
+
     def free_workspace(self) -> None:
         """Give back the memory for the fits until the next one, and forget their work."""
         vars(self).pop("_workspace", None)
@@ -130,6 +170,13 @@ class LikelihoodIncumbents(Incumbents):
             model = self._fit_anew(groups)
             self._recent.add(groups, model)
         return model
+
+    def fit_of(self, groups: Sequence[int]) -> tuple[Ints, Floats]:
+        kept = self._recent.kept(groups)
+        if kept is not None:
+            return kept
+        model = self.fit_model(list(groups))
+        return model.columns, model.fitted.coef
 
     def offer(self, groups: Iterable[int], rival: float = math.inf) -> float:
         """Fit a model, keep it if it is good enough, and return its relative objective.
@@ -291,7 +338,11 @@ class LikelihoodIncumbents(Incumbents):
         size = len(groups)
         rank = len(columns) - int(self._design.intercept)
         chosen = np.array(groups, np.int64)
-        df = _insert_model(pool, self._data.rules, chosen, relative, rank, columns, fitted.coef)
+        key = _span_key(self._data, self._spans, chosen) if pool.by_span else _key_of(pool, chosen)
+        df = _insert_model(pool, self._data.rules, chosen, relative, rank, key)
+        score = relative * pool.scale[df] + pool.price[df]
+        if score <= pool.tops["bar"][pool.lists[size, 0]] * (1 + _TIE):
+            self._recent.keep(model, _KEPT_PER_PLACE * pool.entries.size + _RECENT_FITS)
         least = max(fitted.bound / self._design.unit, PERFECT)
         if not fitted.settled and least < self.cutoff(size, size):
             self.doubts[tuple(sorted(groups))] = least * pool.scale[df] + pool.price[df]

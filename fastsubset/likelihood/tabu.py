@@ -152,7 +152,7 @@ class Relinearising:
         part of it and from groups at random.
         """
         self._size, visit = next_size(incumbents, sizes, self._visits)
-        groups = list(incumbents.ranking(self._size, 1)[0].groups)
+        groups = list(incumbents.best(self._size).groups)
         self._began_at_random = not self._borrows or (visit > 0 and visit % 2 == 0)
         if self._began_at_random:
             groups = self._rng.permutation(self._data.group_count)[: self._size].tolist()

@@ -91,4 +91,5 @@ def build(
         n_rows=n_rows,
         total=float(lengths[-1] ** 2),
         error=reduced.error,
+        copies=copies,
     )

@@ -5,7 +5,7 @@ scaled coefficient ``b[j]`` is ``b[j] * length(y) / length(x[j])`` to the user, 
 a fraction of ``length(y)**2``. `build` makes a problem.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -42,14 +42,14 @@ def require_measurable(name: str, lengths: Floats) -> None:
 
 
 class Coefficients(NamedTuple):
-    """A model in the user's units."""
+    """A model in the user's units; or many, with a row for each and with masks as supports."""
 
-    support: Ints
+    support: np.ndarray
     coef: Floats
-    intercept: float
-    rss: float
-    objective: float  # the RSS plus the ridge penalty
-    separated: bool = False  # under a likelihood, whether no finite coefficients are best
+    intercept: Any
+    rss: Any
+    objective: Any  # the RSS plus the ridge penalty
+    separated: Any = False  # under a likelihood, whether no finite coefficients are best
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ class Problem:
     n_rows: int | None  # `None` if the user gave only inner products
     total: float  # the squared length of the user's response, without the row of a sum
     error: float = field(default=0.0, kw_only=True)  # as in `Reduced`
+    copies: Mapping[int, int] = field(default_factory=dict, kw_only=True)  # as in `Useful`
 
     @property
     def unit(self) -> float:
@@ -156,6 +157,35 @@ class Problem:
         """The user's columns in a model with these groups of the search, and the included ones."""
         chosen = [self.groups.item(group) for group in groups]
         return self.constraints.columns(self.constraints.included + chosen)
+
+    def supports(self, masks: np.ndarray) -> np.ndarray:
+        """Turn masks of the search's groups into masks of the user's columns, as `support` does."""
+        chosen = np.zeros((len(masks), self.constraints.count), bool)
+        chosen[:, self.groups] = masks[:, : len(self.groups)]
+        chosen[:, self.constraints.included] = True
+        return chosen[:, self.constraints.group_of]
+
+    def coefficients_of_each(self, masks: np.ndarray, scaled: Floats) -> Coefficients:
+        """Do what `coefficients` does for many models of least squares, given by rows."""
+        data = self.data
+        used = np.flatnonzero(scaled.any(axis=0))
+        scaled = scaled[:, used]
+        residuals = data.A[-1] - scaled @ data.A[used]
+        rss = np.einsum("ij,ij->i", residuals, residuals) * self.unit
+        penalty = scaled**2 @ data.penalty[used] * self.unit
+
+        unscaled = scaled * self.lengths[-1] / self.lengths[used]
+        coef = np.zeros((len(scaled), self.schema.width))
+        coef[:, self.columns[used]] = unscaled
+        if self.constraints.limits is not None:
+            coef = self.constraints.limits.snap(coef)
+        return Coefficients(
+            support=self.supports(masks),
+            coef=coef,
+            intercept=self.means[-1] - unscaled @ self.means[used],
+            rss=rss,
+            objective=rss + penalty,
+        )
 
     def coefficients(
         self, groups: Sequence[int], used: Ints, scaled: Floats, relative_objective: float, /

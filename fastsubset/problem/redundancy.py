@@ -23,7 +23,7 @@ _NEIGHBOURS = 4
 
 
 @lru_cache(maxsize=1)
-def _generic_direction(length: int) -> Floats:
+def generic_direction(length: int) -> Floats:
     """A direction that no data is likely to favour, of length at most 1."""
     return np.sin(np.arange(1.0, length + 1) ** 2) / math.sqrt(length)
 
@@ -56,7 +56,7 @@ def copies(A: Floats, noise: Floats, among: Ints, signed: bool) -> dict[int, int
     first that cannot be told from the cleanest. It takes over the cleanest one's numbers, in place.
     """
     # Copies have projections of the same size on any direction, so sorting makes them neighbours.
-    direction = _generic_direction(A.shape[1])
+    direction = generic_direction(A.shape[1])
     sizes = np.abs(blas.dgemv(1.0, A.T, direction, trans=1))[among]
     order = sizes.argsort()
     sizes = sizes[order]

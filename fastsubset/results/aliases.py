@@ -70,6 +70,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 # The choice of a size. A number as the criterion is a price for each column.
 CriterionName: TypeAlias = Literal["aic", "aicc", "bic", "ebic", "cp", "adjr2"]
 Criterion: TypeAlias = CriterionName | float
+Dispersion: TypeAlias = float | Literal["pearson"] | None
 Folds: TypeAlias = int | Splitter | Iterable[tuple[Iterable[int], Iterable[int]]] | None
 SizeRule: TypeAlias = Literal["min", "1se"]
 ClassWeight: TypeAlias = Literal["balanced"] | Mapping[Any, float] | None

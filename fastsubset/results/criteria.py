@@ -3,7 +3,8 @@
 Let ``F`` be a model's objective, ``s`` its independent columns, and ``d`` the same with the
 intercept. AIC, AICc, BIC and EBIC add a penalty in ``d`` to minus twice the log-likelihood, which
 for least squares is ``n * (log(2 pi F / n) + 1)``. Cp is ``F / variance - n + 2 d``, and a price
-``c`` gives ``F + c s``. docs/choosing-a-size.md has all the formulas.
+``c`` gives ``F + c s``. A dispersion divides the likelihood term, and adds 1 to ``d``.
+docs/choosing-a-size.md has all the formulas.
 """
 
 import math
@@ -12,13 +13,18 @@ from typing import cast, get_args
 
 import numpy as np
 
-from ..compiler.jit import Floats
+from ..compiler.jit import Floats, Ints
+from ..driver.pool import Window
 from ..inputs.weights import warn_if_small
 from ..linalg.fit import PERFECT
 from ..runtime import checks
 from .aliases import Criterion, CriterionName
 
 NAMES = get_args(CriterionName)
+
+_LABELS = {"aicc": "AICc", "cp": "Cp", "adjr2": "adjusted R²"}  # the others are in capitals
+LISTING_ERROR = 1e-6
+"""In a set of models, the criterion of any but the best may be too low by this much."""
 
 _LEAST_SQUARES_ONLY = "cp", "adjr2"
 # AICc and adjusted R2 are infinite for a model with too few rows. These keep the scores finite.
@@ -44,15 +50,22 @@ class Criteria:
     saturated: float | None = None  # in a likelihood, -2 times its logarithm at a perfect fit
     mean_weight: float = 1.0  # it is 1 unless the scale of the weights matters
     weight_type: str = "auto"
+    dispersion: float | None = None  # what divides the likelihood term
+
+    @property
+    def _weight_of_objective(self) -> float:
+        """What a relative objective of 1 adds to a criterion that is linear in it."""
+        return self.unit / (self.dispersion or 1.0)
 
     def value(self, criterion: Criterion, objective: float, df: int) -> float:
         """Compute a criterion for one model."""
         n = self.rows
         if not isinstance(criterion, str):
-            return objective * self.unit + criterion * df
+            return objective * self._weight_of_objective + criterion * df
         if self.saturated is not None:
             check_criterion(criterion, is_least_squares=False)
-            return objective * self.unit + self.saturated + self._penalty(criterion, df)
+            likelihood_term = objective * self.unit + self.saturated
+            return likelihood_term / (self.dispersion or 1.0) + self._penalty(criterion, df)
         if criterion == "adjr2":
             unit_over_total = self.unit / self.total if self.total else 1
             return 1 - objective * self._inflation(df) * unit_over_total
@@ -63,6 +76,27 @@ class Criteria:
         log_mean = math.log(max(objective, PERFECT) / n) + math.log(self.unit or 1.0)
         deviance = n * (math.log(2 * math.pi) + log_mean + 1) - self.log_weights
         return deviance + self._penalty(criterion, df)
+
+    def values(self, name: str, objectives: Floats, df: Ints) -> Floats:
+        """Compute AIC, AICc, BIC or EBIC for many models."""
+        criterion = cast(CriterionName, name)
+        at_one = np.array([self.value(criterion, 1.0, d) for d in range(df.max() + 1)])
+        if self.saturated is not None:
+            return at_one[df] + (objectives - 1) * self._weight_of_objective
+        return at_one[df] + self.rows * np.log(objectives)
+
+    def window(self, distance: float) -> Window:
+        """Say how a score changes when AIC, AICc, BIC or EBIC rises by this distance."""
+        if self.saturated is not None:
+            return Window(factor=1.0, addend=distance / self._weight_of_objective)
+        factor = math.exp(min(distance / self.rows, _LARGEST_EXPONENT))
+        return Window(factor=factor, addend=0.0, error=LISTING_ERROR / self.rows)
+
+    def distance(self, score: float, other_score: float) -> float:
+        """Return the rise of AIC, AICc, BIC or EBIC from one score to another."""
+        if self.saturated is not None:
+            return (other_score - score) * self._weight_of_objective
+        return self.rows * math.log(max(other_score, PERFECT) / score)
 
     def scoring(self, criterion: Criterion, count: int, worst: float) -> tuple[Floats, Floats]:
         """Return arrays ``scale`` and ``price``, for each ``df`` below ``count``.
@@ -76,7 +110,7 @@ class Criteria:
         no_price = np.zeros(count)
         highest_price = 2 * worst
         if not isinstance(criterion, str):
-            return no_scale, df * min(criterion / (self.unit or 1.0), highest_price)
+            return no_scale, df * min(criterion / (self._weight_of_objective or 1.0), highest_price)
         if criterion == "cp":
             return no_scale, df * 2.0 * (self.variance or 0.0)
         if criterion == "adjr2":
@@ -87,7 +121,7 @@ class Criteria:
         if self.saturated is not None:
             finite = np.minimum(penalties, _LARGEST_PENALTY)
             steps = np.diff(finite, prepend=finite[0])
-            return no_scale, np.minimum(steps / self.unit, highest_price).cumsum()
+            return no_scale, np.minimum(steps / self._weight_of_objective, highest_price).cumsum()
         # n log(F) + penalty ranks as F exp(penalty / n) does.
         return np.exp(np.minimum(penalties / self.rows, _LARGEST_EXPONENT)), no_price
 
@@ -100,7 +134,7 @@ class Criteria:
     def _penalty(self, name: str, df: int) -> float:
         """Return what AIC, AICc, BIC or EBIC adds to minus twice the log-likelihood."""
         n = self.rows
-        d = df + self.intercept
+        d = df + self.intercept + (self.dispersion is not None)
         if name == "aic":
             return 2 * d
         if name == "aicc":
@@ -130,6 +164,12 @@ def check_criterion(criterion: object, is_least_squares: bool = True) -> Criteri
     if name in _LEAST_SQUARES_ONLY and not is_least_squares:
         raise ValueError(f"{criterion!r} is offered only with family='gaussian'; use 'aic'")
     return cast(CriterionName, checks.choice("criterion", name, NAMES))
+
+
+def label(name: str, dispersion: float | None = None) -> str:
+    """Return what tables and plots call a criterion."""
+    prefix = "" if dispersion is None else "Q"
+    return prefix + _LABELS.get(name, name.upper())
 
 
 def best_place(criterion: object, values: Floats) -> int:

@@ -10,10 +10,11 @@ from ..compiler.jit import Floats
 from ..inputs.weights import SMALL_MEAN
 from ..runtime.status import Status
 from .aliases import Criterion
-from .criteria import Criteria, best_place, check_criterion
+from .criteria import Criteria, best_place, check_criterion, label
 from .result import Result, loss_name
 from .tables import Summary, table
 
+_SHOWN_CRITERIA: tuple[Criterion, ...] = "aic", "bic"
 _LARGEST_IN_FULL = 1e9  # beside an exact fit, Cp would print with dozens of digits
 
 
@@ -80,6 +81,11 @@ class Path:
             if result.status != Status.OPTIMAL:
                 return result.status
         return Status.OPTIMAL
+
+    @property
+    def dispersion(self) -> float | None:
+        """What the criteria divide the likelihood term by, if anything."""
+        return self._criteria.dispersion
 
     def criterion(self, criterion: Criterion = "bic") -> Floats:
         """Compute a criterion at every size.
@@ -151,7 +157,9 @@ class Path:
         >>> models.summary().splitlines()[0].split()
         ['size', 'RSS', 'R2', 'AIC', 'BIC', 'Cp', 'status', 'columns']
         """
-        criteria = {"AIC": self._values("aic"), "BIC": self._values("bic")}
+        criteria = {
+            label(str(name), self.dispersion): self._values(name) for name in _SHOWN_CRITERIA
+        }
         if self._criteria.variance is not None:
             criteria["Cp"] = self._values("cp")
 

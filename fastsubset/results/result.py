@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..compiler.jit import Floats, Ints
 from ..containers.schema import Schema
+from ..families.base import Family
 from ..families.listing import FAMILIES
 from ..inputs.new_rows import multiply
 from ..inputs.offsets import read_offset
@@ -207,13 +208,9 @@ class Result(ReadOnly):
         """
         allows_gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
         linear = multiply(X, self._schema, self.coef, allows_gaps) + self.intercept
-        require_aligned(X=X, offset=offset, exposure=exposure)
         shape = len(linear), len(self.coef)
         family = FAMILIES[self.family]
-        added = read_offset(offset, exposure, family, shape, "drop" if allows_gaps else None)
-        if added is None:
-            return linear
-        return linear + added
+        return linear + offset_of_new_rows(X, shape, family, offset, exposure, allows_gaps)
 
     def summary(self) -> Summary:
         """Make a table of the model, for people to read.
@@ -281,6 +278,20 @@ class Result(ReadOnly):
 
     def _repr_html_(self) -> str:
         return self.summary().html
+
+
+def offset_of_new_rows(
+    X: NewRows,
+    shape: tuple[int, int],
+    family: Family,
+    offset: ArrayLike | None,
+    exposure: ArrayLike | None,
+    allows_gaps: bool,
+) -> Floats | float:
+    """Return what an offset and an exposure add to the linear predictors of ``X``."""
+    require_aligned(X=X, offset=offset, exposure=exposure)
+    added = read_offset(offset, exposure, family, shape, "drop" if allows_gaps else None)
+    return 0.0 if added is None else added
 
 
 def loss_name(result: Result) -> str:

@@ -38,6 +38,13 @@ def table(
     return summary
 
 
+def stacked(*summaries: Summary) -> Summary:
+    """Put some tables one above the other."""
+    summary = Summary("\n\n".join(summaries))
+    summary.html = "".join(each.html for each in summaries)
+    return summary
+
+
 def _text_rows(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """Pad every cell to the width of its column."""
     widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]

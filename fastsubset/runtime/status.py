@@ -14,7 +14,8 @@ class Status(StrEnum):
 
     Only ``"optimal"`` is a proof. ``"time_limit"`` and ``"node_limit"`` name the limit that came
     first, and ``"interrupted"`` stands for Ctrl-C or a callback. ``"feasible"`` is any other model
-    without a proof, such as a heuristic's or a runner-up.
+    without a proof, such as a heuristic's or a runner-up. ``"max_models"`` is a set of models that
+    had no room for all.
     """
 
     OPTIMAL = "optimal"
@@ -22,6 +23,7 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     NODE_LIMIT = "node_limit"
     INTERRUPTED = "interrupted"
+    MAX_MODELS = "max_models"
 
     def __repr__(self) -> str:
         return repr(self.value)

@@ -142,11 +142,11 @@ class Node:
         return products[:-1, :-1], products[-1, :-1], products[-1, -1]
 
     def set_cutoff(self, cutoff, size=None):
-        """Put a made-up incumbent in the pool, since bounds also read their cutoffs from there."""
+        """Lower the bar of the pool, since bounds also read their cutoffs from there."""
         pool = self.incumbents.pool
-        entries = pool.entries[pool.lists[size or self.k, 0]]
-        entries["objective"] = cutoff / (1 - pool.gap)
-        entries["score"] = entries["objective"]
+        top = pool.tops[pool.lists[size or self.k, 0]]
+        top["scaled"] = cutoff / (1 - pool.gap)
+        top["bar"] = top["scaled"]
 
     def reach(self, bound, cutoff=np.inf):
         """Walk down to the node on a new stack, with no other listed bound on than this one."""

@@ -39,8 +39,7 @@ def search_in_tasks(X, y, goal, budget, wanted=0, bookmarks=True):
         report = run_task(explorer, task, never_pause)
         proof.start("task")
         proof.finish("task", report.remaining, report.work)
-        for groups in report.models:
-            frontier.incumbents.offer(groups)
+        frontier.incumbents.take_in(report.findings)
         most_open = max(most_open, len(frontier.remaining))
     supports = [model.groups for model in frontier.incumbents.ranking(goal.k)]
     return supports, most_open

@@ -142,7 +142,7 @@ class Steered:
         return self.oracle.ceiling(columns) / self.problem.mean_weight
 
     def set_cutoff(self, cutoff):
-        self.tree.pool.entries["objective"] = cutoff / self.fit.unit / (1 - self.tree.pool.gap)
+        self.tree.pool.tops["scaled"] = cutoff / self.fit.unit / (1 - self.tree.pool.gap)
 
     def is_dominated(self, room, cutoff):
         """Whether dominance rules out the models with so many more groups than are included."""

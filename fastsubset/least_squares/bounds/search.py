@@ -29,5 +29,6 @@ class Search(NamedTuple):
     top: int  # the level of the subproblem's top, which has `X'y` and `y'y`
     limits: Floats  # those of the subproblem's columns
     counts_columns: bool  # whether each independent column that is included adds to the `df`
+    rss_error: float  # at least that of any RSS from the Gram matrix
     most_fits: float
     """A node of unknown RSS with more subsets than this is handed back, to be set up afresh."""

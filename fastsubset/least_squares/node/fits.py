@@ -7,10 +7,11 @@ orthogonal factorisation, and only such a fit puts a model in the pool.
 import math
 from typing import NamedTuple
 
-from ...compiler.jit import Ints, Record, inline, kernel, step
+from ...compiler.jit import Floats, Ints, Record, inline, kernel, step
 from ...compiler.late import call_at
 from ...compiler.reference import refer
-from ...driver.pool import Pool, cutoff, insert
+from ...driver.pool import Pool, cutoff, insert, key_of, may_admit
+from ...linalg.bit_sets import list_members
 from ...linalg.columns import Columns, list_columns
 from ...linalg.fit import PERFECT, Fit, find_spare, fit, load
 from .stack import NONE, Stack, spend
@@ -100,6 +101,7 @@ def settle(fitter: Fitter, size: int, anyway: bool) -> tuple[float, int]:
     """
     data = fitter.data
     work = fitter.work
+    pool = fitter.pool
     if len(fitter.ruled) > 0:
         rank = call_at(fitter.ruled[0], fitter, fitter.ruled[1], size, int(anyway), 0.0)
         return work.trial[0], rank  # a late kernel returns one integer, and leaves the rest there
@@ -110,17 +112,38 @@ def settle(fitter: Fitter, size: int, anyway: bool) -> tuple[float, int]:
     load(data, work, count, response)
     objective, rank = fit(data, work, count, None)
     used = list_used(fitter, groups, rank)
-    if used < len(fitter.pool.lists):
+    if used < len(pool.lists) and may_admit(pool, used, objective):
         df = count_independent(fitter, used, rank, count)
-        insert(fitter.pool, fitter.used[:used], objective, df, work.columns[:rank], work.coef)
+        model = fitter.used[:used]
+        insert(pool, model, objective, df, key_of(pool, model))
     return objective, rank
 
 
 @kernel
-def offer(fitter: Fitter, size: int) -> float:
-    """Call `settle` from Python, and return the objective."""
-    objective, _ = settle(refer(fitter), size, False)
-    return objective
+def offer(fitter: Fitter, size: int) -> tuple[float, int]:
+    """Call `settle` from Python."""
+    return settle(refer(fitter), size, False)
+
+
+@step
+def write_coefficients(fitter: Fitter, members: Ints, coef: Floats) -> int:
+    """Fit a set of groups, and put its coefficients among the zeros of ``coef``; return its size.
+
+    The groups are left in ``fitter.groups``.
+    """
+    size = list_members(members, fitter.groups)
+    _, rank = settle(fitter, size, False)
+    for place in range(rank):
+        coef[fitter.work.columns[place]] = fitter.work.coef[place]
+    return size
+
+
+@kernel
+def fit_each(plain_fitter: Fitter, sets: Ints, coef: Floats) -> None:
+    """Fit each set of groups, and put its coefficients in a row of zeros."""
+    fitter = refer(plain_fitter)
+    for i in range(len(sets)):
+        write_coefficients(fitter, sets[i], coef[i])
 
 
 @step

@@ -1,4 +1,4 @@
-"""Settle a model under limits or rules, or among runners-up that have groups or fixed columns.
+"""Settle a model under limits or rules, or among runners-up that may be dependent.
 
 A fit of dependent columns may lean on any of them. So it can make use of a column beside its copy
 that a rule requires, or of one group inside the span of another. Such a model is only a smaller one
@@ -11,9 +11,10 @@ import math
 from typing import NamedTuple
 
 from ...compiler.jit import Floats, Ints, late_kernel, step
-from ...driver.pool import insert, may_admit
+from ...driver.pool import insert, key_of, may_admit
 from ...linalg.columns import list_columns
 from ...linalg.fit import fit, load
+from ...problem.spans import Spans, span_key
 from ...rules.limits import fit_within
 from ...rules.support import Usage, least_df, requirements, take
 from .fits import Fitter, count_independent, list_used
@@ -23,6 +24,7 @@ class Ruled(NamedTuple):
     usage: Usage
     held: Floats
     fewer: Ints  # scratch, for a model with a group taken out
+    spans: Spans
 
 
 @step
@@ -105,7 +107,8 @@ def _offer(
     fitter: Fitter, own: Ruled, groups: Ints, objective: float, rank: int, count: int
 ) -> int:
     """Offer the latest fit to the pool; return the rank of the fit that is left in its place."""
-    data, work, pool = fitter.data, fitter.work, fitter.pool
+    data = fitter.data
+    pool = fitter.pool
     size = _list_model(fitter, own, groups, rank)
     if size >= len(pool.lists) or not may_admit(pool, size, objective):
         return rank
@@ -117,7 +120,10 @@ def _offer(
     df = rank if data.limits.size else count_independent(fitter, size, rank, count)
     if len(data.rules):
         df = max(df, least_df(data.rules, size))
-    insert(pool, fitter.used[:size], objective, df, work.columns[:rank], work.coef)
+    model = fitter.used[:size]
+    by_span = pool.stand_ins.shape[2] > 0
+    key = span_key(data, own.spans, model) if by_span else key_of(pool, model)
+    insert(pool, model, objective, df, key)
     return rank
 
 

@@ -15,6 +15,7 @@ from ..node.fits import NO_MORE, fit_model, node_cutoff
 from ..node.gram import include, include_work
 from ..node.near import include_remainder
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, remove, spend
+from .contenders import list_unfitted
 from .dependence import is_dependent, is_known_dependent
 from .scan import Queue, enqueue, enqueue_rest
 
@@ -136,6 +137,8 @@ def _visit(search: Search, depth: int) -> bool:
     fitter = search.fitter
     node = search.stack.nodes[depth]
     may_win = depth >= node.low and node.rss < node_cutoff(fitter, node, depth, depth)
+    if may_win and list_unfitted(search, depth, NO_MORE, node.rss):
+        return True
     if may_win or node.rss == UNKNOWN:
         return fit_model(fitter, search.stack, depth, NO_MORE)
     return True

@@ -138,7 +138,8 @@ def _try_single_columns(search: Search, depth: int) -> None:
         columns = (j, NONE, NONE)
         is_spanned = node.rss != UNKNOWN and gram.diagonal[depth, j] <= gram.least_pivot
         if not is_spanned or judge(search, depth, columns, cutoff) == MAY_WIN:
-            try_model(search, depth, columns, cutoff)
+            gain = gram.b[depth, j] ** 2 / gram.diagonal[depth, j]
+            try_model(search, depth, columns, node.rss - gain, cutoff)
         start = j + 1
 
 

@@ -30,6 +30,7 @@ from ..node.payoffs import Payoffs
 from ..node.scan_matrix import ScanMatrix
 from ..node.stack import NONE, SCAN_LEVELS, UNKNOWN, Stack
 from . import dependence
+from .contenders import rss_error
 from .loop import explore
 from .rules import Decisions, consult
 from .scan import Queue
@@ -99,6 +100,7 @@ class Cursor:
             top=subproblem.top.size,
             limits=np.ascontiguousarray(root.data.limits),
             counts_columns=subproblem.counts_columns,
+            rss_error=rss_error(root),
             # If even the top has no digits, a new subproblem would have none either.
             most_fits=math.inf if root.rss == UNKNOWN else MOST_FITS,
         )

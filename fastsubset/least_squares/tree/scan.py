@@ -114,7 +114,7 @@ def _retest(search: Search, depth: int, trio: Trio) -> int:
         verdict = judge(search, depth, trio, cutoff)
         if verdict != MAY_WIN:
             return verdict
-    return MAY_WIN if try_model(search, depth, trio, cutoff) else NEEDLESS
+    return MAY_WIN if try_model(search, depth, trio, node.rss - gain, cutoff) else NEEDLESS
 
 
 @inline
