@@ -113,10 +113,10 @@ class _Fitting:
         """Fill in the figures that follow from each model's RSS and objective."""
         problem = self._problem
         best = self._best
-        figures["r2"] = 1 - figures["rss"] / problem.total if problem.total else best.r2
-        fractions = self._fractions
-        figures["lower_bound"] = figures["objective"] * fractions
-        figures["gap"] = 1 - fractions
+        figures["r2"] = problem.explained(figures["rss"]) if problem.total else best.r2
+        bounds, gaps = problem.bound_and_gap(figures["objective"], self._fractions)
+        figures["lower_bound"] = bounds
+        figures["gap"] = gaps
         # The first has what `select` would give, which allows for a perfect fit.
         figures["lower_bound"][0] = min(best.lower_bound, figures["objective"][0])
         figures["gap"][0] = best.gap

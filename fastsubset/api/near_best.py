@@ -27,6 +27,7 @@ from ..results.aliases import (
     Requirements,
     Response,
     Seed,
+    Ties,
     WeightType,
 )
 from ..results.criteria import check_criterion
@@ -61,6 +62,8 @@ def near_best(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
     sample_weight: ArrayLike | None = None,

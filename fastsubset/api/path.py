@@ -29,6 +29,7 @@ from ..results.aliases import (
     Requirements,
     Response,
     Seed,
+    Ties,
     WeightType,
 )
 from ..results.path import Path
@@ -56,6 +57,8 @@ def path(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
     sample_weight: ArrayLike | None = None,

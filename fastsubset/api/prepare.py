@@ -6,6 +6,7 @@ from ..containers.lazy import computing_on
 from ..inputs import table
 from ..inputs.constraints import Constraints, resolve
 from ..inputs.model import Model
+from ..inputs.survival import by_risk
 from ..inputs.weights import mean_weight
 from ..linalg.dependence import Dependence
 from ..linalg.fit import PERFECT
@@ -58,6 +59,10 @@ def make_problem(
     if clock is None:
         clock = Clock()
     is_least_squares = model.distribution.is_least_squares
+    n_rows = data.n_rows
+    if data.survival is not None:
+        with computing_on(executor):
+            data = by_risk(data)
     y = data.y
     if is_least_squares and data.offset is not None:
         y = y - data.offset
@@ -69,13 +74,13 @@ def make_problem(
                 data.X,
                 y[:, None],
                 data.fitting_weights,
-                model.fit_intercept,
+                model.is_centred,
                 threads,
                 clock,
                 model.ridge > 0,
                 allowed_error,
             )
-        problem = build(reduced, constraints, data.schema, model, data.n_rows).limited()
+        problem = build(reduced, constraints, data.schema, model, n_rows).limited()
         if is_least_squares:
             return problem
         # The import is here so that least squares does not wait for it.
@@ -128,6 +133,7 @@ def make_criteria(
         mean_weight=mean_weight(data, model.distribution),
         weight_type=model.weight_type,
         dispersion=dispersion,
+        floor=problem.floor,
     )
 
 

@@ -213,8 +213,8 @@ class Run:
     def _note_bounds(self, elapsed: float) -> bool:
         """Add the bounds to the history if they have moved, and return whether they have."""
         best, proven_fraction = self._standing(self.frontier.goal.k, 1)[0]
-        objective = best.objective * self.problem.unit
-        lower = best.objective * proven_fraction * self.problem.unit
+        objective = best.objective * self.problem.unit + self.problem.floor
+        lower, _ = self.problem.bound_and_gap(objective, proven_fraction)
         if self._history and self._history[-1][1:] == (objective, lower):
             return False
         self._history.append((elapsed, objective, lower))
@@ -222,8 +222,9 @@ class Run:
 
     def _show_progress(self) -> None:
         best, proven_fraction = self._standing(self.frontier.goal.k, 1)[0]
-        objective = best.objective * self.problem.unit
-        figures = f"best {objective:.7g}, gap {1 - proven_fraction:.2%}"
+        objective = best.objective * self.problem.unit + self.problem.floor
+        _, gap = self.problem.bound_and_gap(objective, proven_fraction)
+        figures = f"best {objective:.7g}, gap {gap:.2%}"
         if self.frontier.proof:
             seconds = self._strategy.remaining_time()
             if seconds:
@@ -243,17 +244,16 @@ class Run:
         columns, coef = self.frontier.incumbents.fit_of(model.groups)
         fitted = problem.coefficients(model.groups, columns, coef, model.objective)
         is_perfect = model.objective <= PERFECT
-        r2 = 1 - fitted.rss / problem.total if problem.total else float(is_perfect)
+        r2 = problem.explained(fitted.rss) if problem.total else float(is_perfect)
 
         # A bound at the level of a perfect fit is only rounding, and proves nothing.
         bound_is_rounding = proven_fraction * model.objective <= 2 * PERFECT
         if bound_is_rounding and model.objective > 2 * PERFECT:
             proven_fraction = 0.0
-        lower = fitted.objective * proven_fraction
-        gap = 1 - proven_fraction
+        lower, gap = problem.bound_and_gap(fitted.objective, proven_fraction)
         proven = gap <= gap_tol
         if is_perfect:
-            lower = 0.0
+            lower = problem.floor
             if proven:
                 gap = 0.0
 

@@ -24,6 +24,7 @@ from ..results.aliases import (
     Requirements,
     Response,
     Seed,
+    Ties,
     WeightType,
 )
 from ..results.result import Result
@@ -44,6 +45,8 @@ def solve(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
     sample_weight: ArrayLike | None = None,
@@ -98,6 +101,10 @@ def solve(
     exposure : array_like or float, optional
         For counts, an offset of its logarithm. A row with no exposure is left out, and must have
         no event.
+    strata : array_like, optional
+        For ``"cox"``, a label for each row. Each stratum has its own baseline hazard.
+    ties : {"efron", "breslow"}, default "efron"
+        For ``"cox"``, how the partial likelihood treats events that happen at the same time.
     fit_intercept : bool, default False
         Whether to add an intercept. It is not penalised and does not count toward ``k``.
     ridge : float, default 0.0

@@ -31,6 +31,7 @@ from ..results.aliases import (
     Missing,
     Requirements,
     Seed,
+    Ties,
     WeightType,
 )
 from ..results.result import Result
@@ -55,6 +56,8 @@ def solve_gram(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
     sample_weight: ArrayLike | None = None,

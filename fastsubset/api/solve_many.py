@@ -36,6 +36,7 @@ from ..results.aliases import (
     Missing,
     Requirements,
     Seed,
+    Ties,
     WeightType,
 )
 from ..results.batch import Batch
@@ -62,6 +63,8 @@ def solve_many(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
     sample_weight: ArrayLike | None = None,

@@ -27,6 +27,7 @@ class Response(NamedTuple):
     values: Floats
     classes: Classes | None = None  # the labels that 0 and 1 stand for, if they are not themselves
     trials: Floats | None = None  # if it was given as successes and failures
+    times: Floats | None = None  # if its values say whether an event happened then
 
 
 def is_gap(label: Any) -> bool:

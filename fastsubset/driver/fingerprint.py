@@ -43,6 +43,8 @@ MODEL_KEYS: dict[str, str | NeedsNoKey] = {
     "family": "family",
     "offset": "offset",
     "exposure": "offset",
+    "strata": "strata",
+    "ties": "ties",
 }
 
 TABLE_KEYS: dict[str, str | NeedsNoKey] = {
@@ -54,6 +56,7 @@ TABLE_KEYS: dict[str, str | NeedsNoKey] = {
     "offset": "offset",
     "classes": NeedsNoKey("they only name the values of y"),
     "trials": "trials",
+    "survival": "times",
     "frequencies": NeedsNoKey("only the estimators set it, and they take no checkpoint"),
 }
 
@@ -85,6 +88,10 @@ def _optional_keys(data: Table, problem: Problem) -> dict[str, Any]:
         keys["offset"] = checksum(data.offset)
     if data.trials is not None:
         keys["trials"] = checksum(data.trials)
+    if data.survival is not None:
+        keys["times"] = checksum(data.survival.times)
+        keys["strata"] = checksum(data.survival.strata)
+        keys["ties"] = data.survival.ties
     if model.coef_bounds is not None and constraints.limits:
         keys["coef_bounds"] = checksum(np.array([constraints.limits.low, constraints.limits.high]))
     if model.coef_sum is not None:

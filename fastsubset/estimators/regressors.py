@@ -93,9 +93,10 @@ class _Regressor(RegressorMixin, Estimator):
         if weights is None:
             weights = np.ones(len(predicted))
         if self._distribution.has_classes:
-            observed, _, trials = read_as_fitted(y, self.result_.classes, shape)
-            if trials is not None:
-                weights = weights * trials
+            response = read_as_fitted(y, self.result_.classes, shape)
+            observed = response.values
+            if response.trials is not None:
+                weights = weights * response.trials
         else:
             observed = as_vector("y", y, shape)
         if offset is not None or exposure is not None:

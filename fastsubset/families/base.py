@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from ..compiler.lanes import WIDTH
 from ..compiler.late import Binding
 from ..containers.arrays import as_vector
 from ..containers.responses import Classes, Response
-from .coding import Coding, Derivatives
+from ..containers.survival import Survival
+from .coding import Coding, Derivatives, Separable
 from .rows import NoRecord, Rows
 
 
@@ -26,6 +27,7 @@ class Family(ABC):
     is_least_squares: ClassVar[bool] = False
     has_classes: ClassVar[bool] = False  # whether `y` may be labels, or successes and failures
     has_rate: ClassVar[bool] = False  # whether `y` counts events, so that it takes an exposure
+    has_baseline: ClassVar[bool] = False  # whether a baseline takes the place of an intercept
     has_dispersion: ClassVar[bool] = False  # whether its variance is a function of its mean
 
     def read_response(self, y: Any, shape: tuple[int, int]) -> Response:
@@ -42,10 +44,11 @@ class Family(ABC):
 
 
 class Passes(NamedTuple):
-    """A family's two kernels, ready to be called by one thread for as long as this exists."""
+    """A family's kernels, ready to be called by one thread for as long as this exists."""
 
     evaluate: Binding
     measure: Binding
+    coupling: tuple[Binding, ...] = ()
 
 
 class Likelihood(Family):
@@ -57,6 +60,12 @@ class Likelihood(Family):
 
     evaluate: ClassVar[Callable[..., int]]
     measure: ClassVar[Callable[..., int]]
+    coupling: ClassVar[tuple[Callable[..., int], ...]] = ()
+    """If its deviance is no sum over the rows, two more kernels: ``ignore`` and ``centre``."""
+
+    def on_rows(self, y: Floats, weights: Floats, survival: Survival | None) -> Self:
+        """Return the family for these rows. One that couples its rows notes here how."""
+        return self
 
     @abstractmethod
     def require_variety(self, y: Floats, classes: Classes | None) -> None:
@@ -78,6 +87,15 @@ class Likelihood(Family):
     def derivatives(self, y: Floats, predictor: Floats) -> Derivatives:
         """Differentiate the deviance of recoded rows. Those that pad the arrays have ``y = 0``."""
 
+    def centred(self, X: Floats, predictor: Floats) -> Floats:
+        """Return the columns that `derivatives` speaks of. Only coupled rows change them."""
+        return X
+
+    def separable(self, X: Floats, y: Floats, predictor: Floats) -> Separable:
+        """Return the rows that tell whether these columns separate the data."""
+        means = -self.derivatives(y, predictor).residual
+        return Separable(X=X, means=np.where(y == 0, means, np.inf))
+
     def typical_variance(self, variance: Floats, weights: Floats) -> float:
         """Return the variance of an ordinary row, which sets a floor for the tabu search."""
         return float(variance @ weights / weights.sum())
@@ -93,6 +111,7 @@ class Likelihood(Family):
         return Passes(
             evaluate=Binding(family.evaluate, rows, own),
             measure=Binding(family.measure, rows, own),
+            coupling=tuple(Binding(kernel, rows, own) for kernel in family.coupling),
         )
 
     def compile(self) -> None:

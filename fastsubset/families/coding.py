@@ -39,6 +39,16 @@ class Derivatives(NamedTuple):
     proportion: Floats
 
 
+class Separable(NamedTuple):
+    """Rows that tell whether some columns separate the data.
+
+    They do if a direction lowers the predictors of some rows that may vanish, and moves no other.
+    """
+
+    X: Floats  # those columns
+    means: Floats  # about the deviance of a row that may vanish, halved; else infinity
+
+
 def scaled_exponential(y: Floats, d: Floats) -> Floats:
     """Return ``y * exp(d)``, or ``exp(d)`` where ``y`` is 0."""
     return np.where(y > 0, y, 1.0) * np.exp(np.clip(d, -FARTHEST, FARTHEST))

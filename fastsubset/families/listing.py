@@ -2,13 +2,14 @@
 
 from typing import Literal, TypeAlias
 
-from . import binomial, gaussian, poisson
+from . import binomial, cox, gaussian, poisson
 from .base import Family
 
 _LISTED = (
     gaussian.Gaussian(),
     binomial.Binomial(),
     poisson.Poisson(),
+    cox.Cox(),
 )
-FamilyName: TypeAlias = Literal["gaussian", "binomial", "poisson"]  # for editors to complete
+FamilyName: TypeAlias = Literal["gaussian", "binomial", "poisson", "cox"]  # for editors
 FAMILIES: dict[str, Family] = {family.name: family for family in _LISTED}

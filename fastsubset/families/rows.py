@@ -13,6 +13,12 @@ also fills in ``proportion``. The tree can then prove most of its bounds without
 ``squares``. The divergence must not err low, or the proofs are false. It also lists the rows whose
 dual point has left its range, and returns their number. Its ``x`` says how much of the way from the
 fit to the end of the range a row may go: that is 1, or a little less.
+
+If the deviance is no sum over the rows, its Hessian in the predictors is ``C' diag(variance) C``
+for some linear map ``C``. Such a family has two more kernels, which also return their work.
+``centre`` applies ``C`` to ``dual_residual``, in place. ``ignore`` leaves out the terms with less
+deviance than ``x``. It changes ``residual``, ``variance`` and ``C`` to match, and sets the total
+``ignored``.
 """
 
 from typing import NamedTuple
@@ -25,6 +31,7 @@ from ..compiler.lanes import Lanes, aligned, bits, load, lowest_bit, store, wher
 _TOTALS = record(
     deviance=float,
     largest_variance=float,  # of any row, before its weight
+    ignored=float,  # at least the deviance that `ignore` has left out
     divergence=float,  # at least the weighted sum of KL(dual point, fit)
     squares=float,  # the sum of ``dual_residual**2 / weight``
 )

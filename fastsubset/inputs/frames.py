@@ -153,7 +153,7 @@ class FrameReader:
         """How to code each column, going by these rows or by all."""
         if self._terms:
             return self._terms
-        drop_first = self._model.fit_intercept
+        drop_first = self._model.is_centred
         return [_try_to_code(series, rows, drop_first) for series in self._series]
 
     def _column(self, j: int, source: Source | ValueError) -> tuple[Series, Source]:

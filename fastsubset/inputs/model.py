@@ -34,6 +34,8 @@ class Model:
     family: str = "gaussian"
     offset: Any = None
     exposure: Any = None
+    strata: Any = None
+    ties: str = "efron"
 
     def __post_init__(self) -> None:
         # The record is frozen, so the checked values are written to its dictionary.
@@ -54,6 +56,17 @@ class Model:
         if self.coef_sum is not None and not self.distribution.is_least_squares:
             raise ValueError(f"coef_sum is not offered with family={self.family!r}")
         require_counts_family(self.exposure, self.distribution)
+        checks.choice("ties", self.ties, ("efron", "breslow"))
+        if self.distribution.has_baseline:
+            fields["fit_intercept"] = False
+        elif self.strata is not None or self.ties != "efron":
+            option = "ties" if self.strata is None else "strata"
+            raise ValueError(f"{option} is for family='cox', and not for family={self.family!r}")
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether a constant column adds nothing, as an intercept or a baseline stands for it."""
+        return self.fit_intercept or self.distribution.has_baseline
 
     @property
     def distribution(self) -> Family:

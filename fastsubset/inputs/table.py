@@ -11,6 +11,7 @@ from ..containers.arrays import Matrix, for_each_row, require_finite, require_no
 from ..containers.kinds import is_frame, unwrap
 from ..containers.responses import Classes, Response
 from ..containers.schema import Schema
+from ..containers.survival import Survival
 from .matrices import MatrixReader
 from .model import Model
 from .offsets import read_offset, require_no_event
@@ -32,6 +33,7 @@ class Table:
     classes: Classes | None = None  # what a binary `y` of 0 and 1 stands for
     trials: Floats | None = None  # of which `y` is the proportion of successes, if given
     frequencies: bool = False  # whether the weights count rows even though they are not whole
+    survival: Survival | None = None  # if `y` says whether an event happened
 
     @property
     def n_rows(self) -> int:
@@ -57,6 +59,7 @@ class Table:
             kept=None,
             offset=_some(self.offset, rows),
             trials=_some(self.trials, rows),
+            survival=None if self.survival is None else self.survival.take(rows),
         )
 
     def has_frequencies(self, weight_type: str) -> bool:
@@ -68,9 +71,18 @@ class Table:
         has_fractions = (self.weights % 1).any()
         return not has_fractions
 
+    def _event_count(self, weight_type: str) -> float:
+        """The number of events. As in R, weights count only if they are called frequencies."""
+        if self.weights is None:
+            return float(self.y.sum())
+        counts = self.weights if weight_type == "frequency" else self.weights > 0
+        return float(self.y @ counts)
+
     def sample_size(self, weight_type: str) -> tuple[float, float]:
         """The ``n`` of the criteria, and the sum of log weights in their likelihood."""
         weights = self.weights
+        if self.survival is not None:
+            return self._event_count(weight_type), 0.0
         if weights is None:
             return float(len(self.y)), 0.0
         if self.has_frequencies(weight_type):
@@ -230,6 +242,11 @@ def read(
 
     rows = _used_rows(reader, response, weights, offset, model.missing)
     matrix, schema = reader.take(rows)
+    survival = None
+    if response.times is not None:
+        labels = np.zeros(shape[0]) if model.strata is None else model.strata
+        survival = Survival(response.times, np.unique(labels, return_inverse=True)[1], model.ties)
+        survival = survival if rows is None else survival.take(rows)
     return Table(
         X=matrix,
         y=response.values if rows is None else response.values[rows],
@@ -239,4 +256,5 @@ def read(
         offset=_some(offset, rows),
         classes=response.classes,
         trials=_some(response.trials, rows),
+        survival=survival,
     )

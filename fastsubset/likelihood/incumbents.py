@@ -204,10 +204,11 @@ class LikelihoodIncumbents(Incumbents):
         model = self.fit_model(sorted(groups))
         self._make_latest(model)
         coef = model.fitted.coef
-        derivatives = design.derivatives(model.columns, coef)
+        predictor = design.predictor(model.columns, coef)
+        derivatives = design.family.derivatives(design.y, predictor)
         is_inside = (design.low[model.columns] < coef) & (coef < design.high[model.columns])
         expansion = Expansion(
-            X=design.X,
+            X=design.family.centred(design.X, predictor),
             penalty=design.penalty,
             fitted=model.columns[is_inside],
             objective=model.fitted.value,
@@ -219,15 +220,14 @@ class LikelihoodIncumbents(Incumbents):
         if design.limited:
             if len(expansion.fitted) < len(self._columns(groups)):
                 bounds[:] = 0.0  # they do not allow for a column that leaves its limit
-            is_barred = self._barred_by_signs(expansion.residual)
+            is_barred = self._barred_by_signs(expansion.X @ expansion.residual)
             estimates[is_barred] = expansion.objective
             bounds[is_barred] = expansion.objective
         return Additions(estimates=estimates / design.unit, bounds=bounds / design.unit)
 
-    def _barred_by_signs(self, residual: Floats) -> np.ndarray:
+    def _barred_by_signs(self, gradient: Floats) -> np.ndarray:
         """Return a mask of the groups in which every column would enter with a forbidden sign."""
         design = self._design
-        gradient = design.X @ residual
         may_enter = np.where(gradient > 0, design.high, design.low) != 0
         return ~np.logical_or.reduceat(may_enter, self._data.starts)[:-1]
 

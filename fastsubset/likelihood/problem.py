@@ -51,6 +51,11 @@ class LikelihoodProblem(Problem):
     def unit(self) -> float:
         return self.design.unit * self.mean_weight
 
+    @property
+    def floor(self) -> float:
+        """A partial likelihood is stated as it is, and not as a deviance."""
+        return self.saturated if self.design.family.has_baseline else 0.0
+
     def family_fields(self) -> dict[str, Any]:
         return {"family": self.model.family, "classes": self.classes}
 
@@ -67,16 +72,18 @@ class LikelihoodProblem(Problem):
         coef[self.columns[columns]] = slopes
         if self.constraints.limits is not None:
             coef = self.constraints.limits.snap(coef)
-        intercept = float(self.origin + values[is_intercept].sum() - self.means[columns] @ slopes)
+        intercept = 0.0
+        if design.intercept:
+            intercept = self.origin + values[is_intercept].sum() - self.means[columns] @ slopes
 
         objective = relative * self.unit if relative > PERFECT else 0.0
         ridge = float(design.penalty[used] @ scaled**2) * self.mean_weight
         return Coefficients(
             support=self.support(groups),
             coef=coef,
-            intercept=intercept,
-            rss=max(objective - ridge, 0.0),  # the deviance
-            objective=objective,
+            intercept=float(intercept),
+            rss=max(objective - ridge, 0.0) + self.floor,  # the deviance
+            objective=objective + self.floor,
             separated=is_separated(design, used, scaled, relative * design.unit),
         )
 
@@ -139,6 +146,8 @@ def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
 
     mean_weight = float(all_weights[used].mean())
     weights = all_weights[used] / mean_weight
+    survival = None if table.survival is None else table.survival.take(used)
+    family = family.on_rows(y, weights, survival)
     offset = np.zeros(len(y)) if table.offset is None else table.offset[used]
     origin = family.starting_intercept(y, weights, offset) if model.fit_intercept else 0.0
     design = make_design(

@@ -39,8 +39,10 @@ _LEAST_OF_TYPICAL = 0.02
 
 def linearise(design: Design, data: Columns, coef: Floats) -> Columns:
     """Return the weighted least squares of one Newton step from these coefficients."""
-    linear = coef @ design.X
-    residual, variance, _ = design.family.derivatives(design.y, design.offset + linear)
+    predictor = design.offset + coef @ design.X
+    X = design.family.centred(design.X, predictor)
+    linear = coef @ X
+    residual, variance, _ = design.family.derivatives(design.y, predictor)
     typical = design.family.typical_variance(variance, design.weight)
     curvature = np.maximum(variance, _LEAST_OF_RESIDUAL * np.abs(residual))
     curvature = np.maximum(curvature, _LEAST_OF_TYPICAL * typical)
@@ -48,9 +50,9 @@ def linearise(design: Design, data: Columns, coef: Floats) -> Columns:
     roots = np.sqrt(design.weight * curvature)
     response = linear + residual / curvature
     if is_worth_compressing(*design.X.shape):
-        A = weighted_triangular(design.X, np.arange(len(design.X)), roots, response)
+        A = weighted_triangular(X, np.arange(len(X)), roots, response)
     else:
-        A = np.vstack([design.X, response])
+        A = np.vstack([X, response])
         A *= roots
 
     # The working response takes the place of the intercept, which is projected out.

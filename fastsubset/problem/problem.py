@@ -80,6 +80,27 @@ class Problem:
         return self.lengths.item(-1) ** 2
 
     @property
+    def floor(self) -> float:
+        """What an objective of 0 is to the user."""
+        return 0.0
+
+    def explained(self, rss: Any) -> Any:
+        """The R2 of the user's RSS or deviance, or of an array of them. `total` must not be 0."""
+        return 1 - (rss - self.floor) / self.total
+
+    def bound_and_gap(self, objective: Any, proven_fraction: Any) -> tuple[Any, Any]:
+        """The lower bound and the gap of the user's objective, or of an array of them.
+
+        The fraction is proven of what lies above the floor. Where the floor is negative,
+        the gap too is a fraction of that.
+        """
+        above = objective - self.floor
+        gap = 1 - proven_fraction
+        if self.floor > 0:
+            gap = gap * above / objective
+        return self.floor + above * proven_fraction, gap
+
+    @property
     def included_count(self) -> int:
         """The number of included groups, which count toward ``k``."""
         return len(self.constraints.included)

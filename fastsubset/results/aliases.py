@@ -56,6 +56,7 @@ Requirements: TypeAlias = Literal["hierarchy"] | Mapping[Any, ColumnSet]
 Caps: TypeAlias = Iterable[tuple[int, ColumnSet]]
 CoefBounds: TypeAlias = Iterable[float | Iterable[float | None] | Mapping[Any, Any] | None] | Bounds
 Missing: TypeAlias = Literal["raise", "drop"]
+Ties: TypeAlias = Literal["efron", "breslow"]
 WeightType: TypeAlias = Literal["auto", "frequency", "precision"]
 
 # The options of the search.

@@ -51,6 +51,7 @@ class Criteria:
     mean_weight: float = 1.0  # it is 1 unless the scale of the weights matters
     weight_type: str = "auto"
     dispersion: float | None = None  # what divides the likelihood term
+    floor: float = 0.0  # what an objective of 0 is to the user
 
     @property
     def _weight_of_objective(self) -> float:
@@ -61,7 +62,7 @@ class Criteria:
         """Compute a criterion for one model."""
         n = self.rows
         if not isinstance(criterion, str):
-            return objective * self._weight_of_objective + criterion * df
+            return objective * self._weight_of_objective + self.floor + criterion * df
         if self.saturated is not None:
             check_criterion(criterion, is_least_squares=False)
             likelihood_term = objective * self.unit + self.saturated

@@ -5,12 +5,15 @@ for that variance, half of the objective has
 
     the downhill gradient    X r - penalty * coef,
     the Hessian              X diag(c) X' + diag(penalty).
+
+Where the family couples its rows, the Hessian has its centred columns in the place of ``X``.
 """
 
 from ...compiler import lanes
-from ...compiler.jit import Floats, inline, step
+from ...compiler.jit import Floats, Ints, inline, step
 from ...compiler.lanes import WIDTH, load, spread, store, where
 from ...compiler.late import call_at
+from ...linalg.dense import copy_scaled
 from ...linalg.passes import add_combination, products
 from ...linalg.sweep import HEAD, LEAST, RIGHT
 from ...linalg.weighted_gram import fill_lower_triangle
@@ -66,6 +69,13 @@ def choose_curvature(fit: Fit, ignorable: float) -> None:
     residual and no curvature.
     """
     rows = fit.rows
+    if fit.is_coupled:
+        multiplications = call_at(fit.ignore[0], rows, fit.ignore[1], 0, 0, ignorable)
+        copy_scaled(rows.variance, 1.0, rows.curvature)
+        fit.state[0].ignored = rows.totals[0].ignored
+        fit.state[0].work += pass_work(fit, multiplications)
+        return
+
     zero = spread(0.0)
     ignored_deviance = zero
     for i in range(0, len(rows.y), WIDTH):
@@ -79,10 +89,32 @@ def choose_curvature(fit: Fit, ignorable: float) -> None:
 
 
 @step
+def centre(fit: Fit, column: Floats, centred: Floats) -> None:
+    """Have a family that couples its rows centre a column, at the last `evaluate`."""
+    rows = fit.rows
+    copy_scaled(column, 1.0, rows.dual_residual)
+    multiplications = call_at(fit.centre[0], rows, fit.centre[1], 0, 0, 0.0)
+    copy_scaled(rows.dual_residual, 1.0, centred)
+    fit.state[0].work += pass_work(fit, multiplications)
+
+
+@inline
+def hessian_columns(fit: Fit) -> tuple[Floats, Ints]:
+    """Return the matrix that has the columns of the last Hessian, and where in it they are."""
+    if fit.is_coupled:
+        return fit.centred, fit.places
+    return fit.X, fit.columns
+
+
+@step
 def differentiate(fit: Fit, count: int) -> None:
     """Fill in the system at the last `evaluate`."""
     system = fit.system
-    fill_lower_triangle(fit.X, fit.columns, count, fit.rows.curvature, fit.scaled, system[HEAD:])
+    if fit.is_coupled:
+        for k in range(count):
+            centre(fit, fit.X[fit.columns[k]], fit.centred[k])
+    X, columns = hessian_columns(fit)
+    fill_lower_triangle(X, columns, count, fit.rows.curvature, fit.scaled, system[HEAD:])
     largest_variance = fit.rows.totals[0].largest_variance
     products(fit.X, fit.columns, count, fit.rows.residual, system[RIGHT])
     for k in range(count):

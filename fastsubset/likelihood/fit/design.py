@@ -52,9 +52,13 @@ class Design(NamedTuple):
         """The place of the intercept in ``X``, or `NONE` if the model has no intercept."""
         return len(self.X) - 1 if self.intercept else NONE
 
+    def predictor(self, columns: Ints, coef: Floats) -> Floats:
+        """Return the predictors at these coefficients."""
+        return self.offset + combination(self.X, columns, coef)
+
     def derivatives(self, columns: Ints, coef: Floats) -> Derivatives:
         """Differentiate each row's deviance at these coefficients."""
-        return self.family.derivatives(self.y, self.offset + combination(self.X, columns, coef))
+        return self.family.derivatives(self.y, self.predictor(columns, coef))
 
 
 def combination(X: Floats, columns: Ints, coef: Floats) -> Floats:

@@ -76,16 +76,18 @@ def _places_to_change(design: Design, columns: Ints, fitted: Fitted) -> Ints:
 
 
 def _orthonormalise(
-    design: Design, columns: Ints, coef: Floats, variance: Floats
+    design: Design, columns: Ints, coef: Floats, predictor: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Find columns ``Z = back' X`` in which the Hessian with these variances is diagonal.
+    """Find columns ``Z = back' X`` in which the Hessian at these predictors is diagonal.
 
     Return ``back``, the coefficients on ``Z``, and their penalties.
     """
     X = design.X[columns]
     ridge = np.diag(np.sqrt(design.penalty[columns]))
+    variance = design.family.derivatives(design.y, predictor).variance
+    variance = np.where(design.weight > 0, variance, 0.0)
     roots = np.sqrt(design.weight * np.maximum(variance, _LEAST_VARIANCE * variance.max()))
-    R = np.linalg.qr(np.hstack([X * roots, ridge]).T, "r")
+    R = np.linalg.qr(np.hstack([design.family.centred(X, predictor) * roots, ridge]).T, "r")
     back = np.linalg.inv(R)
 
     # A rotation keeps the columns orthonormal, and one of them makes the ridge diagonal again.
@@ -105,7 +107,6 @@ def _new_basis(workspace: Workspace, columns: Ints, fitted: Fitted) -> _Basis:
     """Make the columns of a fit orthonormal at its coefficients, as far as the limits allow."""
     design = workspace.design
     coef = fitted.coef
-    variance = np.where(design.weight > 0, design.derivatives(columns, coef).variance, 0.0)
     back = np.eye(len(columns))
     start = coef.copy()
     penalty = design.penalty[columns]
@@ -113,7 +114,9 @@ def _new_basis(workspace: Workspace, columns: Ints, fitted: Fitted) -> _Basis:
     high = design.high[columns]
 
     places = _places_to_change(design, columns, fitted)
-    changed = _orthonormalise(design, columns[places], coef[places], variance)
+    changed = _orthonormalise(
+        design, columns[places], coef[places], design.predictor(columns, coef)
+    )
     back[np.ix_(places, places)], start[places], penalty[places] = changed
     low[places] = -math.inf
     high[places] = math.inf

@@ -1,6 +1,6 @@
 """Whether a model's columns separate the data, so that no finite coefficients are best.
 
-They do if some direction lowers the predictors of rows with ``y = 0``, and moves no other row.
+They do if some direction lowers the predictors of rows that may vanish, and moves no other row.
 A converged fit has already taken those rows to a negligible mean, so only such *vanishing* rows
 are tried. Where the fit's own coefficients are no such direction, a linear program decides.
 
@@ -26,25 +26,27 @@ class _Directions(NamedTuple):
 
     basis: Floats  # one in each row
     leaders: Ints  # for each, the place at which it is 1 and the others are 0
-    vanishing: np.ndarray  # a mask of those rows
+    entries: Floats  # of the columns, in those rows
 
 
 def _free_directions(design: Design, columns: Ints, coef: Floats, value: float) -> _Directions:
     """Find the null space of the columns on the rows that do not vanish."""
     count = len(columns)
     is_real = design.weight > 0
-    mean = -design.derivatives(columns, coef).residual  # where y is 0
-    is_small = design.weight * mean <= _VANISHING * value + design.negligible
-    vanishing = is_real & (design.y == 0) & is_small
+    predictor = design.predictor(columns, coef)
+    X, means = design.family.separable(design.X[columns], design.y, predictor)
+    weighted_means = design.weight * np.where(is_real, means, 0.0)
+    vanishing = is_real & (weighted_means <= _VANISHING * value + design.negligible)
     others = is_real & ~vanishing
+    entries = X[:, vanishing]
     if count == 0 or not vanishing.any():
-        return _Directions(basis=np.empty((0, count)), leaders=np.arange(0), vanishing=vanishing)
+        return _Directions(basis=np.empty((0, count)), leaders=np.arange(0), entries=entries)
     if not others.any():
-        return _Directions(basis=np.eye(count), leaders=np.arange(count), vanishing=vanishing)
-    weighted = weighted_triangular(design.X, columns, np.sqrt(design.weight * others))
+        return _Directions(basis=np.eye(count), leaders=np.arange(count), entries=entries)
+    weighted = weighted_triangular(X, np.arange(count), np.sqrt(design.weight * others))
     factor = factorise(np.asfortranarray(weighted.T), design.noise[columns])
     return _Directions(
-        basis=factor.null_vectors(), leaders=factor.order[factor.rank :], vanishing=vanishing
+        basis=factor.null_vectors(), leaders=factor.order[factor.rank :], entries=entries
     )
 
 
@@ -87,7 +89,7 @@ def is_separated(design: Design, columns: Ints, coef: Floats, value: float) -> b
     directions = _free_directions(design, columns, coef, value)
     if not len(directions.basis):
         return False
-    changes = directions.basis @ design.X[np.ix_(columns, directions.vanishing)]
+    changes = directions.basis @ directions.entries
     rounding = _UNMOVED * np.abs(changes).max(axis=1, keepdims=True)
     if design.limited:  # then the columns may be dependent, and a direction may move only noise
         rounding += np.abs(directions.basis) @ design.noise[columns, None]

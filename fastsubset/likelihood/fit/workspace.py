@@ -12,6 +12,8 @@ from ...linalg.sweep import HEAD
 from ...linalg.weighted_gram import BLOCK, TILE_HEIGHT
 from .design import NONE, Design
 
+_NO_KERNEL = 0, 0
+
 _STATE = record(
     value=float,  # the objective at `coef`
     gain=float,  # what Newton's step promises to take off the value
@@ -41,16 +43,21 @@ class Fit(NamedTuple):
     unit: float
     offset_size: float
     negligible: float
-    # The family's record, and the addresses of its two kernels:
+    # The family's record, and the addresses of its kernels:
     rows: Rows
     evaluate: tuple[int, int]
     measure: tuple[int, int]
+    is_coupled: bool  # whether it has the next two
+    ignore: tuple[int, int]
+    centre: tuple[int, int]
     # The fit itself:
     columns: Ints
     coef: Floats
     trial: Floats  # coefficients to try, or a step
     steps: Floats  # Newton's step under limits, which the tableau alone cannot hold; see `step`
     saved_gradient: Floats  # scratch
+    centred: Floats  # where rows are coupled, the columns as the Hessian sees them, by place
+    places: Ints  # 0, 1, 2 and so on
     scaled: Floats  # scratch for a tile of the Hessian
     system: Floats
     tableau: Floats
@@ -81,6 +88,8 @@ class Workspace:
         design = self.design
         vectors = aligned(4, size)
         squares = aligned(4, HEAD + size, size)
+        coupling = [binding.addresses for binding in self._passes.coupling]
+        ignore, centre = coupling or (_NO_KERNEL, _NO_KERNEL)
         return Fit(
             X=design.X,
             penalty=design.penalty,
@@ -95,11 +104,16 @@ class Workspace:
             rows=self.rows,
             evaluate=self._passes.evaluate.addresses,
             measure=self._passes.measure.addresses,
+            is_coupled=bool(coupling),
+            ignore=ignore,
+            centre=centre,
             columns=np.empty(size, np.int64),
             coef=vectors[0],
             trial=vectors[1],
             steps=vectors[2],
             saved_gradient=vectors[3],
+            centred=aligned(size if coupling else 0, len(design.y)),
+            places=np.arange(size),
             scaled=aligned(TILE_HEIGHT, BLOCK),
             system=squares[0],
             tableau=squares[1],
