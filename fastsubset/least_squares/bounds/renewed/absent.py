@@ -7,9 +7,14 @@ Excluding one costs nothing, so it has no drop cost to be scored by. Its score h
   goes by their fraction of all absent groups, since the bound is weak until few are left. It is
   best to leave out the largest term of a relation, which leaves the rest best conditioned.
 - The drop cost of the remainder, if the relation is that of a rounded total.
+
+The second part is measured by what a slot gains in the dual. But where most groups are absent, as
+with one-hot columns, the rest hardly compete for the slots, and that gain is near zero just when
+the relations matter most. So it is also measured by how far the bound is from the cutoff.
 """
 
 from ....compiler.jit import inline, step
+from ...node.fits import node_cutoff
 from ...node.stack import NONE, spend, wide_first
 from ..full_model import remainder_cost
 from ..search import Search
@@ -18,7 +23,8 @@ from .dual import Dual
 # These put the three parts on the scale of the scores in `choice`. On tables with totals and with
 # one-hot columns, halving or doubling one seldom changed the work by more than a third.
 _GAIN_WEIGHT = 0.75
-_RELATION_WEIGHT = 3.0
+_SLOT_WEIGHT = 3.0
+_SHORTFALL_WEIGHT = 0.45
 _REMAINDER_WEIGHT = 3.0
 _LEAST_LENGTH = 1e-9  # keeps the score of a spanned column finite
 
@@ -27,6 +33,16 @@ _LEAST_LENGTH = 1e-9  # keeps the score of a spanned column finite
 def _scoring_work(columns: int, relations: int) -> float:
     """Estimate the work of `best_absent`."""
     return 50 + 2.0 * columns * relations
+
+
+@inline
+def _worth_of_full_rank(search: Search, dual: Dual, depth: int) -> float:
+    """Estimate by how much the node's bound would rise if no group were absent."""
+    node = search.stack.nodes[depth]
+    bound = max(node.bound, dual.inverse.levels[depth].base)
+    shortfall = node_cutoff(search.fitter, node, depth, node.high) - bound
+    slot_gain = dual.levels[depth].tau
+    return max(_SLOT_WEIGHT * slot_gain, _SHORTFALL_WEIGHT * shortfall)
 
 
 @step
@@ -40,7 +56,7 @@ def best_absent(search: Search, dual: Dual, depth: int) -> tuple[int, float]:
     source = full.levels[depth].source
     relations = full.null[source, : full.levels[depth].spares]
     only_wide = stack.nodes[depth].wide > 0 and wide_first(stack.nodes[depth], depth)
-    slot_gain = dual.levels[depth].tau
+    worth = _worth_of_full_rank(search, dual, depth)
     spend(stack, _scoring_work(len(first_columns), len(relations)))
 
     best = NONE
@@ -62,7 +78,7 @@ def best_absent(search: Search, dual: Dual, depth: int) -> tuple[int, float]:
             gain = gram.b[depth, j] ** 2 / max(gram.diagonal[depth, j], _LEAST_LENGTH)
             term = (relations[row, j] / largest) ** 2
             score = _GAIN_WEIGHT * gain
-            score += _RELATION_WEIGHT * slot_gain * fraction * term
+            score += worth * fraction * term
             score += _REMAINDER_WEIGHT * remainder_cost(full, source, j)
             if score > best_score:
                 best = first
