@@ -138,12 +138,19 @@ def _is_accurate_enough(full: FullFit, yy: float, shift: float, cutoff: float) -
 
 
 def fit_all(
-    data: Columns, G: Floats, b: Floats, yy: float, shift: float, cutoff: float, pause: Pause
+    data: Columns,
+    G: Floats,
+    b: Floats,
+    yy: float,
+    shift: float,
+    cutoff: float,
+    pause: Pause,
+    may_factor: bool = True,
 ) -> FullFit:
     """Fit all columns: from the Gram matrix, which is quick, or else from a QR factor.
 
     ``G`` and ``yy`` have been lowered by ``shift``. ``cutoff`` is the least objective that a bound
-    must reach.
+    must reach. Unless ``may_factor``, no QR factor is made, so dependent columns get no fit.
     """
     p = len(G)
     rows = data.A.shape[1]
@@ -152,6 +159,6 @@ def fit_all(
     quick = _from_gram(G, b, yy, pause)
     if quick is not ABSENT and _is_accurate_enough(quick, yy, shift, cutoff):
         return quick
-    if is_affordable(data):
+    if may_factor and is_affordable(data):
         return _from_factor(data, yy, cutoff, pause)
     return quick

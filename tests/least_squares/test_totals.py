@@ -117,3 +117,45 @@ def test_searches_agree_with_enumeration(seed, digits, weight, monkeypatch):
     chosen = fastsubset.select(X, y, price, 7, n_jobs=1)
     expected = min(by_size[k][0] + price * k for k in sizes)
     assert chosen.rss + price * len(chosen.support) == pytest.approx(expected, rel=1e-5)
+
+
+def whole_search(X, y, k, **options):
+    """Return the subproblem of a whole search."""
+    model = Model(**options)
+    data = make_problem(*read(X, y, k, model), model).data
+    return subproblem.Subproblem(data, Subtree.whole(data.group_count, k), k, np.inf, never_pause)
+
+
+def test_a_search_of_one_short_scan_looks_for_no_relations():
+    X, y = table(0, None, 0)
+    short = whole_search(X, y, 3)
+    assert not short.root.has_relations
+    assert not short.prepared
+    assert whole_search(X, y, 4).root.has_relations
+    assert whole_search(X, y, 3, nonnegative=True).root.has_relations
+
+
+def test_a_short_scan_keeps_the_inverse_of_independent_columns():
+    X, y = naive.problem(0, n=80, p=COLUMNS)
+    assert whole_search(X, y, 3).root.has_full_rank
+
+
+@pytest.mark.parametrize("rank", [2, 3])
+def test_no_ties_are_searched_where_one_model_spans_all_columns(rank):
+    factors, y = naive.problem(0, n=80, p=rank)
+    X = factors @ np.random.default_rng(0).normal(size=(rank, 40))
+    result = fastsubset.solve(X, y, 3, n_jobs=1)
+    assert result.status == "optimal"
+    assert result.rss == pytest.approx(rss(np.vstack([factors.T, y]), range(rank)))
+    assert result.nodes == 0
+
+
+def test_one_hot_sets_are_decided_early():
+    """This takes some 44,000 nodes, and 77,000 if the sets are scored by a slot's gain alone."""
+    rng = np.random.default_rng(4)
+    dummies = [np.eye(10)[rng.integers(10, size=300)] for _ in range(4)]
+    X = np.column_stack([*dummies, rng.normal(size=(300, 8))])
+    y = rng.normal(size=300)
+    result = fastsubset.solve(X, y, 16, fit_intercept=True, n_jobs=1)
+    assert result.status == "optimal"
+    assert result.nodes < 65_000

@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ...compiler.jit import Floats, Ints, Record, Singles, inline, step
 from ...compiler.lanes import WIDTH, aligned, bits, load, lowest_bit, narrow, store
@@ -22,9 +23,10 @@ from ...linalg.dense import ROUNDOFF, current_row
 from ...linalg.inverse import ABSENT, fit_all
 from ...problem.projection import correlate, gram
 from ...runtime.clock import Pause
-from .stack import NONE, UNKNOWN
+from .stack import NONE, SCAN_LEVELS, UNKNOWN
 
 TINY = 11  # with no more columns than this, the whole tree costs less than setting up a bound
+_SHORT_SCAN = 64  # a scan of so many columns costs far less than finding their relations
 
 # The renewed bound does not repay its cost where all three of these hold.
 _COLLINEAR = 1e6  # most variance inflation factors are larger than this
@@ -55,6 +57,8 @@ class Root:
         ``G`` is empty if no model has two columns.
     rss
         That of the empty model, or `UNKNOWN` if the response is no more than noise.
+    is_short_scan
+        Whether the whole search is one scan, which is too short to repay a QR factor.
     full
         The fit of all columns.
     """
@@ -80,9 +84,27 @@ class Root:
         self.yy = yy * (1 - self.shift)
         self.rss = self.yy if yy > data.noise[-1] ** 2 else UNKNOWN
 
+        self.is_short_scan = self._is_short_scan()
         self.full = ABSENT
         if not self.is_tiny:
-            self.full = fit_all(data, self.G, self.b, self.yy, self.shift, cutoff, pause)
+            may_factor = not self.is_short_scan
+            self.full = fit_all(
+                data, self.G, self.b, self.yy, self.shift, cutoff, pause, may_factor
+            )
+
+    def _is_short_scan(self) -> bool:
+        """Whether one scan of a few single columns, with few fits, makes up the whole search."""
+        largest_size = self.levels - 1
+        has_wide_groups = self.data.group_count < self.columns
+        if largest_size > SCAN_LEVELS or has_wide_groups or self.data.ruled:
+            return False
+        if not TINY < self.columns <= _SHORT_SCAN:
+            return False
+        if len(self.G) == 0:
+            return True
+        # If one model can span all columns, then most tie, and only the full model spares the fits.
+        _, _, rank, _ = lapack.dpstrf(self.G)
+        return bool(rank > self.pivots)
 
     @property
     def is_tiny(self) -> bool:

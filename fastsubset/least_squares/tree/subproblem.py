@@ -83,7 +83,8 @@ class Subproblem:
 
         # The full-model bound alone would do nothing without an inverse, or under limits.
         needs_listed_bounds = not self.root.has_inverse or data.limits.size > 0
-        if needs_listed_bounds and not self.root.is_tiny:
+        ends_soon = self.root.is_tiny or self.root.is_short_scan
+        if needs_listed_bounds and not ends_soon:
             self.prepare(pause)
 
     def _counts_columns(self, data: Columns) -> bool:
