@@ -12,7 +12,7 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import anchors, dependent, large, likelihoods, ruled, small, wide
+from campaign import anchors, dependent, large, likelihoods, ruled, small, survival, wide
 from campaign.coverage import counting
 
 import fastsubset
@@ -25,6 +25,7 @@ FAMILIES = {
     "dependent": dependent.trial,
     "anchors": anchors.trial,
     "wide": wide.trial,
+    "survival": survival.trial,
 }
 
 

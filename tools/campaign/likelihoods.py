@@ -20,7 +20,7 @@ _NEGLIGIBLE = 2e-15
 _LIMITS_STREAM = 17  # it gives no limits to the seeds that the tests keep for an earlier fault
 
 
-def _draw_columns(rng: np.random.Generator) -> tuple[str, np.ndarray]:
+def draw_columns(rng: np.random.Generator) -> tuple[str, np.ndarray]:
     if rng.random() < 0.65:
         return awkward.problem(rng, 7)[:2]
     p, n = int(rng.integers(6, 12)), int(rng.integers(15, 120))
@@ -113,7 +113,7 @@ class EveryModel:
 
 
 def call(
-    judge: EveryModel, X: np.ndarray, y: np.ndarray, k: int, options: dict[str, Any],
+    judge: Any, X: np.ndarray, y: np.ndarray, k: int, options: dict[str, Any],
     rng: np.random.Generator,
 ) -> list[fastsubset.Result]:  # fmt: skip
     function, price = rng.choice(["solve", "path", "select"], p=[0.5, 0.15, 0.35]), 0.0
@@ -133,7 +133,7 @@ def call(
 def trial(seed: int) -> list[fastsubset.Result]:
     """Raise `AssertionError` at a fault; else return the results that were checked."""
     rng = np.random.default_rng(seed)
-    kind, X = _draw_columns(rng)
+    kind, X = draw_columns(rng)
     p, k = X.shape[1], int(rng.integers(1, 9))
     k = k if math.comb(p, min(k, p // 2)) < 260 else 4
     model = draw_model(rng, X, k) | {"nonnegative": False}
