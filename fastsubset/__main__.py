@@ -14,6 +14,7 @@ import numpy as np
 from . import (
     __version__,
     lower_bound,
+    near_best,
     path,
     select,
     solve,
@@ -76,6 +77,15 @@ def _compile_wide_tables() -> None:
     solve(X, y, 2)
 
 
+def _compile_model_sets() -> None:
+    """List and fit the models near the best, also where several span the same space."""
+    X, y = make_gaussian(60, 8, 2, rho=0.5, snr=1)
+    with_total = np.column_stack([X, X[:, 0] + X[:, 1]])
+    for columns in X, with_total:
+        near_best(columns, y).predict(columns)
+        near_best(columns, y > 0, family="binomial", dispersion="pearson").predict(columns)
+
+
 def _compile_other_functions() -> None:
     X, y = make_gaussian(60, 24, 4, rho=0.5, snr=1)
     solve_gram(X.T @ X, X.T @ y, y @ y, 3)
@@ -89,6 +99,7 @@ def compile_everything() -> None:
     _compile_least_squares()
     _compile_likelihoods()
     _compile_wide_tables()
+    _compile_model_sets()
     _compile_other_functions()
 
 

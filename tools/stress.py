@@ -12,7 +12,7 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import anchors, dependent, large, likelihoods, ruled, small, survival, wide
+from campaign import anchors, dependent, large, likelihoods, model_sets, ruled, small, survival, wide
 from campaign.coverage import counting
 
 import fastsubset
@@ -26,6 +26,7 @@ FAMILIES = {
     "anchors": anchors.trial,
     "wide": wide.trial,
     "survival": survival.trial,
+    "sets": model_sets.trial,
 }
 
 

@@ -40,8 +40,9 @@ class Selection(NamedTuple):
     def search(self, goal: Goal, options: Options, clock: Clock, **call: Any) -> Run:
         """Run the search. ``call`` identifies the public function in a checkpoint."""
         goal = _without_unaffordable_sizes(goal, self.problem.data)
-        value = partial(self.criteria.value, self.criterion)
-        run = Run(self.problem, goal, options, clock, value, sample_size=self.criteria.rows)
+        criteria = self.criteria
+        value = partial(criteria.value, self.criterion)
+        run = Run(self.problem, goal, options, clock, value, criteria.rows, criteria.dispersion)
         if self.dispersion is not None:
             call["dispersion"] = self.dispersion
         run.open_checkpoint(self.data, k=self.k, criterion=self.criterion, **call)

@@ -89,8 +89,8 @@ class Run:
     """One search, from its checkpoint to its results.
 
     Call `open_checkpoint`, `execute`, `result` and `conclude`, in that order. For `select`,
-    ``criterion`` computes the criterion from a model's objective and degrees of freedom, and
-    ``sample_size`` is its ``n``.
+    ``criterion`` computes the criterion from a model's objective and degrees of freedom,
+    ``sample_size`` is its ``n``, and ``dispersion`` divides its likelihood term.
     """
 
     def __init__(
@@ -101,6 +101,7 @@ class Run:
         clock: Clock,
         criterion: Callable[[float, int], float] | None = None,
         sample_size: float | None = None,
+        dispersion: float | None = None,
     ) -> None:
         self.problem = problem
         self.options = options
@@ -110,6 +111,7 @@ class Run:
         self.ending = Ending()
         self._criterion = criterion
         self._sample_size = sample_size
+        self._dispersion = dispersion
         self._progress = Progress(options.progress)
         self._history: list[tuple[float, float, float]] = []  # time, objective and lower bound
         self._last_noted = 0.0  # when the bounds were last looked at, or the callback was called
@@ -274,6 +276,7 @@ class Run:
             time=self.clock.elapsed,
             alternatives=alternatives,
             criterion=criterion,
+            dispersion=self._dispersion,
             history=history,
             remaining_time=remaining_time,
             n_rows=problem.n_rows,

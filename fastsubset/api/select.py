@@ -96,6 +96,7 @@ def select(
         For counts and proportions that vary more than their family allows. The criterion then
         divides its likelihood term by this, and counts one more parameter, which gives QAIC and
         QAICc. ``"pearson"`` estimates it from the model with all columns, as at least 1.
+        The value that was used is the ``dispersion`` of the result.
 
     Returns
     -------

@@ -11,6 +11,7 @@ from .. import select, solve
 from ..api.docstrings import copy_parameters
 from ..results.aliases import (
     Criterion,
+    Dispersion,
     Folds,
     Matrix,
     Response,
@@ -31,6 +32,7 @@ class ByCriterion(Estimator):
     _: KW_ONLY
     criterion: Criterion = "bic"
     k_max: int | None = None
+    dispersion: Dispersion = None
 
     @copy_parameters(solve)
     def fit(
@@ -77,7 +79,9 @@ class ByCriterion(Estimator):
         k_max = self.k_max
         if k_max is None:
             k_max = default_k_max(data, self._model(), self.time_limit)
-        return self._keep(select(*as_arguments(data), self.criterion, k_max, **self._options()))
+        options = self._options()
+        options["dispersion"] = self.dispersion
+        return self._keep(select(*as_arguments(data), self.criterion, k_max, **options))
 
 
 class CrossValidating(Estimator):

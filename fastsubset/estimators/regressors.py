@@ -125,6 +125,9 @@ class BestSubsetRegressor(_Regressor, ByCriterion):
         As in `fastsubset.solve`, but on by default.
     k_max : int, optional
         The largest size that the criterion may choose. By default it is `size_cap`.
+    dispersion : float or "pearson", optional
+        As in `fastsubset.select`. It has an effect only where the criterion chooses the size, and
+        ``result_.dispersion`` is then the value that was used.
 
     Attributes
     ----------

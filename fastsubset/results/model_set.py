@@ -159,8 +159,9 @@ class ModelSet(ReadOnly):
     @cached_property
     def delta(self) -> Floats:
         """By how much each model's criterion is above the best."""
-        is_best = self.criterion == self.criterion[0]  # which may be infinite
-        return _read_only(np.where(is_best, 0.0, self.criterion - self.criterion[0]))
+        delta = np.zeros(len(self))
+        delta[1:] = self.criterion[1:] - self.criterion[0]  # a lone model's may be infinite
+        return _read_only(delta)
 
     @cached_property
     def weights(self) -> Floats:

@@ -138,6 +138,7 @@ class Path:
         return replace(
             self[self.sizes[place]],
             criterion=float(values[place]),
+            dispersion=self.dispersion,
             _sample_size=self._criteria.rows,
         )
 
@@ -198,6 +199,8 @@ class Path:
             notes.append(
                 f"The weights have a mean of {criteria.mean_weight:.3g}, which favours few columns."
             )
+        if self.dispersion is not None:
+            notes.append(f"The dispersion is {self.dispersion:.4g}.")
         separated = [str(size) for size in self.sizes if self[size].separated]
         if separated:
             notes.append(f"These sizes are separated: {', '.join(separated)}.")

@@ -61,6 +61,8 @@ class Result(ReadOnly):
         The runners-up, best first.
     criterion : float or None
         The value of the criterion, from `select` or `Path.best`; else ``None``.
+    dispersion : float or None
+        What ``criterion`` divides its likelihood term by, if anything.
     history : numpy.ndarray
         Rows of time, objective and lower bound, as the search moved them.
     remaining_time : float or None
@@ -103,6 +105,7 @@ class Result(ReadOnly):
     time: float
     alternatives: tuple["Result", ...] = ()
     criterion: float | None = None
+    dispersion: float | None = None
     history: Floats = field(default_factory=lambda: np.empty((0, 3)))
     remaining_time: float | None = None
     n_rows: int | None = None
@@ -256,6 +259,8 @@ class Result(ReadOnly):
             if self._sample_size is not None:
                 criterion += f" with n = {self._sample_size:.10g}"
             figures.append(criterion)
+        if self.dispersion is not None:
+            figures.append(f"dispersion {self.dispersion:.4g}")
         if self.n_rows is not None:
             figures.append(f"{self.n_rows} rows")
         if self.classes:
