@@ -58,7 +58,9 @@ def test_no_time_at_all_still_gives_a_model(load, method):
 @pytest.mark.parametrize("n_jobs", [1, 3])
 def test_ctrl_c_hands_back_the_best_model(load, n_jobs):
     X, y = load(ENDLESS)
-    solve(X, y, 3)
+    # Ctrl-C may be lost inside the compiler, so this first reaches the kernels of a long search.
+    with pytest.warns(fastsubset.NotProvenWarning):
+        solve(X, y, 10, n_jobs=n_jobs, time_limit=0.4)
     threading.Timer(0.4, _thread.interrupt_main).start()
     with pytest.raises(Interrupted) as caught:
         solve(X, y, 10, n_jobs=n_jobs, time_limit=None)

@@ -14,6 +14,7 @@ import dask.array as da
 import naive
 import numpy as np
 import pytest
+from campaign import model_sets
 from delay import delayed_route
 from distributed import Client, LocalCluster, get_client, get_task_stream, worker_client
 
@@ -404,3 +405,18 @@ def test_searches_inside_the_tasks_of_a_worker_with_one_thread():
                 assert_best(result, X, y, 5)
         del tasks
         assert_idle(client)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_the_models_near_the_best(client, monkeypatch, family):
+    monkeypatch.setattr(cluster, "TASK", 1e5)
+    features = "dummies", "total", "copies"
+    X, y, model = model_sets.draw(2, family, features, p=18 if family == "gaussian" else 11)
+    alone = fastsubset.near_best(X, y, "aic", 10, n_jobs=1, **model)
+    with get_task_stream(client) as stream:
+        shared = fastsubset.near_best(X, y, "aic", 10, executor=client, **model)
+    assert len(stream.data) > 2
+    assert shared.status == "optimal"
+    assert np.array_equal(shared.which, alone.which)
+    assert shared.importance == pytest.approx(alone.importance)
+    assert shared.coef == pytest.approx(alone.coef)
