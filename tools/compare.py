@@ -26,7 +26,10 @@ from benchmark import release, report, sweep, wide  # noqa: E402
 
 import fastsubset  # noqa: E402
 
-_MODULES = "against_peers anytime likelihoods real_tables release rules scaling sweep systems wide"
+_MODULES = (
+    "against_peers anytime likelihoods model_sets real_tables release rules scaling sweep systems "
+    "wide"
+)
 _FOUND = {name: importlib.import_module(f"benchmark.{name}") for name in _MODULES.split()}
 TABLES = {table.__name__: table for module in _FOUND.values() for table in module.TABLES}
 _LIMIT = 60.0

@@ -51,6 +51,18 @@ class Sizes(common.Case):
     track_nodes.unit = "nodes"
 
 
+class NearBest(common.Case):
+    """The 499 models of diabetes64 that have a BIC within 8 of the best."""
+
+    def make(self):
+        return partial(fastsubset.near_best, *common.diabetes(), "bic", 8, **ONE_THREAD)
+
+    def track_nodes(self):
+        return self.answer[0].nodes
+
+    track_nodes.unit = "nodes"
+
+
 class Threads(common.Case):
     params, param_names = [1, 2], ["n_jobs"]
 

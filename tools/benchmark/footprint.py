@@ -17,6 +17,7 @@ _STATUS = Path("/proc/self/status")
 AVAILABLE = _STATUS.exists()
 _WARM_UP_WIDTH = 5  # columns for each row
 _WARM_UP_SECONDS = 1.0
+_WARM_UP_MODELS = 10
 _COMPILE_SECONDS = 2.0  # loading kernels from the cache takes less than this
 
 
@@ -36,8 +37,13 @@ def _resident_bytes(field: str) -> int:
     return 1024 * int(line.split()[1])
 
 
+def _best_of(answer: fastsubset.Result | fastsubset.ModelSet) -> fastsubset.Result:
+    """Return the best model. A set then fits all of its models, so that their memory counts."""
+    return answer[0] if isinstance(answer, fastsubset.ModelSet) else answer
+
+
 def _warm_up_and_call(
-    folder: Path, function_name: str, size: float, options: dict[str, Any]
+    folder: Path, function_name: str, size: float | str, options: dict[str, Any]
 ) -> Footprint:
     warnings.simplefilter("ignore", fastsubset.NotProvenWarning)
     function = getattr(fastsubset, function_name)
@@ -45,15 +51,18 @@ def _warm_up_and_call(
     start = time.perf_counter()
     try:
         brief = options | {"time_limit": _WARM_UP_SECONDS}
-        first = function(np.load(folder / "narrow.npy"), y, size, **brief)
+        if "max_models" in options:  # or else the warm-up would leave room for the whole set
+            brief["max_models"] = _WARM_UP_MODELS
+        first = _best_of(function(np.load(folder / "narrow.npy"), y, size, **brief))
         interpreter = _resident_bytes("VmRSS")
-        result = function(np.load(folder / "X.npy"), y, size, **options)
+        answer = function(np.load(folder / "X.npy"), y, size, **options)
+        result = _best_of(answer)
     except (ValueError, MemoryError) as refusal:
         return Footprint(f"refused: {refusal}")
     other_seconds = time.perf_counter() - start - first.time - result.time
     peak = _resident_bytes("VmHWM") - interpreter
     has_compiled = other_seconds > _COMPILE_SECONDS
-    return Footprint(str(result.status), result.gap, result.time, peak, has_compiled)
+    return Footprint(str(answer.status), result.gap, result.time, peak, has_compiled)
 
 
 def _in_fresh_process(*arguments: Any) -> Footprint:
@@ -65,9 +74,9 @@ def _in_fresh_process(*arguments: Any) -> Footprint:
 
 
 def measure(
-    function_name: str, X: np.ndarray, y: np.ndarray, size: float, **options: Any
+    function_name: str, X: np.ndarray, y: np.ndarray, size: float | str, **options: Any
 ) -> Footprint:
-    """Run ``"solve"`` at a size or ``"select"`` at a price, after a warm-up on a few columns."""
+    """Run a function at a size, a price or a criterion, after a warm-up on a few columns."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.save(folder / "X.npy", X)
