@@ -15,7 +15,6 @@ import fastsubset
 
 from .supports import Supports
 
-_SAME_FIT = 1e-11  # objectives that differ by a smaller fraction are equal
 _RANK = 1e-9  # a column at a smaller distance from some others is in their span
 _ERROR = 2e-6  # of a criterion
 _NEWTON_STEPS = 50
@@ -139,19 +138,20 @@ class EverySpan:
         return objective + d * math.log(n) + 2 * math.log(math.comb(p, df))
 
     def _list_spans(self, k: int) -> list[Span]:
-        fits: dict[frozenset[int], Fit] = {}
+        spanned: dict[frozenset[int], tuple[int, ...]] = {}
         by_span: dict[tuple[int, ...], list[tuple[float, tuple[int, ...], Fit]]] = {}
         for groups in self.supports.every(k):  # the small ones come first
             columns = self.supports.columns(groups)
             fit = self._fit(columns)
-            as_good = fit.objective * (1 + _SAME_FIT)
-            fewer = [fits.get(self._without(groups, group)) for group in groups]
-            fits[groups] = fit
-            if any(other is not None and other.objective <= as_good for other in fewer):
+            spanned[groups] = self._spanned(columns)
+            smaller = {self._without(groups, group) for group in groups} & spanned.keys()
+            if any(spanned[fewer] == spanned[groups] for fewer in smaller):
+                continue
+            if any(self._is_held_at_zero(groups - fewer, fit) for fewer in smaller):
                 continue
             value = self._value(fit.objective, self._df(groups, fit))
             member = value, tuple(columns.tolist()), fit
-            by_span.setdefault(self._spanned(columns), []).append(member)
+            by_span.setdefault(spanned[groups], []).append(member)
 
         spans = []
         for members in by_span.values():
@@ -162,6 +162,10 @@ class EverySpan:
                 least = min(value for value, _, _ in alike)
                 spans.append(Span(least, {columns: fit for _, columns, fit in alike}))
         return sorted(spans, key=lambda span: span.criterion)
+
+    def _is_held_at_zero(self, groups: frozenset[int], fit: Fit) -> bool:
+        largest = np.abs(fit.coef[self.supports.columns(groups)]).max()
+        return 0 in self.bounds and largest < _RANK
 
     def _without(self, groups: frozenset[int], leaving: int) -> frozenset[int]:
         """Return a model without one group and all that require it."""

@@ -114,8 +114,6 @@ def trial(seed: int) -> list[fastsubset.Result]:
     features = {feature for feature in FEATURES if rng.random() < 0.25}
     if features & {"signs", "bounds"} and "ridge" not in features:
         features -= set(DEPENDENCIES)  # the oracle could not tell which coefficients count
-    if "dummies" in features:
-        features.add("offset")  # or else a level's effect on whole numbers may be exactly 0
     X, y, model = draw(seed, str(rng.choice(FAMILIES)), features, int(rng.integers(7, 10)))
     criterion = str(rng.choice(_CRITERIA))
     within = float(rng.choice([0, 2, 6, 15, 1000]))
