@@ -12,7 +12,17 @@ import traceback
 import warnings
 from collections import Counter
 
-from campaign import anchors, dependent, large, likelihoods, model_sets, ruled, small, survival, wide
+from campaign import (
+    anchors,
+    dependent,
+    large,
+    likelihoods,
+    model_sets,
+    ruled,
+    small,
+    survival,
+    wide,
+)
 from campaign.coverage import counting
 
 import fastsubset

@@ -185,11 +185,14 @@ def _goal_of_set(selection: Selection, request: Request) -> Goal:
     window = request.criteria.window(request.within + 2 * EDGE)
     # The search does not look just below the bar, so that goes up by as much.
     factor = window.factor / (1 - usable_gap(goal.gap_tol))
+    by_span = may_repeat_spans(data)
+    # Only a fit tells a model's span, so then none may be listed from the Gram matrix alone.
+    error = 0.0 if by_span else window.error
     return replace(
         goal,
         n_best=min(request.max_models, subsets) + 1,
-        window=window._replace(factor=factor),
-        by_span=may_repeat_spans(data),
+        window=window._replace(factor=factor, error=error),
+        by_span=by_span,
     )
 
 

@@ -40,7 +40,7 @@ def test_against_enumeration(family, features):
     assert len(check(X, y, criterion, 25, 7, **model)) > 1
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 1098])  # the last has subtrees with no dependent column
 def test_the_stress_campaign(seed):
     assert stress.trial("sets", seed)
 
