@@ -11,6 +11,7 @@ from .api.solve_gram import solve_gram
 from .api.solve_many import solve_many
 from .api.sparse_eigenvalue import approximation_guarantees, sparse_eigenvalue
 from .containers.schema import Schema, Source
+from .results.baseline import Baseline, EventTimes, RiskSets
 from .results.batch import Batch
 from .results.certificate import Certificate
 from .results.criteria import Criteria
@@ -55,7 +56,7 @@ __all__ = [
 # A pickle names the module of each class. Naming this one lets a class move between releases.
 for _name in __all__:
     globals()[_name].__module__ = __name__
-for _class_in_results in Criteria, Schema, Source, Summary:
+for _class_in_results in Baseline, Criteria, EventTimes, RiskSets, Schema, Source, Summary:
     _class_in_results.__module__ = __name__
 
 # The pickles of version 0.1.0 name the modules that it had. This module stands in for them all.

@@ -67,13 +67,13 @@ def make_outcomes(
     n: int,
     p: int,
     s: int,
-    family: Literal["binomial", "poisson"],
+    family: Literal["binomial", "poisson", "cox"],
     *,
     rho: float = 0.0,
     spread: float = 1.0,
     seed: int = 0,
 ) -> tuple[Floats, Floats]:
-    """Draw the columns of `make_gaussian`, with a binary response or with counts.
+    """Draw the columns of `make_gaussian`, with a binary response, counts or times to an event.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def make_outcomes(
         The number of columns.
     s : int
         The number of true columns. They are equally spaced from column 0.
-    family : {"binomial", "poisson"}
+    family : {"binomial", "poisson", "cox"}
         The distribution of the response.
     rho : float, default 0.0
         As in `make_gaussian`.
@@ -97,7 +97,8 @@ def make_outcomes(
     X : numpy.ndarray
         The columns, of shape ``(n, p)``.
     y : numpy.ndarray
-        Zeros and ones, or counts, as floats.
+        Zeros and ones, or counts, as floats. For ``"cox"`` it has two columns: an exponential time,
+        and 1 if the event happened then or 0 if the row was censored, as about a third are.
 
     Examples
     --------
@@ -106,12 +107,17 @@ def make_outcomes(
     >>> sorted(set(y.tolist()))
     [0.0, 1.0]
     """
-    choice("family", family, ("binomial", "poisson"))
+    choice("family", family, ("binomial", "poisson", "cox"))
     X, signal = make_gaussian(n, p, s, rho=rho, snr=np.inf, seed=seed)
     rng = np.random.default_rng([seed, 1])  # a stream that is independent of the columns'
     linear = spread * signal / signal.std()
     if family == "poisson":
         return X, rng.poisson(np.exp(linear)).astype(float)
+    if family == "cox":
+        event_times = rng.exponential(np.exp(-linear))
+        censoring_times = rng.exponential(2.0, n)
+        times = np.minimum(event_times, censoring_times)
+        return X, np.column_stack([times, event_times <= censoring_times])
     odds = np.exp(linear)
     return X, rng.binomial(1, odds / (1 + odds)).astype(float)
 

@@ -27,8 +27,8 @@ from benchmark import release, report, sweep, wide  # noqa: E402
 import fastsubset  # noqa: E402
 
 _MODULES = (
-    "against_peers anytime likelihoods model_sets real_tables release rules scaling sweep systems "
-    "wide"
+    "against_peers anytime likelihoods model_sets real_tables release rules scaling survival "
+    "sweep systems wide"
 )
 _FOUND = {name: importlib.import_module(f"benchmark.{name}") for name in _MODULES.split()}
 TABLES = {table.__name__: table for module in _FOUND.values() for table in module.TABLES}

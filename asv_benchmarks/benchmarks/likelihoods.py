@@ -1,4 +1,4 @@
-"""Binomial and Poisson models."""
+"""Binomial, Poisson and Cox models."""
 
 from functools import partial
 
@@ -27,6 +27,21 @@ class Likelihood(common.Case):
         return partial(function, X, y, size, family=family, **common.ONE_THREAD)
 
     def track_nodes(self, family, name):
+        return self.answer.nodes
+
+    track_nodes.unit = "nodes"
+
+
+class Cox(common.Case):
+    params, param_names = ["distinct", "tied"], ["times"]
+
+    def make(self, times):
+        X, y = make_outcomes(1000, 25, 6, "cox", rho=0.5)
+        if times == "tied":
+            y[:, 0] = y[:, 0].round(1)
+        return partial(fastsubset.select, X, y, "aic", family="cox", **common.ONE_THREAD)
+
+    def track_nodes(self, times):
         return self.answer.nodes
 
     track_nodes.unit = "nodes"

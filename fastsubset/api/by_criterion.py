@@ -75,8 +75,8 @@ def prepare_selection(
     rewards_interpolation = isinstance(criterion, str) and criterion != "cp"
     if k_max is None and rewards_interpolation and p >= n - 1:
         raise ValueError(
-            f"With {p} columns and {n:g} rows, {criterion!r} would choose a model that "
-            "interpolates the data. Pass k_max, or a price for each column as the criterion."
+            f"With {p} columns and {n:g} {data.sample_unit}, {criterion!r} would choose a model "
+            "that interpolates the data. Pass k_max, or a price for each column as the criterion."
         )
     k = constraints.count if k_max is None else k_max
     require_room(len(data.y), constraints, k, model, options)

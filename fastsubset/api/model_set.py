@@ -11,6 +11,7 @@ from ..driver.pool import Found
 from ..least_squares.incumbents import LeastSquaresIncumbents
 from ..linalg.bit_sets import as_masks, weigh_members
 from ..problem.problem import Coefficients, Problem
+from ..results.baseline import RiskSets
 from ..results.criteria import LISTING_ERROR, Criteria
 from ..results.model_set import FIGURES, Fits, ModelSet, weights_of
 from ..results.result import Result
@@ -155,6 +156,14 @@ def _importance(problem: Problem, models: Found, weights: Floats) -> Floats:
     return np.minimum(importance, 1.0)  # which rounding may pass
 
 
+def _risk_sets(run: Run, models: Found) -> RiskSets | None:
+    """Make the risk sets that a set of Cox models shares; `None` in any other family."""
+    if run.risk_sets is None:
+        return None
+    in_some_model = as_masks(np.bitwise_or.reduce(models.members, keepdims=True))[0]
+    return run.risk_sets.make(np.flatnonzero(in_some_model).tolist())
+
+
 def make_model_set(run: Run, request: Request) -> ModelSet:
     """Wrap what a search has found."""
     problem = run.problem
@@ -179,4 +188,5 @@ def make_model_set(run: Run, request: Request) -> ModelSet:
         _other_status=run.ending.status,
         _gap_tol=run.options.gap_tol,
         _fit=_Fitting(run, models, best),
+        _risk_sets=_risk_sets(run, models),
     )

@@ -17,12 +17,14 @@ from ..driver.incumbents import Goal, Incumbent
 from ..inputs.table import Table
 from ..linalg.fit import PERFECT
 from ..problem.problem import Problem
+from ..results.baseline import Baseline, RiskSets
 from ..results.result import Result
 from ..rules.feasible import least_model
 from ..runtime.clock import Clock
 from ..runtime.progress import Progress, advise, in_words
 from ..runtime.status import Answer, Ending, SeparationWarning, Status, warn
 from .options import Options
+from .risk_sets import RiskSetMaker
 from .strategy import Strategy
 
 # Without a callback, the bounds are noted from this time on, and then at times in this ratio.
@@ -109,6 +111,7 @@ class Run:
         self._strategy = _make_strategy(problem, goal, options, clock)
         self.frontier = self._strategy.frontier
         self.ending = Ending()
+        self.risk_sets = RiskSetMaker.of(problem)
         self._criterion = criterion
         self._sample_size = sample_size
         self._dispersion = dispersion
@@ -155,8 +158,12 @@ class Run:
         (best, proven_fraction), *runners_up = self._standing(size, self.options.n_best)
         rows = self._history if size == self.frontier.goal.k else []
         history = np.array(rows).reshape(-1, 3)
+        shared = None
+        if self.risk_sets is not None and runners_up:
+            groups = {group for model, _ in runners_up for group in model.groups}
+            shared = self.risk_sets.make(sorted(groups))
         alternatives = tuple(
-            self._wrap(model, fraction, alternatives=(), history=history[:0])
+            self._wrap(model, fraction, alternatives=(), history=history[:0], shared=shared)
             for model, fraction in runners_up
         )
         return self._wrap(best, proven_fraction, alternatives, history)
@@ -239,8 +246,12 @@ class Run:
         proven_fraction: float,
         alternatives: tuple[Result, ...],
         history: Floats,
+        shared: RiskSets | None = None,
     ) -> Result:
-        """Make the `Result` of an incumbent, in the user's own units."""
+        """Make the `Result` of an incumbent, in the user's own units.
+
+        A Cox model gets a baseline of its own, unless it has ``shared`` risk sets to make one from.
+        """
         problem = self.problem
         gap_tol = self.options.gap_tol
         columns, coef = self.frontier.incumbents.fit_of(model.groups)
@@ -265,6 +276,9 @@ class Run:
         criterion = None
         if self._criterion is not None:
             criterion = self._criterion(model.objective, model.df)
+        hazards: Baseline | RiskSets | None = shared
+        if self.risk_sets is not None and shared is None:
+            hazards = self.risk_sets.make(model.groups).baseline(fitted.coef)
         return Result(
             **fitted._asdict(),
             **problem.family_fields(),
@@ -282,6 +296,7 @@ class Run:
             n_rows=problem.n_rows,
             _sample_size=self._sample_size,
             _schema=problem.schema,
+            _hazards=hazards,
         )
 
 

@@ -18,6 +18,7 @@ from ..results.aliases import (
     ColumnSet,
     FilePath,
     Groups,
+    Labels,
     Matrix,
     Method,
     Missing,
@@ -45,7 +46,7 @@ def solve(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
-    strata: ArrayLike | None = None,
+    strata: Labels | None = None,
     ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
@@ -78,7 +79,8 @@ def solve(
     """Find the best model with at most ``k`` nonzero coefficients, and prove it best.
 
     The objective is ``sum(sample_weight * (y - X @ coef - intercept)**2) + ridge * sum(coef**2)``.
-    In another family, the deviance takes the place of the first sum.
+    In another family, the deviance takes the place of the first sum. In a Cox model, minus
+    twice the log partial likelihood does.
 
     Indices count from 0. Your arrays are never changed, and no result holds on to them.
 
@@ -91,22 +93,27 @@ def solve(
     y : array_like
         The response, with a value for each row. A binomial one may be booleans, two labels,
         proportions, or two columns of successes and failures. Of two labels the second counts
-        as 1, in the order of a categorical type or else in sorted order.
+        as 1, in the order of a categorical type or else in sorted order. For ``"cox"`` it is two
+        columns in either order, or scikit-survival's structured array: the time, and whether the
+        event happened then. The event is a boolean, 0 and 1, or R's 1 and 2.
     k : int
         The most columns, or groups, that the model may have.
-    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
-        Least squares, logistic regression, or Poisson regression with the log link.
+    family : {"gaussian", "binomial", "poisson", "cox"}, default "gaussian"
+        Least squares, logistic regression, Poisson regression with the log link, or Cox's
+        proportional hazards.
     offset : array_like or float, optional
         Added to the linear predictor: one for each row, or one number for all.
     exposure : array_like or float, optional
         For counts, an offset of its logarithm. A row with no exposure is left out, and must have
         no event.
-    strata : array_like, optional
-        For ``"cox"``, a label for each row. Each stratum has its own baseline hazard.
+    strata : array_like or data frame, optional
+        For ``"cox"``, a label for each row. Each stratum has its own baseline hazard. With several
+        columns, each combination of their labels is a stratum.
     ties : {"efron", "breslow"}, default "efron"
         For ``"cox"``, how the partial likelihood treats events that happen at the same time.
     fit_intercept : bool, default False
-        Whether to add an intercept. It is not penalised and does not count toward ``k``.
+        Whether to add an intercept. It is not penalised and does not count toward ``k``. A Cox
+        model has none, whatever this says.
     ridge : float, default 0.0
         The penalty on ``sum(coef**2)``, in the units of your own columns.
     sample_weight : array_like or float, optional

@@ -26,6 +26,7 @@ from ..results.aliases import (
     ColumnSet,
     FilePath,
     Groups,
+    Labels,
     Matrix,
     Method,
     Missing,
@@ -56,7 +57,7 @@ def solve_gram(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
-    strata: ArrayLike | None = None,
+    strata: Labels | None = None,
     ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
@@ -105,6 +106,10 @@ def solve_gram(
         Refused. Subtract it from the response before you form the products.
     exposure : None
         Refused, since it is for counts.
+    strata : None
+        Refused, since it is for Cox models.
+    ties : {"efron"}, default "efron"
+        Any other rule is refused, since it is for Cox models.
     fit_intercept : bool, default False
         ``True`` is refused. Centre the data before you form the products.
     sample_weight : None

@@ -31,6 +31,7 @@ from ..results.aliases import (
     ColumnSet,
     FilePath,
     Groups,
+    Labels,
     Matrix,
     Method,
     Missing,
@@ -63,7 +64,7 @@ def solve_many(
     family: FamilyName = "gaussian",
     offset: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
-    strata: ArrayLike | None = None,
+    strata: Labels | None = None,
     ties: Ties = "efron",
     fit_intercept: bool = False,
     ridge: float = 0.0,
@@ -111,6 +112,10 @@ def solve_many(
         Refused. Subtract it from the targets.
     exposure : None
         Refused, since it is for counts.
+    strata : None
+        Refused, since it is for Cox models.
+    ties : {"efron"}, default "efron"
+        Any other rule is refused, since it is for Cox models.
     missing : {"raise", "drop"}, default "raise"
         ``"drop"`` leaves each target its own rows. A target that has none gets no model: its
         ``n_rows`` is 0, it has no columns, and its intercept, ``r2`` and predictions are NaN. Its

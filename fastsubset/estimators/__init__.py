@@ -4,6 +4,7 @@ from ..runtime.checks import needs_extra
 
 with needs_extra("sklearn"):
     from .classifiers import BestSubsetClassifier, BestSubsetClassifierCV
+    from .cox import BestSubsetCox
     from .regressors import BestSubsetRegressor, BestSubsetRegressorCV
     from .selector import BestSubsetSelector
     from .sizes import size_cap
@@ -11,6 +12,7 @@ with needs_extra("sklearn"):
 __all__ = [
     "BestSubsetClassifier",
     "BestSubsetClassifierCV",
+    "BestSubsetCox",
     "BestSubsetRegressor",
     "BestSubsetRegressorCV",
     "BestSubsetSelector",

@@ -112,12 +112,14 @@ class Estimator(BaseEstimator):
         validate_data(self, stand_in, y, skip_check_array=True)
         if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, object)
-        self._fitted_with = tuple(given(offset=rows["offset"], exposure=rows["exposure"]))
+        self._fitted_with = tuple(given(offset=rows["offset"], exposure=rows.get("exposure")))
         plain, response = self._response(y)
         return X, plain, self._table(X, response, self._model(**rows))
 
-    def _response(self, y: Any) -> tuple[np.ndarray, Any]:
+    def _response(self, y: Any) -> tuple[Any, Any]:
         """Return ``y`` as a plain array, and in a form that keeps the order of its levels."""
+        if self._distribution.has_baseline:
+            return y, y  # its columns keep their names and their types
         if self._distribution.has_classes:
             categorical = read_categorical(y)
             if categorical is not None:

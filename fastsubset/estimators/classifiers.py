@@ -61,6 +61,7 @@ class _Classifier(ClassifierMixin, Estimator):
     class_weight: ClassWeight
 
     def _response(self, y: Any) -> tuple[np.ndarray, Any]:
+        checks.choice("family", self.family, ["binomial"])
         if has_two_columns(y):
             raise ValueError(
                 "y should be a 1d array of labels, but has two columns. For successes and "
@@ -70,7 +71,6 @@ class _Classifier(ClassifierMixin, Estimator):
 
     def _table(self, X: Any, response: Any, model: Model) -> Table:
         """Read the data with the labels coded as 0 and 1, and the classes weighted."""
-        checks.choice("family", self.family, ["binomial"])
         labels = response.labels() if isinstance(response, Categorical) else response
         self.classes_, codes = self._encode(labels)
         classes = tuple(self.classes_.tolist())

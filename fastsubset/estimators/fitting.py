@@ -94,6 +94,11 @@ class CrossValidating(Estimator):
     def _cross_validate(self, X: Any, y: Any, groups: Any, **rows: Any) -> Self:
         """Choose a size from the held-out losses, and solve that size on all rows."""
         checks.choice("rule", self.rule, get_args(SizeRule))
+        if self._distribution.has_baseline:
+            raise ValueError(
+                f"{type(self).__name__} cannot cross-validate family={self.family!r}, which has no "
+                "deviance for each row. Use BestSubsetCox, with GridSearchCV over k."
+            )
         X, y, data = self._read(X, y, **rows)
         folds = split(self.cv, X, y, groups, data, self._distribution)
         k_max = self.k_max

@@ -1,6 +1,6 @@
 """The regressors: least squares, and the likelihoods of counts and proportions."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,13 @@ class _Regressor(RegressorMixin, Estimator):
     # No prediction is right without these, so metadata routing sends them unless told not to.
     __metadata_request__predict: ClassVar = {"offset": True, "exposure": True}
     __metadata_request__score: ClassVar = {"offset": True, "exposure": True}
+
+    def _response(self, y: Any) -> tuple[Any, Any]:
+        if self._distribution.has_baseline:
+            raise ValueError(
+                f"{type(self).__name__} does not offer family={self.family!r}; use BestSubsetCox"
+            )
+        return super()._response(y)
 
     @copy_parameters(Result.predict)
     def predict(

@@ -26,7 +26,8 @@ from .regressors import BestSubsetRegressor, BestSubsetRegressorCV
 class BestSubsetSelector(SelectorMixin, ByCriterion, CrossValidating):
     """A transformer that keeps the columns which `BestSubsetRegressor` would choose.
 
-    With ``family="binomial"``, ``y`` may hold any two labels, or successes and failures.
+    With ``family="binomial"``, ``y`` may hold any two labels, or successes and failures. With
+    ``family="cox"`` it keeps what `BestSubsetCox` would choose, and takes no ``cv``.
     ``get_support``, ``transform`` and ``get_feature_names_out`` are all over the input's own
     columns, so a category is kept or dropped whole, and is not coded.
 

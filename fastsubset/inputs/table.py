@@ -8,10 +8,12 @@ import numpy as np
 
 from ..compiler.jit import Floats, Ints
 from ..containers.arrays import Matrix, for_each_row, require_finite, require_not_negative
+from ..containers.gaps import GAP
 from ..containers.kinds import is_frame, unwrap
 from ..containers.responses import Classes, Response
 from ..containers.schema import Schema
-from ..containers.survival import Survival
+from ..containers.strata import read_strata
+from ..containers.survival import EVENT, TIME, Survival
 from .matrices import MatrixReader
 from .model import Model
 from .offsets import read_offset, require_no_event
@@ -71,6 +73,11 @@ class Table:
         has_fractions = (self.weights % 1).any()
         return not has_fractions
 
+    @property
+    def sample_unit(self) -> str:
+        """What the ``n`` of the criteria counts, for messages."""
+        return "rows" if self.survival is None else "events"
+
     def _event_count(self, weight_type: str) -> float:
         """The number of events. As in R, weights count only if they are called frequencies."""
         if self.weights is None:
@@ -121,6 +128,13 @@ def require_aligned(**arguments: Any) -> None:
             )
 
 
+def listed_series(name: str, value: Any) -> dict[str, Any]:
+    """Name the series in a list of columns, for `require_aligned`."""
+    if not isinstance(value, list | tuple):
+        return {}
+    return {f"{name}[{place}]": part for place, part in enumerate(value) if hasattr(part, "iloc")}
+
+
 def _open(X: Any, model: Model) -> _Reader:
     """Make the reader that suits ``X``."""
     # A user who gives groups has said which dummies belong together.
@@ -139,7 +153,7 @@ def _some(values: Floats | None, rows: Ints | None) -> Floats | None:
     return values[rows]
 
 
-def _read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
+def read_weights(model: Model, shape: tuple[int, int]) -> Floats | None:
     """Read ``sample_weight``; `None` if it is not given."""
     weights = for_each_row("sample_weight", model.sample_weight, shape)
     if weights is not None:
@@ -153,6 +167,28 @@ def _not_all_zero(weights: Floats | None) -> Floats | None:
     if weights is not None and not weights.any():
         raise ValueError("sample_weight is zero in every row, which leaves no rows")
     return weights
+
+
+def survival_of_rows(response: Response, model: Model) -> Survival | None:
+    """Read the strata that go with a response's times, and check both for gaps."""
+    if response.times is None:
+        return None
+    require_finite(TIME, response.times, missing=model.missing)
+    require_finite(EVENT, response.values, missing=model.missing)
+    strata = read_strata(model.strata, len(response.times))
+    if model.missing == "raise":
+        strata.require_complete()
+    times = np.where(strata.codes == GAP, np.nan, response.times)  # so that the row is dropped
+    return Survival(times=times, strata=strata.codes, ties=model.ties, labels=strata.labels)
+
+
+def _require_an_event(table: Table) -> None:
+    """Refuse a survival table in which no row that has weight has an event."""
+    events = table.y if table.weights is None else table.y * table.weights
+    if not events.any():
+        raise ValueError(
+            "y has no events: every row that is used is censored, so no hazard can be fitted"
+        )
 
 
 def _complete_rows(reader: _Reader, y: Floats, *vectors: Floats | None) -> np.ndarray:
@@ -193,7 +229,7 @@ def _used_rows(
 ) -> Ints | None:
     """The rows that are complete and informative, or `None` if that is all of them."""
     if missing == "drop":
-        used = _complete_rows(reader, response.values, weights, offset)
+        used = _complete_rows(reader, response.values, response.times, weights, offset)
     elif response.trials is None and offset is None:
         return None
     else:
@@ -220,12 +256,16 @@ def read(
     if isinstance(X, Table):
         return X
     if not by_position:
+        columns_of_y = listed_series(name, y) if model.distribution.has_baseline else {}
         require_aligned(
             X=X,
             **{name: y},
+            **columns_of_y,
             sample_weight=model.sample_weight,
             offset=model.offset,
             exposure=model.exposure,
+            strata=model.strata,
+            **listed_series("strata", model.strata),
         )
     reader = _open(X, model)
     shape = reader.shape
@@ -236,18 +276,18 @@ def read(
         response = model.distribution.read_response(y, shape)
     else:
         response = Response(read_y(name, y, shape))
+    survival = survival_of_rows(response, model)
+    if survival is not None:
+        response = response._replace(times=survival.times)
     require_finite(name, response.values, missing=model.missing)
-    weights = _read_weights(model, shape)
+    weights = read_weights(model, shape)
     offset = read_offset(model.offset, model.exposure, model.distribution, shape, model.missing)
 
     rows = _used_rows(reader, response, weights, offset, model.missing)
     matrix, schema = reader.take(rows)
-    survival = None
-    if response.times is not None:
-        labels = np.zeros(shape[0]) if model.strata is None else model.strata
-        survival = Survival(response.times, np.unique(labels, return_inverse=True)[1], model.ties)
-        survival = survival if rows is None else survival.take(rows)
-    return Table(
+    if survival is not None and rows is not None:
+        survival = survival.take(rows)
+    table = Table(
         X=matrix,
         y=response.values if rows is None else response.values[rows],
         weights=_not_all_zero(_some(weights, rows)),
@@ -258,3 +298,6 @@ def read(
         trials=_some(response.trials, rows),
         survival=survival,
     )
+    if survival is not None:
+        _require_an_event(table)
+    return table

@@ -15,6 +15,7 @@ from ..compiler.jit import Floats, Ints
 from ..compiler.lanes import aligned
 from ..containers.arrays import dense, is_dask, row_blocks
 from ..containers.responses import Classes
+from ..containers.survival import Survival
 from ..families.base import Likelihood
 from ..inputs.table import Table
 from ..linalg.fit import PERFECT
@@ -46,6 +47,7 @@ class LikelihoodProblem(Problem):
     origin: float  # the intercept that is part of the design's offset
     mean_weight: float
     saturated: float  # -2 times the log-likelihood of a perfect fit
+    survival: Survival | None  # of the design's rows
 
     @property
     def unit(self) -> float:
@@ -172,5 +174,6 @@ def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
         classes=table.classes,
         origin=origin,
         mean_weight=mean_weight,
+        survival=survival,
         saturated=_saturated(family, table, used),
     )

@@ -47,6 +47,7 @@ class Splitter(Protocol):
 # The data.
 Matrix: TypeAlias = ArrayLike | DataFrame | SparseMatrix
 Response: TypeAlias = ArrayLike | DataFrame
+Labels: TypeAlias = ArrayLike | DataFrame | Hashable
 NewRows: TypeAlias = Matrix | Mapping[Any, Any]
 
 # The options of the model. A column is given by its name or its index, so it is any hashable.

@@ -15,10 +15,11 @@ from ..families.listing import FAMILIES
 from ..inputs.new_rows import multiply
 from ..runtime import checks
 from ..runtime.status import Status
-from .aliases import NewRows
+from .aliases import Labels, NewRows
+from .baseline import RiskSets
 from .criteria import label
 from .read_only import ReadOnly
-from .result import Result, offset_of_new_rows
+from .result import Result, hazards_of, offset_of_new_rows, steps_of_new_rows
 from .tables import Summary, stacked, table
 
 FIGURES = np.dtype(
@@ -91,6 +92,7 @@ class ModelSet(ReadOnly):
     _other_status: Status  # of a model that is not proven best
     _gap_tol: float
     _fit: Callable[[], Fits] | None  # until it has been called
+    _risk_sets: RiskSets | None = None  # from which Cox models make their baselines
 
     @property
     def _fits(self) -> Fits:
@@ -103,7 +105,7 @@ class ModelSet(ReadOnly):
         return Fits(*state["_arrays"])
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle has the fits as plain arrays, and none of the data."""
+        """A pickle has the fits as plain arrays. Of the data it has only any risk sets."""
         return vars(self) | {"_arrays": tuple(self._fits), "_fit": None}
 
     def __len__(self) -> int:
@@ -126,11 +128,15 @@ class ModelSet(ReadOnly):
     def __iter__(self) -> Iterator[Result]:
         return (self._result(place) for place in range(len(self)))
 
-    def _result(self, place: int) -> Result:
+    def _support_and_coef(self, place: int) -> tuple[Ints, Floats]:
         terms = slice(self._fits.starts[place], self._fits.starts[place + 1])
         support = self._fits.columns[terms].astype(np.int64)
         coef = np.zeros(len(self.importance))
         coef[support] = self._fits.values[terms]
+        return support, coef
+
+    def _result(self, place: int) -> Result:
+        support, coef = self._support_and_coef(place)
         record = self._fits.figures[place]
         figures = dict(zip(record.dtype.names, record.item(), strict=True))
         is_proven = figures["gap"] <= self._gap_tol
@@ -142,6 +148,7 @@ class ModelSet(ReadOnly):
             criterion=float(self.criterion[place]),
             status=Status.OPTIMAL if is_proven else self._other_status,
             history=self._best.history if place == 0 else np.empty((0, 3)),
+            _hazards=self._risk_sets,
         )
 
     @property
@@ -185,6 +192,19 @@ class ModelSet(ReadOnly):
         sizes = np.diff(self._fits.starts)[models]
         return np.arange(len(sizes)).repeat(sizes)
 
+    def _read_new_rows(
+        self, X: NewRows, offset: ArrayLike | None, exposure: ArrayLike | None, missing: str
+    ) -> tuple[Ints, Floats, Floats | float]:
+        """Return the columns that some model uses, their values in ``X``, and the rows' offset."""
+        allows_gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
+        family = FAMILIES[self._best.family]
+        used = np.unique(self._fits.columns[self._fits.values != 0])
+        picking = np.zeros((len(self.importance), len(used)))
+        picking[used, np.arange(len(used))] = 1.0
+        columns = multiply(X, self._best._schema, picking, allows_gaps)
+        shape = len(columns), len(self.importance)
+        return used, columns, offset_of_new_rows(X, shape, family, offset, exposure, allows_gaps)
+
     def predict(
         self,
         X: NewRows,
@@ -220,14 +240,9 @@ class ModelSet(ReadOnly):
         >>> fastsubset.near_best(X, y > 0, family="binomial").predict(X[:2]).shape
         (2,)
         """
-        allows_gaps = checks.choice("missing", missing, ("raise", "nan")) == "nan"
         family = FAMILIES[self._best.family]
-        used = np.unique(self._fits.columns[self._fits.values != 0])
-        picking = np.zeros((len(self.importance), len(used)))
-        picking[used, np.arange(len(used))] = 1.0
-        columns = multiply(X, self._best._schema, picking, allows_gaps)
+        used, columns, added = self._read_new_rows(X, offset, exposure, missing)
         shape = len(columns), len(self.importance)
-        added = offset_of_new_rows(X, shape, family, offset, exposure, allows_gaps)
         if family.is_least_squares:
             return columns @ self.coef[used] + self.intercept + added
 
@@ -241,6 +256,53 @@ class ModelSet(ReadOnly):
             )
             means += self.weights[models] @ family.mean(linear)
         return means
+
+    def survival(
+        self,
+        X: NewRows,
+        times: ArrayLike,
+        *,
+        strata: Labels | None = None,
+        offset: ArrayLike | None = None,
+        missing: Literal["raise", "nan"] = "raise",
+    ) -> Floats:
+        """Predict the chance to last beyond each time, by the weighted mean of Cox models' curves.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            As in `ModelSet.predict`.
+        times : array_like or float
+            As in `Result.survival`.
+        strata : array_like, data frame or label, optional
+            As in `Result.survival`.
+        offset : array_like or float, optional
+            As in `Result.predict`.
+        missing : {"raise", "nan"}, default "raise"
+            As in `Result.predict`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each row of ``X``, and a column for each time.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> from fastsubset.datasets import make_outcomes
+        >>> X, y = make_outcomes(200, 8, 2, "cox")
+        >>> fastsubset.near_best(X, y, family="cox").survival(X[:5], [0.5, 1, 2]).shape
+        (5, 3)
+        """
+        hazards = hazards_of(self[0])
+        used, columns, added = self._read_new_rows(X, offset, None, missing)
+        steps, lacks_stratum = steps_of_new_rows(self[0], X, len(columns), times, strata, missing)
+        added = np.where(lacks_stratum, np.nan, added)
+        means = np.zeros(steps.shape)
+        for place, weight in enumerate(self.weights):
+            _, coef = self._support_and_coef(place)
+            means += weight * hazards.baseline(coef).curves(columns @ coef[used] + added, steps)
+        return np.minimum(means, 1.0)  # which rounding may pass
 
     def summary(self, count: int = 10) -> Summary:
         """Make tables of the best models and of the columns, for people to read.

@@ -193,7 +193,9 @@ class Path:
         n = criteria.rows
         rows_used = self._results[0].n_rows
         notes = []
-        if rows_used is not None and (n != rows_used or criteria.log_weights != 0):
+        if self._results[0]._hazards is not None:
+            notes.append(f"The criteria take n = {n:.10g}, the number of events.")
+        elif rows_used is not None and (n != rows_used or criteria.log_weights != 0):
             notes.append(f"The criteria take n = {n:.10g}, for {rows_used} weighted rows.")
         if criteria.mean_weight < SMALL_MEAN:
             notes.append(

@@ -2,21 +2,23 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import Floats, Ints
+from ..containers.gaps import GAP
 from ..containers.schema import Schema
 from ..families.base import Family
 from ..families.listing import FAMILIES
 from ..inputs.new_rows import multiply
 from ..inputs.offsets import read_offset
-from ..inputs.table import require_aligned
+from ..inputs.table import listed_series, require_aligned
 from ..runtime import checks
 from ..runtime.status import Status
-from .aliases import NewRows
+from .aliases import Labels, NewRows
+from .baseline import Baseline, RiskSets, read_times
 from .read_only import ReadOnly
 from .tables import Summary, table
 
@@ -34,12 +36,12 @@ class Result(ReadOnly):
     coef : numpy.ndarray
         One coefficient for each column, exactly zero off the support.
     intercept : float
-        It is 0 without ``fit_intercept``.
+        It is 0 without ``fit_intercept``, and in a Cox model.
     support : numpy.ndarray
         The indices of the chosen columns, ascending.
     rss : float
         The weighted sum of the squared residuals of these coefficients. In a likelihood they are
-        deviance residuals.
+        deviance residuals. In a Cox model it is minus twice the log partial likelihood.
     objective : float
         The RSS plus the ridge term.
     r2 : float
@@ -75,7 +77,7 @@ class Result(ReadOnly):
         The family that was fitted.
     classes : tuple or None
         The two labels of a binary ``y``, unless they are 0 and 1. Predictions are the probability
-        of the second.
+        of the second. In a Cox model it is ``(1, 2)`` if the events were coded so.
     separated : bool
         Whether no finite coefficients are best. The objective is then the least that can be
         approached.
@@ -114,11 +116,18 @@ class Result(ReadOnly):
     separated: bool = False
     _sample_size: float | None = None  # the `n` of the criterion
     _schema: Schema
+    _hazards: Baseline | RiskSets | None = None  # of a Cox model
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.status == Status.OPTIMAL:
             vars(self)["remaining_time"] = 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle has the model's own baseline, and none of the data that a list shares."""
+        if self._hazards is None:
+            return vars(self)
+        return vars(self) | {"_hazards": self._hazards.baseline(self.coef)}
 
     @property
     def deviance(self) -> float:
@@ -165,6 +174,7 @@ class Result(ReadOnly):
         -------
         numpy.ndarray
             For each row a fitted value, a probability or a mean count, as the family has it.
+            In a Cox model it is the hazard relative to a row of zeros, ``exp(X @ coef + offset)``.
 
         Examples
         --------
@@ -200,7 +210,8 @@ class Result(ReadOnly):
         Returns
         -------
         numpy.ndarray
-            For each row a fitted value, the log odds or the logarithm of a mean count.
+            For each row a fitted value, the log odds, or the logarithm of a mean count or of a
+            relative hazard.
 
         Examples
         --------
@@ -214,6 +225,50 @@ class Result(ReadOnly):
         shape = len(linear), len(self.coef)
         family = FAMILIES[self.family]
         return linear + offset_of_new_rows(X, shape, family, offset, exposure, allows_gaps)
+
+    def survival(
+        self,
+        X: NewRows,
+        times: ArrayLike,
+        *,
+        strata: Labels | None = None,
+        offset: ArrayLike | None = None,
+        missing: Literal["raise", "nan"] = "raise",
+    ) -> Floats:
+        """Predict the chance that each new row lasts beyond each time, under a Cox model.
+
+        The curves are those of R's ``survfit``. They stay level after the last event.
+
+        Parameters
+        ----------
+        X : array_like, sparse matrix or data frame
+            As in `Result.predict`.
+        times : array_like or float
+            The times, in any order and in the unit of ``y``.
+        strata : array_like, data frame or label, optional
+            The stratum of each new row, or one for all. A model that has strata needs it.
+        offset : array_like or float, optional
+            As in `Result.predict`.
+        missing : {"raise", "nan"}, default "raise"
+            As in `Result.predict`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each row of ``X``, and a column for each time.
+
+        Examples
+        --------
+        >>> import fastsubset
+        >>> from fastsubset.datasets import make_outcomes
+        >>> X, y = make_outcomes(200, 8, 2, "cox")
+        >>> fastsubset.solve(X, y, 2, family="cox").survival(X[:5], [0.5, 1, 2]).shape
+        (5, 3)
+        """
+        baseline = hazards_of(self).baseline(self.coef)
+        linear = self.linear_predictor(X, offset=offset, missing=missing)
+        steps, lacks_stratum = steps_of_new_rows(self, X, len(linear), times, strata, missing)
+        return baseline.curves(np.where(lacks_stratum, np.nan, linear), steps)
 
     def summary(self) -> Summary:
         """Make a table of the model, for people to read.
@@ -235,17 +290,25 @@ class Result(ReadOnly):
         x0                2
         RSS ...
         """
+        has_hazards = self._hazards is not None
+        header = ["column", "coefficient"]
+        if has_hazards:
+            header.append("hazard ratio")
         rows = []
         if self.intercept:
-            rows.append(("(intercept)", f"{self.intercept:.6g}"))
+            rows.append(["(intercept)", f"{self.intercept:.6g}"])
         for name, value in zip(self.names, self.coef[self.support], strict=True):
-            rows.append((str(name), f"{value:.6g}"))
+            row = [str(name), f"{value:.6g}"]
+            if has_hazards:
+                with np.errstate(over="ignore"):
+                    row.append(f"{np.exp(value):.6g}")
+            rows.append(row)
         proof = "proven optimal" if self.status == Status.OPTIMAL else f"{self.status}, not proven"
         return table(
             heading=f"{len(self.support)} of {len(self.coef)} columns: {proof}",
-            header=("column", "coefficient"),
+            header=header,
             rows=rows,
-            align="<>",
+            align="<".ljust(len(header), ">"),
             note=", ".join(self._figures()),
         )
 
@@ -263,7 +326,12 @@ class Result(ReadOnly):
             figures.append(f"dispersion {self.dispersion:.4g}")
         if self.n_rows is not None:
             figures.append(f"{self.n_rows} rows")
-        if self.classes:
+        if self._hazards is not None:
+            events = self._hazards.events
+            figures.append(f"{events.count} events")
+            if events.labels is not None:
+                figures.append(f"{len(events.labels)} strata")
+        elif self.classes:
             figures.append(f"{self.classes[1]!r} against {self.classes[0]!r}")
         if self.separated:
             figures.append("separated")
@@ -299,6 +367,26 @@ def offset_of_new_rows(
     return 0.0 if added is None else added
 
 
+def hazards_of(result: Result) -> Baseline | RiskSets:
+    """Return what gives a Cox model its baseline, or refuse any other family."""
+    if result._hazards is None:
+        raise ValueError(
+            f"Survival curves are for family='cox', but this model has family={result.family!r}. "
+            "Use predict."
+        )
+    return result._hazards
+
+
+def steps_of_new_rows(
+    result: Result, X: NewRows, n_rows: int, times: ArrayLike, strata: Any, missing: str
+) -> tuple[Ints, np.ndarray]:
+    """Return `EventTimes.last_steps` for the rows of ``X``, and a mask of those with no stratum."""
+    events = hazards_of(result).events
+    require_aligned(X=X, strata=strata, **listed_series("strata", strata))
+    codes = events.strata_of(strata, n_rows, allows_gaps=missing == "nan")
+    return events.last_steps(codes, read_times(times)), codes == GAP
+
+
 def loss_name(result: Result) -> str:
-    """Return what tables and plots call the loss of a result's family: RSS or deviance."""
+    """Return what tables and plots call the loss of a result's family, such as RSS or deviance."""
     return FAMILIES[result.family].loss_name

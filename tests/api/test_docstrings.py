@@ -106,8 +106,9 @@ def test_the_options_of_solve_are_those_of_the_model_and_the_search():
 @pytest.mark.parametrize("function", SEARCHES, ids=lambda function: function.__name__)
 def test_the_searches_have_the_options_of_solve(function):
     function = inspect.unwrap(function)
-    assert function.__kwdefaults__ == fastsubset.solve.__kwdefaults__
-    for option in function.__kwdefaults__:
+    own = {"dispersion": None} if function.__name__ in ("path", "select") else {}
+    assert function.__kwdefaults__ == fastsubset.solve.__kwdefaults__ | own
+    for option in fastsubset.solve.__kwdefaults__:
         assert function.__annotations__[option] == fastsubset.solve.__annotations__[option]
 
 

@@ -14,6 +14,7 @@ from fastsubset.inputs.table import Table
 X, y = naive.problem(0, 30, 8)
 COUNTS = np.arange(30) % 4
 POSITIVE = 1.0 + np.arange(30) % 3
+TIMES = np.column_stack([np.arange(30), COUNTS > 0])
 
 # For each option that has a key, a value other than its default.
 OTHER_VALUES = {
@@ -33,7 +34,12 @@ OTHER_VALUES = {
     "family": "poisson",
     "offset": POSITIVE,
     "exposure": POSITIVE,
+    "strata": POSITIVE,
+    "ties": "breslow",
 }
+# What else a call needs to take an option.
+COX = {"family": "cox", "response": TIMES}
+NEEDED = {"exposure": {"family": "poisson"}, "strata": COX, "ties": COX}
 
 
 def keys(response=COUNTS, model=None, **options):
@@ -51,7 +57,7 @@ def test_every_field_is_listed(record, listed):
     "option", [name for name, key in MODEL_KEYS.items() if not isinstance(key, NeedsNoKey)]
 )
 def test_an_option_changes_the_key_that_is_listed_for_it(option):
-    others = {"family": "poisson"} if option == "exposure" else {}
+    others = NEEDED.get(option, {})
     changed = keys(**others, **{option: OTHER_VALUES[option]})
     assert changed[MODEL_KEYS[option]] != keys(**others).get(MODEL_KEYS[option])
 
@@ -59,8 +65,13 @@ def test_an_option_changes_the_key_that_is_listed_for_it(option):
 def test_every_key_that_is_listed_for_the_data_is_written():
     successes_and_failures = np.column_stack([COUNTS, 5 - COUNTS])
     found = keys(successes_and_failures, family="binomial", offset=y, sample_weight=POSITIVE)
+    found = keys(**COX) | found
     for key in TABLE_KEYS.values():
         assert isinstance(key, NeedsNoKey) or found[key] is not None
+
+
+def test_the_times_have_a_key_of_their_own():
+    assert keys(**COX)["times"] != keys(TIMES * [2, 1], family="cox")["times"]
 
 
 def test_a_plain_call_writes_the_keys_of_the_first_release():

@@ -129,6 +129,14 @@ def branchglm(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
     return run_r("BranchGLM", call, "which(fit$bestmodels[-1, 1] != 0)", X, y, row, limit)
 
 
+def coxph(X: np.ndarray, y: np.ndarray, row: Row, limit: float, fits: int) -> Answer:
+    """Fit the Cox model with all columns so many times. The event goes to R as a first column."""
+    call = f"for (turn in 1:{fits}) coxph(Surv(y, x[, 1]) ~ x[, -1])"
+    every_column = f"1:{X.shape[1]}"
+    with_event = np.column_stack([y[:, 1], X])
+    return run_r("survival", call, every_column, with_event, y[:, 0], row, limit)
+
+
 def numpy_enumeration(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
     """Batched normal equations over every subset. It gives up once it cannot finish in time."""
 
@@ -208,7 +216,7 @@ def okridge(X: np.ndarray, y: np.ndarray, row: Row, limit: float) -> Answer:
 @cache
 def installed(name: str) -> bool:
     """Whether the package behind a peer is there."""
-    if name in ("leaps", "lmSubsets", "lmSelect", "BranchGLM"):
+    if name in ("leaps", "lmSubsets", "lmSelect", "BranchGLM", "survival"):
         probe = ["Rscript", "-e", f"library({name.replace('lmSelect', 'lmSubsets')})"]
         return bool(shutil.which("Rscript")) and not (
             subprocess.run(probe, capture_output=True, check=False).returncode

@@ -84,10 +84,13 @@ def load(name: str) -> tuple[np.ndarray, np.ndarray]:
         n, p, s, rho, snr, seed = [*name.split("-")[1:], "0"][:6]
         return make_gaussian(int(n), int(p), int(s), rho=float(rho), snr=float(snr), seed=int(seed))
     table = np.loadtxt(FOLDER / "data" / f"{name}.csv.gz", delimiter=",", skiprows=1)
+    if name in _SURVIVAL_TABLES:
+        return table[:, 2:].copy(), table[:, :2].copy()
     return table[:, 1:].copy(), table[:, 0].copy()
 
 
 def names(table: str) -> list[str]:
     """Of the columns of ``X``."""
     with gzip.open(FOLDER / "data" / f"{table}.csv.gz", "rt", encoding="utf-8") as file:
-        return next(csv.reader(file))[1:]
+        header = next(csv.reader(file))
+    return header[2:] if table in _SURVIVAL_TABLES else header[1:]

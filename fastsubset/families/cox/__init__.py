@@ -65,6 +65,7 @@ class Cox(Likelihood):
     """Proportional hazards. The fits use the copy that `on_rows` makes, which knows the rows."""
 
     name = "cox"
+    loss_name = "-2 log L"
     has_baseline = True
     evaluate = splits.evaluate
     measure = splits.measure
