@@ -317,20 +317,26 @@ def _join(pool: Pool, row: int, place: int, model: Record, members: Ints, stand_
     """Let the model in a place stand for one more that spans the same space.
 
     Of the two it keeps the one that is charged less, or else the smaller, or else the earlier. So
-    the outcome does not depend on the order in which they are found.
+    the outcome does not depend on the order in which they are found. For the same reason, one that
+    is charged more gives no stand-ins: it may be above the bar, where only chance finds it.
     """
     entry = pool.entries[row, place]
-    entry.is_new = True
-    for word in range(len(stand_ins)):
-        pool.stand_ins[row, place, word] |= stand_ins[word]
+    if model.df > entry.df:
+        return
     if model.df < entry.df:
+        for word in range(len(stand_ins)):
+            pool.stand_ins[row, place, word] = stand_ins[word]
         position = 0
         while pool.heap[row, position] != place:
             position += 1
         _write(pool, row, place, position, model, members)
         return
+
+    entry.is_new = True
+    for word in range(len(stand_ins)):
+        pool.stand_ins[row, place, word] |= stand_ins[word]
     is_earlier = model.size == entry.size and comes_before(members, pool.members[row, place])
-    if model.df == entry.df and (model.size < entry.size or is_earlier):
+    if model.size < entry.size or is_earlier:
         entry.size = model.size
         for word in range(len(members)):
             pool.members[row, place, word] = members[word]

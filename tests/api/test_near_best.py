@@ -46,7 +46,7 @@ def test_the_stress_campaign(seed):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("limits", [(), ("signs",)], ids=["free", "signs"])
+@pytest.mark.parametrize("limits", [(), ("signs",), ("bounds",)], ids=["free", "signs", "bounds"])
 def test_the_order_of_the_columns_does_not_matter(family, limits):
     X, y, model = draw(1, family, ("dummies", "copies", "total", *limits), p=8)
     first = near_best(X, y, "aic", 8, **model)

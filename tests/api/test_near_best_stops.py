@@ -22,7 +22,7 @@ def short_tasks(monkeypatch):
 
 
 def searcher(family, features=DEPENDENT):
-    X, y, model = draw(2, family, features, p=14 if family == "gaussian" else 9)
+    X, y, model = draw(2, family, features, p=12 if family == "gaussian" else 9)
     return lambda **options: near_best(X, y, "aic", **{"within": 7} | model | options)
 
 

@@ -34,14 +34,14 @@ def as_tuples(sets):
     return [tuple(np.flatnonzero(mask).tolist()) for mask in as_masks(sets)]
 
 
-def offer(pool, offers):
+def offer(pool, offers, df=SIZE):
     """Offer pairs of a score and a model. The keys are poor, so that many models have the same."""
     scores, models = zip(*offers, strict=True)
     entries = np.zeros(len(offers), ENTRY)
     entries["score"] = scores
     entries["objective"] = scores
     entries["key"] = [0 if pool.by_span else model[0] - model[-1] for model in models]
-    entries["df"] = SIZE
+    entries["df"] = df
     entries["size"] = [len(model) for model in models]
     members = as_sets(models, len(pool.originals))
     stand_ins = members[:, : pool.stand_ins.shape[2]].copy()
@@ -107,6 +107,15 @@ def test_of_one_span_it_keeps_the_smallest_and_earliest_model(order):
     found = pool.found()
     assert listed(found) == [(1.0, (3, 70)), (2.0, (5,))]
     assert sorted(as_tuples(found.stand_ins)) == [(0, 1, 2, 3, 70, 129), (5,)]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_form_that_is_charged_more_gives_no_stand_ins(step):
+    pool = make_pool(9, 3, by_span=True)
+    for model in [(0, 1, 2), (3, 4)][::step]:
+        offer(pool, [(1.0, model)], df=len(model))
+    found = pool.found()
+    assert as_tuples(found.members) == as_tuples(found.stand_ins) == [(3, 4)]
 
 
 def test_the_weights_of_members_are_summed():

@@ -31,6 +31,7 @@ class Span(NamedTuple):
 
     criterion: float
     fits: dict[tuple[int, ...], Fit]
+    stand_ins: set[int]  # the columns of those sets that have the least criterion
 
 
 class EverySpan:
@@ -160,7 +161,9 @@ class EverySpan:
                 alike = [m for m in members if math.isclose(m[2].objective, objective)]
                 members = [m for m in members if not math.isclose(m[2].objective, objective)]
                 least = min(value for value, _, _ in alike)
-                spans.append(Span(least, {columns: fit for _, columns, fit in alike}))
+                forms = {columns: fit for _, columns, fit in alike}
+                cheapest = [columns for value, columns, _ in alike if value <= least + _ERROR]
+                spans.append(Span(least, forms, set().union(*cheapest)))
         return sorted(spans, key=lambda span: span.criterion)
 
     def _is_held_at_zero(self, groups: frozenset[int], fit: Fit) -> bool:
@@ -205,7 +208,7 @@ class EverySpan:
         importance = np.zeros(self.X.shape[1])
         predicted = np.zeros(len(self.y))
         for span, weight in zip(listed, weights, strict=True):
-            importance[list(set().union(*span.fits))] += weight
+            importance[list(span.stand_ins)] += weight
             fit = next(iter(span.fits.values()))
             predicted += weight * self.mean(self.X @ fit.coef + fit.intercept + self.offset)
         assert np.allclose(models.weights, weights, atol=_ERROR), "weights"
