@@ -49,6 +49,7 @@ class Passes(NamedTuple):
     evaluate: Binding
     measure: Binding
     coupling: tuple[Binding, ...] = ()
+    memory: Floats = np.empty(0)
 
 
 class Likelihood(Family):
@@ -62,6 +63,7 @@ class Likelihood(Family):
     measure: ClassVar[Callable[..., int]]
     coupling: ClassVar[tuple[Callable[..., int], ...]] = ()
     """If its deviance is no sum over the rows, two more kernels: ``ignore`` and ``centre``."""
+    memory: ClassVar[int] = 0  # the vectors over the rows that those leave for ``measure``
 
     def on_rows(self, y: Floats, weights: Floats, survival: Survival | None) -> Self:
         """Return the family for these rows. One that couples its rows notes here how."""
@@ -112,6 +114,7 @@ class Likelihood(Family):
             evaluate=Binding(family.evaluate, rows, own),
             measure=Binding(family.measure, rows, own),
             coupling=tuple(Binding(kernel, rows, own) for kernel in family.coupling),
+            memory=own.memory if family.coupling else np.empty(0),
         )
 
     def compile(self) -> None:

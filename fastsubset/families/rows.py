@@ -15,10 +15,11 @@ dual point has left its range, and returns their number. Its ``x`` says how much
 fit to the end of the range a row may go: that is 1, or a little less.
 
 If the deviance is no sum over the rows, its Hessian in the predictors is ``C' diag(variance) C``
-for some linear map ``C``. Such a family has two more kernels, which also return their work.
-``centre`` applies ``C`` to ``dual_residual``, in place. ``ignore`` leaves out the terms with less
-deviance than ``x``. It changes ``residual``, ``variance`` and ``C`` to match, and sets the total
-``ignored``.
+for some linear map ``C``. Such a family has two more kernels. ``centre`` applies ``C`` to
+``column``, in place. ``ignore`` leaves out the terms with less deviance than ``x``, and changes
+``residual``, ``variance`` and ``C`` to match. It sets the totals ``ignored`` and
+``least_variance``, and returns its work. All that ``measure`` then needs for the divergence must be
+in the array ``memory`` of the family's own record, which `likelihood.anchor.coupled` saves.
 """
 
 from typing import NamedTuple
@@ -32,6 +33,7 @@ _TOTALS = record(
     deviance=float,
     largest_variance=float,  # of any row, before its weight
     ignored=float,  # at least the deviance that `ignore` has left out
+    least_variance=float,  # at most that of any term which is left, and at most its weight
     divergence=float,  # at least the weighted sum of KL(dual point, fit)
     squares=float,  # the sum of ``dual_residual**2 / weight``
 )
@@ -55,6 +57,7 @@ class Rows(NamedTuple):
     linear: Floats  # a combination of the columns: the model's, or that of a step
     curvature: Floats  # what stands for `variance` in the Hessian
     held: Floats  # the change of predictor that holds a dual point at an end of its range, or 0
+    column: Floats  # one to be centred
     # `evaluate` writes these, each with the row's weight in it:
     residual: Floats  # as in `Derivatives`, like the next
     variance: Floats
@@ -68,7 +71,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def allocate(cls, y: Floats, weight: Floats, inverse_weight: Floats, offset: Floats) -> "Rows":
-        vectors = aligned(9, len(y))
+        vectors = aligned(10, len(y))
         vectors[2] = np.nan
         return cls(
             y=y,
@@ -78,6 +81,7 @@ class Rows(NamedTuple):
             linear=vectors[0],
             curvature=vectors[1],
             held=vectors[3],
+            column=vectors[9],
             residual=vectors[4],
             variance=vectors[5],
             ceiling=vectors[6],

@@ -90,10 +90,10 @@ def _act(whole, action, level, number, x):
 class Steered:
     """A stack that starts at the root. Objectives are in the units of the design."""
 
-    def __init__(self, X, y, options):
+    def __init__(self, X, y, options, oracle=Oracle):
         model = Model(**options)
         self.problem = make_problem(*read(X, y, None, model), model)
-        self.oracle = Oracle(X, y, options)
+        self.oracle = oracle(X, y, options)
         self.level = 0
         self.objective = cache(self._objective)
 
@@ -139,7 +139,7 @@ class Steered:
 
     def _objective(self, groups):
         columns = self.problem.columns[self.columns(groups)]
-        return self.oracle.ceiling(columns) / self.problem.mean_weight
+        return (self.oracle.ceiling(columns) - self.problem.floor) / self.problem.mean_weight
 
     def set_cutoff(self, cutoff):
         self.tree.pool.tops["scaled"] = cutoff / self.fit.unit / (1 - self.tree.pool.gap)

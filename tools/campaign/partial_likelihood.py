@@ -86,6 +86,10 @@ class Oracle:
         full[columns] = coef / scales
         return full
 
+    def ceiling(self, columns: np.ndarray) -> float:
+        """Return the most that the least objective on these columns can be."""
+        return sum(self.objective(self.fit(columns)))
+
     def is_separated(self, columns: np.ndarray) -> bool:
         """Whether a direction puts no event below a row of its risk set, and one above."""
         if len(columns) == 0:

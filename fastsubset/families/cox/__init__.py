@@ -70,6 +70,7 @@ class Cox(Likelihood):
     evaluate = splits.evaluate
     measure = splits.measure
     coupling: ClassVar[tuple[Callable[..., int], ...]] = splits.ignore, splits.centre
+    memory = splits.MEMORY
 
     _blocks: Blocks
     _y: Floats

@@ -36,7 +36,7 @@ import numpy as np
 
 from ...compiler import lanes
 from ...compiler.jit import Floats, Ints, inline, late_kernel, step
-from ...compiler.lanes import WIDTH, aligned, load, maximum, spread, store
+from ...compiler.lanes import WIDTH, aligned, load, maximum, minimum, spread, store, where
 from ..coding import FARTHEST
 from ..elementary import exponentials, log1p
 from ..rows import Rows, divergence_factor
@@ -44,7 +44,8 @@ from ..rows import Rows, divergence_factor
 # Multiplications for each row that take as long. These loops are not on vectors.
 _EVALUATION_WORK = 130
 _IGNORING_WORK = 40
-_CENTRING_WORK = 10
+
+MEMORY = 7  # vectors over the rows
 
 
 class Blocks(NamedTuple):
@@ -69,16 +70,20 @@ class Splits(NamedTuple):
     decay: Floats  # what that largest hazard was before the block, relative to what it is now
     odds: Floats  # of the rows before an event's block, against the part that it sees
     unevenness: Floats  # the mean hazard of its block, relative to its own, less 1
+    memory: Floats  # the arrays below, end to end
     inner: Floats  # the proportion of a row against the earlier ones of its block
     inner_rest: Floats
     outer: Floats  # in the last row of a block, its proportion; in the others, 0
     outer_rest: Floats
     flow: Floats  # for the first row of a block, only that from the later blocks
+    variance: Floats
     cost: Floats  # of a split that is ignored: its divergence for each unit of flow; else 0
 
     @classmethod
     def allocate(cls, blocks: Blocks, rows: int) -> "Splits":
-        splits = cls(blocks, *aligned(len(cls._fields) - 1, rows))
+        hazard, decay, odds, unevenness = aligned(4, rows)
+        memory = aligned(MEMORY, rows)
+        splits = cls(blocks, hazard, decay, odds, unevenness, memory.reshape(-1), *memory)
         splits.inner[:] = 1.0
         splits.outer_rest[:] = 1.0
         return splits
@@ -213,7 +218,7 @@ def _follow_flows(rows: Rows, splits: Splits, ignorable: float) -> None:
             hit += blocks.load[i] * own_m
             missed += blocks.load[i] * own_rest
             variance += blocks.load[i] * own_m * own_rest
-        rows.variance[first] = variance
+        splits.variance[first] = variance
         entering = later * m + hit
         excess = later * m - missed  # of the entering flow over the events, with all its digits
         later = later * rest + missed
@@ -226,12 +231,14 @@ def _follow_flows(rows: Rows, splits: Splits, ignorable: float) -> None:
                 splits.inner, splits.inner_rest, i, flow, 1, ignorable
             )
             ignored += flow * splits.cost[i]
-            rows.variance[i] = flow * splits.inner[i] * splits.inner_rest[i]
+            splits.variance[i] = flow * splits.inner[i] * splits.inner_rest[i]
             rows.residual[i] = rows.weight[i] - entering * fraction * splits.inner[i]
             fraction *= splits.inner_rest[i]
         unmet = rows.weight[first] * rows.y[first] - events * fraction
         rows.residual[first] = unmet - excess * fraction
     rows.totals[0].ignored = 2 * ignored
+    for i in range(0, len(rows.y), WIDTH):
+        store(rows.variance, i, load(splits.variance, i))
 
 
 @step
@@ -270,20 +277,25 @@ def centre_column(splits: Splits, x: Floats) -> None:
 
 
 @inline
-def _divergence(flow: float, change: float, m: float, rest: float, t: float) -> float:
-    """Bound the divergence of one split whose flow has this change. It is infinite out of range."""
-    moved = flow * t
-    if moved * m * rest == 0:
+def _divergence(
+    flow: float, change: float, m: float, rest: float, t: float, allowed: float
+) -> float:
+    """Bound the divergence of one split whose flow has this change.
+
+    It is infinite if the flow or the proportion goes more than the ``allowed`` part of its range.
+    """
+    if flow * m * rest == 0:
         return 0.0
+    moved = flow * t
     new_flow = flow + change
-    if not min(rest * moved, -m * moved) >= -new_flow:
+    if not (change > -allowed * flow and min(rest * moved, -m * moved) >= -allowed * new_flow):
         return math.inf
     u = moved / new_flow
     return m * rest * moved * u * divergence_factor(rest * u, -m * u)
 
 
 @step
-def measure_step(rows: Rows, splits: Splits) -> float:
+def measure_step(rows: Rows, splits: Splits, allowed: float) -> float:
     """Fill in the dual residuals, and return the divergence. ``rows.linear`` must be centred."""
     blocks = splits.blocks
     divergence = 0.0
@@ -294,13 +306,13 @@ def measure_step(rows: Rows, splits: Splits) -> float:
         m = splits.outer[last]
         rest = splits.outer_rest[last]
         t = rows.linear[first]
-        divergence += _divergence(splits.flow[first], change, m, rest, t)
+        divergence += _divergence(splits.flow[first], change, m, rest, t, allowed)
         divergence += max(change, 0.0) * splits.cost[first]
         if blocks.events[first] > 0:
             for i in range(first, last + 1):
                 own_m, own_rest = _as_event_sees(blocks.part[i], m, rest)
-                divergence += _divergence(blocks.load[i], 0.0, own_m, own_rest, t)
-        moved = rows.variance[first] * t
+                divergence += _divergence(blocks.load[i], 0.0, own_m, own_rest, t, allowed)
+        moved = splits.variance[first] * t
         inside = m * change + moved  # the change of the flow that enters the block
         change = rest * change - moved
 
@@ -308,9 +320,9 @@ def measure_step(rows: Rows, splits: Splits) -> float:
             m = splits.inner[i]
             rest = splits.inner_rest[i]
             t = rows.linear[i]
-            divergence += _divergence(splits.flow[i], inside, m, rest, t)
+            divergence += _divergence(splits.flow[i], inside, m, rest, t, allowed)
             divergence += max(inside, 0.0) * splits.cost[i]
-            moved = rows.variance[i] * t
+            moved = splits.variance[i] * t
             rows.dual_residual[i] = rows.residual[i] - (m * inside + moved)
             inside = rest * inside - moved
         rows.dual_residual[first] = rows.residual[first] - inside
@@ -324,10 +336,10 @@ def evaluate(rows: Rows, splits: Splits, _i: int, _j: int, _x: float) -> int:
 
 
 @late_kernel
-def measure(rows: Rows, splits: Splits, _i: int, _j: int, _x: float) -> int:
+def measure(rows: Rows, splits: Splits, _i: int, _j: int, allowed: float) -> int:
     """No split can be held at an end of its range, since that end moves with the flow."""
     centre_column(splits, rows.linear)
-    divergence = measure_step(rows, splits)
+    divergence = measure_step(rows, splits, allowed)
     squares = spread(0.0)
     for i in range(0, len(rows.y), WIDTH):
         residual = load(rows.dual_residual, i)
@@ -340,10 +352,17 @@ def measure(rows: Rows, splits: Splits, _i: int, _j: int, _x: float) -> int:
 @late_kernel
 def ignore(rows: Rows, splits: Splits, _i: int, _j: int, ignorable: float) -> int:
     _follow_flows(rows, splits, ignorable)
+    least = spread(math.inf)
+    for i in range(0, len(rows.y), WIDTH):
+        variance = load(splits.variance, i)
+        flow = load(splits.flow, i)
+        lesser = where(flow > 0, minimum(variance, flow), variance)
+        least = minimum(where(variance > 0, lesser, math.inf), least)
+    rows.totals[0].least_variance = -lanes.largest(0 - least)
     return _IGNORING_WORK
 
 
 @late_kernel
 def centre(rows: Rows, splits: Splits, _i: int, _j: int, _x: float) -> int:
-    centre_column(splits, rows.dual_residual)
-    return _CENTRING_WORK
+    centre_column(splits, rows.column)
+    return 0

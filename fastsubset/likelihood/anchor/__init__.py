@@ -23,6 +23,8 @@ well within its range. There are two ways to show that:
   damping keeps that small; see `leverage`.
 - `one_pass` works out ``alpha`` in single precision. It proves more, for one pass over the rows.
 
+Where the family couples its rows there is only the pass, and `coupled` has its details.
+
 `making` makes an anchor, `relations` deals with its dependent columns, and `node.quadratic` keeps
 the distances up to date as the tree decides its groups.
 """

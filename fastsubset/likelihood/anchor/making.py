@@ -20,6 +20,7 @@ from ..node import quadratic, updates
 from ..node.quadratic import FREE, IN
 from ..node.remainders import is_remainder
 from ..node.stack import Tree
+from .coupled import save_rows
 from .leverage import damp, find_reach
 from .one_pass import SINGLE_OPERATIONS, SINGLE_ROUNDOFF, slot_of
 from .relations import find_relation
@@ -216,6 +217,8 @@ def _allow_for_rounding(tree: Tree, level: int, count: int) -> None:
     anchor.error = gradient_error + from_solving
     anchor.size = _squared_length(fit.system, count, anchors.minimum[level])
 
+    if fit.is_coupled:  # its reach does not come from single precision
+        return
     # The whitening cancels, and loses at most this fraction of a whitened row's length.
     in_singles = SINGLE_ROUNDOFF * (count + SINGLE_OPERATIONS)
     lost = in_singles * math.sqrt(count * trace)
@@ -252,14 +255,18 @@ def make_anchor(tree: Tree, level: int, count: int, highest: float) -> None:
     _describe_places(tree, level, count)
 
     choose_curvature(fit, _IGNORABLE * state.value / len(fit.rows.y))
-    damp(fit, rows, earlier, slot, _MOST_REACH * rows.slots[earlier].typical)
+    if not fit.is_coupled:
+        damp(fit, rows, earlier, slot, _MOST_REACH * rows.slots[earlier].typical)
     differentiate(fit, count)
     _scale_system(tree, level, count)
     rank = _factorise(tree, level, count)
     relations_hold = _find_relations(tree, level, count)
     _find_minimum(tree, level, count)
 
-    find_reach(fit, anchors, level, slot, rank)
+    if fit.is_coupled:
+        save_rows(fit, anchors, level, slot)
+    else:
+        find_reach(fit, anchors, level, slot, rank)
     rows.slots[slot].level = level
     _save_remainders(tree, level)
 
@@ -267,6 +274,6 @@ def make_anchor(tree: Tree, level: int, count: int, highest: float) -> None:
     is_precise = anchor.rounding < quadratic.MOST_ROUNDING and anchor.reach < math.inf
     is_finite = abs(anchor.value) + anchor.gain + anchor.error + anchor.size < math.inf
     anchor.proves = relations_hold and is_precise and is_finite
-    draw_tangents(anchors, level, highest)
+    draw_tangents(anchors, level, highest, not fit.is_coupled)
     node.anchor = level
     quadratic.begin(tree, level)

@@ -22,10 +22,12 @@ from ..fit.derivatives import pass_work
 from ..fit.design import NONE
 from ..node import quadratic
 from ..node.stack import Tree
+from . import coupled
 from .records import Anchors
 
 SINGLE_ROUNDOFF = 2.0**-24
 SINGLE_OPERATIONS = 10  # that round a row's change, besides one for each column
+_COUPLED_ROUNDOFF = 1e-10  # far more than doubles lose, even where centring a column cancels
 _SLOPE = 8  # as in the docstring
 _FARTHEST = np.float32(0.98)  # the fraction of its range that a row may go
 _MOST_ERROR = 0.01  # and the fraction that rounding may add to that
@@ -54,6 +56,8 @@ def can_pass(tree: Tree, level: int) -> bool:
 @inline
 def one_pass_work(tree: Tree, columns: int) -> float:
     """Estimate the work of a pass for a model of so many columns."""
+    if tree.fit.is_coupled:
+        return _OVERHEAD + pass_work(tree.fit, columns + coupled.MEASURE_WORK)
     return _OVERHEAD + pass_work(tree.fit, 0.4 * columns + _MEASURE_WORK)
 
 
@@ -114,6 +118,17 @@ def _divergence(anchors: Anchors, slot: int, lam: float) -> float:
     return 2 * summing * lanes.total(divergence) * rows.unit[slot]
 
 
+@inline
+def _separate_divergence(tree: Tree, owner: int, lam: float, length: float, error: float) -> float:
+    """Bound twice the divergence of a step that has this ``length``, but for an ``error``."""
+    anchors = tree.stack.anchors
+    reach = anchors.anchors[owner].reach
+    _combine(tree, owner)
+    if not (reach * error < _MOST_ERROR and reach * length < _LONGEST_CHANGE):
+        return math.inf
+    return _divergence(anchors, slot_of(anchors, owner), lam) + _SLOPE * error * (length + error)
+
+
 @step
 def one_pass(tree: Tree, level: int, of_full_model: bool, aim: float) -> float:
     """Return a bound on the objective of a node's full model, or else of its included groups.
@@ -144,21 +159,22 @@ def one_pass(tree: Tree, level: int, of_full_model: bool, aim: float) -> float:
         ridge = ridge + load(anchors.penalty, (owner, j)) * change * change
         sizes = sizes + lam * (absolute(start) + absolute(target)) + absolute(first_step)
         store(anchors.coef, j, target * load(anchors.scale, (owner, j)))
-    _combine(tree, owner)
+        store(anchors.vectors, (0, j), change * load(anchors.scale, (owner, j)))
 
+    slot = slot_of(anchors, owner)
     length = math.sqrt(anchor.gain) + lam * math.sqrt(distance)
-    from_singles = SINGLE_ROUNDOFF * (anchor.count + SINGLE_OPERATIONS) * lanes.total(sizes)
     from_doubles = anchor.error + rounding * math.sqrt(anchor.size)
-    error = from_singles + 2 * from_doubles
-    if not (anchor.reach * error < _MOST_ERROR and anchor.reach * length < _LONGEST_CHANGE):
-        return -math.inf
-    margin = _SLOPE * error * (length + error) + 4 * from_doubles * (math.sqrt(distance) + length)
+    roundings = (anchor.count + SINGLE_OPERATIONS) * lanes.total(sizes)
+    if tree.fit.is_coupled:
+        error = _COUPLED_ROUNDOFF * roundings + 2 * from_doubles
+        by_place = anchors.vectors[0]
+        divergence = coupled.divergence(tree.fit, anchors, owner, slot, by_place, length, error)
+        tree.fit.state[0].work += one_pass_work(tree, anchor.count)
+    else:
+        error = SINGLE_ROUNDOFF * roundings + 2 * from_doubles
+        divergence = _separate_divergence(tree, owner, lam, length, error)
+
+    margin = 4 * from_doubles * (math.sqrt(distance) + length)
     rise = 2 * lam * (lanes.total(along_gradient) + distance - rounding * anchor.size)
-    bound = (
-        anchor.value
-        + rise
-        - _divergence(anchors, slot_of(anchors, owner), lam)
-        - lanes.total(ridge)
-        - margin
-    )
+    bound = anchor.value + rise - divergence - lanes.total(ridge) - margin
     return bound if bound > 0 else -math.inf  # NaN proves nothing

@@ -9,7 +9,7 @@ from ...compiler import lanes
 from ...compiler.jit import step
 from ...compiler.lanes import WIDTH, load, spread, store
 from ...linalg.passes import add_combination, products
-from ..fit.derivatives import evaluate, evaluate_combined, pass_work
+from ..fit.derivatives import centre, evaluate, evaluate_combined, pass_work
 from ..fit.design import NONE
 from ..fit.newton import step_work
 from ..fit.workspace import Fit
@@ -18,6 +18,7 @@ from ..node.quadratic import place_of
 from ..node.stack import Tree
 
 _SMALL_REACH = 0.5  # a step that takes no row further than this fraction of its range is the last
+_SMALL_GAIN = 1.0  # and so is one that gains less deviance, where rows are coupled
 _LONGEST = 2.0  # times the step that the inverse gives
 _LEAST_DESCENT = 0.2  # a step must keep this fraction of its promise
 _CUT = 0.25  # what is left of one that does not
@@ -58,6 +59,9 @@ def _curvature(tree: Tree, count: int) -> float:
     rows = fit.rows
     change = rows.dual_residual
     add_combination(fit.X, fit.columns, count, fit.trial, fit.coef[:0], change)
+    if fit.is_coupled:
+        centre(fit, change, fit.centred[0])
+        change = fit.centred[0]
     curvatures = spread(0.0)
     for i in range(0, len(change), WIDTH):
         curvatures = curvatures + load(rows.variance, i) * load(change, i) * load(change, i)
@@ -116,6 +120,8 @@ def polish(tree: Tree, level: int, count: int) -> bool:
     if not state.value <= fit.unit:
         return False
     small_gain = (_SMALL_REACH / tree.stack.anchors.anchors[owner].reach) ** 2
+    if fit.is_coupled:  # its reach is far more than any row goes
+        small_gain = _SMALL_GAIN
     newton_work = step_work(fit, count)
     began = state.work
     while state.work - began < newton_work and _take_step(tree, level, count):

@@ -21,6 +21,7 @@ _ANCHOR = record(
     remainders=int,  # so many of the first columns are remainders
     proves=bool,  # if not, it only steers the search
     value=float,  # at most the objective of the fit, without the rows that are ignored
+    ignored=float,  # at least the deviance of those, where rows are coupled
     gain=float,  # G
     error=float,  # at least the length by which rounding has moved the minimum
     size=float,  # the squared length of the minimum, which sets the rounding of a distance
@@ -47,10 +48,11 @@ class RowSlots(NamedTuple):
     from_minimum: Singles  # minus the combination of the columns there
     of_step: Singles  # the combination of the step from the fit to there
     remainders: Singles  # for each slot, the anchor's remainder columns
+    memory: Floats  # for each slot, that of a family whose rows are coupled
     unit: Floats  # for each slot, the objective of its fit
 
     @classmethod
-    def allocate(cls, levels: int, rows: int, remainders: int) -> "RowSlots":
+    def allocate(cls, levels: int, rows: int, remainders: int, memory: int) -> "RowSlots":
         count = min(levels, _ROW_SLOTS)
         slots = np.zeros(count, _SLOT)
         slots["level"] = NONE
@@ -65,6 +67,7 @@ class RowSlots(NamedTuple):
             from_minimum=vectors[4],
             of_step=vectors[5],
             remainders=aligned(count, remainders, rows, dtype=np.float32),
+            memory=aligned(count, memory * rows),
             unit=np.ones(count),
         )
 
@@ -100,7 +103,9 @@ class Anchors(NamedTuple):
     vectors: Floats  # two, by place
 
     @classmethod
-    def allocate(cls, levels: int, size: int, width: int, rows: int, remainders: int) -> "Anchors":
+    def allocate(
+        cls, levels: int, size: int, width: int, rows: int, remainders: int, memory: int
+    ) -> "Anchors":
         by_place = aligned(8, levels, size)
         return cls(
             anchors=np.zeros(levels, _ANCHOR),
@@ -117,7 +122,7 @@ class Anchors(NamedTuple):
             penalty=by_place[7],
             slopes=np.zeros((levels, WIDTH)),
             heights=np.zeros((levels, WIDTH)),
-            rows=RowSlots.allocate(levels, rows, remainders),
+            rows=RowSlots.allocate(levels, rows, remainders, memory),
             order=np.empty(size, np.int64),
             whitening=aligned(size + 1, size + 1, dtype=np.float32),
             ends=aligned(2, size + 1, dtype=np.float32),

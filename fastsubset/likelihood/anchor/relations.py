@@ -13,7 +13,7 @@ from ...compiler.jit import Floats, step
 from ...compiler.lanes import WIDTH, load, spread, store, where
 from ...linalg.passes import add_combination
 from ...linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, read_solution, solve, sweep_work
-from ..fit.derivatives import pass_work
+from ..fit.derivatives import centre, pass_work
 from ..node.remainders import is_remainder
 from ..node.stack import Tree
 
@@ -60,6 +60,8 @@ def _holds_on_the_data(tree: Tree, members: int, column: int) -> bool:
     rows = fit.rows
     anchors = tree.stack.anchors
     add_combination(fit.X, anchors.listed, members, anchors.coef, fit.X[column], rows.linear)
+    if fit.is_coupled:
+        centre(fit, rows.linear, rows.linear)
     squares = spread(0.0)
     for i in range(0, len(rows.y), WIDTH):
         is_used = load(rows.curvature, i) + lanes.absolute(load(rows.residual, i)) > 0

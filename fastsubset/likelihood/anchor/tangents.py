@@ -23,13 +23,13 @@ _LEAST_SLOPE = 1e-300  # keeps the level line from a division by 0
 
 
 @step
-def draw_tangents(anchors: Anchors, level: int, highest: float) -> None:
-    """Choose the lines of an anchor. No bound above ``highest`` will be needed."""
+def draw_tangents(anchors: Anchors, level: int, highest: float, has_tangents: bool) -> None:
+    """Choose an anchor's lines, or ones that prove nothing. No bound need pass ``highest``."""
     anchor = anchors.anchors[level]
     first_step = math.sqrt(anchor.gain) + anchor.error
     least = anchor.value - first_step**2
     longest = (1 - anchor.first_reach) / anchor.reach
-    if not anchor.proves or not longest >= 0:
+    if not (has_tangents and anchor.proves and longest >= 0):
         store(anchors.slopes, (level, 0), _LEAST_SLOPE)
         store(anchors.heights, (level, 0), -math.inf)
         return

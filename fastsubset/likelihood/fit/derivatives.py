@@ -10,7 +10,7 @@ Where the family couples its rows, the Hessian has its centred columns in the pl
 """
 
 from ...compiler import lanes
-from ...compiler.jit import Floats, Ints, inline, step
+from ...compiler.jit import Floats, inline, step
 from ...compiler.lanes import WIDTH, load, spread, store, where
 from ...compiler.late import call_at
 from ...linalg.dense import copy_scaled
@@ -21,7 +21,9 @@ from .workspace import Fit
 
 LEAST_PIVOT = 1e-11  # relative to its diagonal entry; below it the Hessian has too few digits
 _ROUNDING_IN_NOISE = 0.1  # what is left of a column is rounding if it is this fraction of its noise
-_CURVATURE_WORK = 3  # multiplications for each row
+# Multiplications for each row.
+_CURVATURE_WORK = 3
+_CENTRING_WORK = 12
 
 
 @inline
@@ -33,7 +35,8 @@ def pass_work(fit: Fit, multiplications: float) -> float:
 @inline
 def hessian_work(fit: Fit, count: int) -> float:
     """Estimate the work of the Hessian of so many columns."""
-    return pass_work(fit, count * (2 + 0.37 * count))
+    centring = _CENTRING_WORK if fit.is_coupled else 0
+    return pass_work(fit, count * (2 + centring + 0.37 * count))
 
 
 @step
@@ -92,28 +95,22 @@ def choose_curvature(fit: Fit, ignorable: float) -> None:
 def centre(fit: Fit, column: Floats, centred: Floats) -> None:
     """Have a family that couples its rows centre a column, at the last `evaluate`."""
     rows = fit.rows
-    copy_scaled(column, 1.0, rows.dual_residual)
-    multiplications = call_at(fit.centre[0], rows, fit.centre[1], 0, 0, 0.0)
-    copy_scaled(rows.dual_residual, 1.0, centred)
-    fit.state[0].work += pass_work(fit, multiplications)
-
-
-@inline
-def hessian_columns(fit: Fit) -> tuple[Floats, Ints]:
-    """Return the matrix that has the columns of the last Hessian, and where in it they are."""
-    if fit.is_coupled:
-        return fit.centred, fit.places
-    return fit.X, fit.columns
+    copy_scaled(column, 1.0, rows.column)
+    call_at(fit.centre[0], rows, fit.centre[1], 0, 0, 0.0)
+    copy_scaled(rows.column, 1.0, centred)
 
 
 @step
 def differentiate(fit: Fit, count: int) -> None:
     """Fill in the system at the last `evaluate`."""
     system = fit.system
+    X = fit.X
+    columns = fit.columns
     if fit.is_coupled:
         for k in range(count):
             centre(fit, fit.X[fit.columns[k]], fit.centred[k])
-    X, columns = hessian_columns(fit)
+        X = fit.centred
+        columns = fit.places
     fill_lower_triangle(X, columns, count, fit.rows.curvature, fit.scaled, system[HEAD:])
     largest_variance = fit.rows.totals[0].largest_variance
     products(fit.X, fit.columns, count, fit.rows.residual, system[RIGHT])

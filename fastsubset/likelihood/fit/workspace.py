@@ -50,6 +50,7 @@ class Fit(NamedTuple):
     is_coupled: bool  # whether it has the next two
     ignore: tuple[int, int]
     centre: tuple[int, int]
+    memory: Floats  # of a family that couples its rows
     # The fit itself:
     columns: Ints
     coef: Floats
@@ -107,6 +108,7 @@ class Workspace:
             is_coupled=bool(coupling),
             ignore=ignore,
             centre=centre,
+            memory=self._passes.memory,
             columns=np.empty(size, np.int64),
             coef=vectors[0],
             trial=vectors[1],

@@ -140,7 +140,7 @@ class Stack(NamedTuple):
             chosen=np.empty(k + 1, np.int64),
             free=np.empty((levels, groups), np.int64),
             start=np.zeros(width),
-            anchors=Anchors.allocate(levels, size, width, rows, remainders),
+            anchors=Anchors.allocate(levels, size, width, rows, remainders, design.family.memory),
             quadratics=Quadratics.allocate(levels, size),
             bounds=bounds(levels),
             latest=np.zeros(width),
