@@ -75,6 +75,13 @@ def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     return np.ndarray(shape, dtype, memory, to_next_line)
 
 
+def padded_copy(values: np.ndarray) -> np.ndarray:
+    """Copy a vector of doubles into one that is `aligned`."""
+    copy = aligned(len(values))
+    copy[: len(values)] = values
+    return copy
+
+
 # Reading and writing arrays
 
 

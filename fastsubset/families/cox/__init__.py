@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...compiler.jit import Floats, kernel
-from ...compiler.lanes import aligned
+from ...compiler.lanes import aligned, padded_copy
 from ...compiler.reference import refer
 from ...containers.responses import Classes, Response
 from ...containers.survival import Survival, read_survival
@@ -31,12 +31,6 @@ def _expand(plain_rows: Rows, plain_splits: Splits, X: Floats) -> None:
         splits.centre_column(own, X[j])
 
 
-def _padded(values: Floats) -> Floats:
-    padded = aligned(len(values))
-    padded[: len(values)] = values
-    return padded
-
-
 def find_blocks(y: Floats, weights: Floats, survival: Survival) -> Blocks:
     """Divide rows that are in the order of `splits` into their blocks."""
     is_new_stratum = np.append(True, np.diff(survival.strata) != 0)
@@ -54,9 +48,9 @@ def find_blocks(y: Floats, weights: Floats, survival: Survival) -> Blocks:
     return Blocks(
         starts=starts,
         first=first,
-        continues=_padded(1.0 - is_new_stratum[first]),
+        continues=padded_copy(1.0 - is_new_stratum[first]),
         events=events,
-        load=_padded(events / tied),
+        load=padded_copy(events / tied),
         part=part,
     )
 
@@ -87,8 +81,8 @@ class Cox(Likelihood):
         assert survival is not None
         family = type(self)()
         family._blocks = find_blocks(y, weights, survival)
-        family._y = _padded(y)
-        family._weights = _padded(weights)
+        family._y = padded_copy(y)
+        family._weights = padded_copy(weights)
         return family
 
     def own_record(self, rows: Rows) -> Splits:
@@ -130,7 +124,7 @@ class Cox(Likelihood):
     def _evaluate(self, predictor: Floats, X: Floats) -> tuple[Rows, Splits]:
         """Evaluate some predictors, and centre the padded columns ``X`` in place."""
         inverse = np.divide(1, self._weights, np.zeros_like(self._weights), where=self._weights > 0)
-        rows = Rows.allocate(self._y, self._weights, inverse, _padded(predictor))
+        rows = Rows.allocate(self._y, self._weights, inverse, padded_copy(predictor))
         own = self.own_record(rows)
         _expand(rows, own, X)
         return rows, own

@@ -259,21 +259,21 @@ def centre_column(splits: Splits, x: Floats) -> None:
     """Replace a column with its centred form ``z``.
 
     Every row makes both updates, so that there is no branch. Until a block's last row, the second
-    leaves the mean as it is, and writes an entry that a later row writes over.
+    leaves the mean as it is, and writes an entry that a later row writes over. Both add to a mean,
+    so that a column which is constant wherever there is any hazard comes out as exact zeros.
     """
     first = splits.blocks.first
     inner = splits.inner
-    inner_rest = splits.inner_rest
     outer = splits.outer
-    outer_rest = splits.outer_rest
     block_mean = 0.0
     mean = 0.0  # of the blocks before
     for i in range(splits.blocks.starts[-1]):
         value = x[i]
         x[i] = value - block_mean
-        block_mean = inner_rest[i] * block_mean + inner[i] * value
-        x[np.uint64(first[i])] = block_mean - mean
-        mean = outer_rest[i] * mean + outer[i] * block_mean
+        block_mean = value if inner[i] == 1 else block_mean + inner[i] * x[i]
+        difference = block_mean - mean
+        x[np.uint64(first[i])] = difference
+        mean += outer[i] * difference
 
 
 @inline

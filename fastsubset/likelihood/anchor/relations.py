@@ -14,6 +14,7 @@ from ...compiler.lanes import WIDTH, load, spread, store, where
 from ...linalg.passes import add_combination
 from ...linalg.sweep import HEAD, LEAST, RIGHT, SWEPT, read_solution, solve, sweep_work
 from ..fit.derivatives import centre, pass_work
+from ..fit.workspace import Fit
 from ..node.remainders import is_remainder
 from ..node.stack import Tree
 
@@ -54,25 +55,50 @@ def _solve_for_parts(tree: Tree, members: int, spare: int) -> None:
 
 
 @step
+def _squares_on_used_rows(fit: Fit) -> float:
+    """Return the squared length of ``rows.linear``, on the rows that are not ignored."""
+    rows = fit.rows
+    squares = spread(0.0)
+    for i in range(0, len(rows.y), WIDTH):
+        is_used = load(rows.curvature, i) + lanes.absolute(load(rows.residual, i)) > 0
+        error = where(is_used, load(rows.linear, i), 0.0)
+        squares = squares + load(rows.weight, i) * error * error
+    return lanes.total(squares)
+
+
+@step
+def _coupled_squares(fit: Fit) -> float:
+    """Return the squared length of as much of ``rows.linear`` as a dual point can feel.
+
+    That is its centred form where there is curvature, and its part along the residual.
+    """
+    rows = fit.rows
+    centred = fit.centred[0]
+    centre(fit, rows.linear, centred)
+    squares = along = residual_squares = spread(0.0)
+    for i in range(0, len(rows.y), WIDTH):
+        error = where(load(rows.curvature, i) > 0, load(centred, i), 0.0)
+        squares = squares + load(rows.weight, i) * error * error
+        residual = load(rows.residual, i)
+        along = along + residual * load(rows.linear, i)
+        residual_squares = residual_squares + residual * residual * load(rows.inverse_weight, i)
+    return lanes.total(squares) + lanes.total(along) ** 2 / lanes.total(residual_squares)
+
+
+@step
 def _holds_on_the_data(tree: Tree, members: int, column: int) -> bool:
     """Whether a column plus the listed ones, times ``anchors.coef``, is within its noise of 0."""
     fit = tree.fit
     rows = fit.rows
     anchors = tree.stack.anchors
     add_combination(fit.X, anchors.listed, members, anchors.coef, fit.X[column], rows.linear)
-    if fit.is_coupled:
-        centre(fit, rows.linear, rows.linear)
-    squares = spread(0.0)
-    for i in range(0, len(rows.y), WIDTH):
-        is_used = load(rows.curvature, i) + lanes.absolute(load(rows.residual, i)) > 0
-        error = where(is_used, load(rows.linear, i), 0.0)
-        squares = squares + load(rows.weight, i) * error * error
+    squares = _coupled_squares(fit) if fit.is_coupled else _squares_on_used_rows(fit)
     fit.state[0].work += pass_work(fit, members + 4)
 
     penalty = fit.penalty[column]  # the ridge counts as further rows
     for k in range(members):
         penalty += fit.penalty[anchors.listed[k]] * anchors.coef[k] ** 2
-    return penalty == 0 and lanes.total(squares) <= fit.noise[column] ** 2
+    return penalty == 0 and squares <= fit.noise[column] ** 2
 
 
 @step

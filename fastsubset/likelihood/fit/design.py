@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.jit import Floats, Ints
-from ...compiler.lanes import aligned
+from ...compiler.lanes import padded_copy
 from ...families.base import Likelihood
 from ...families.coding import Derivatives
 
@@ -70,12 +70,6 @@ def combination(X: Floats, columns: Ints, coef: Floats) -> Floats:
     return padded @ X
 
 
-def _pad(values: Floats) -> Floats:
-    padded = aligned(len(values))
-    padded[: len(values)] = values
-    return padded
-
-
 def make_design(
     family: Likelihood,
     *,
@@ -110,10 +104,10 @@ def make_design(
         limited=limits is not None,
         low=low,
         high=high,
-        y=_pad(coding.y),
-        weight=_pad(weight),
-        inverse_weight=_pad(1 / weight),
-        offset=_pad(coding.offset - coding.exact),
+        y=padded_copy(coding.y),
+        weight=padded_copy(weight),
+        inverse_weight=padded_copy(1 / weight),
+        offset=padded_copy(coding.offset - coding.exact),
         intercept=intercept,
         unit=unit,
         offset_size=math.sqrt(weight @ terms**2),
