@@ -130,6 +130,35 @@ def call(
     return list(results.values())
 
 
+def draw_likelihood_search(
+    rng: np.random.Generator, model: dict[str, Any], p: int
+) -> dict[str, Any]:
+    """Draw the options of a search, among those that a likelihood with these rules allows."""
+    search = draw_search(rng, model | {"nonnegative": True}, p)
+    search.pop("bound", None)
+    if search.get("method") == "backward" and model.keys() & {"at_most", "max_correlation"}:
+        search["method"] = "swap"
+    return search
+
+
+def search_and_judge(
+    judge: Any,
+    X: np.ndarray,
+    y: np.ndarray,
+    k: int,
+    model: dict[str, Any],
+    search: dict[str, Any],
+    rng: np.random.Generator,
+) -> list[fastsubset.Result]:
+    """Make a call under random thresholds. Unless it is cut short, it must end in a proof."""
+    with draw_thresholds(rng, 1e3), warnings.catch_warnings():
+        warnings.simplefilter("ignore", fastsubset.SeparationWarning)
+        results = call(judge, X, y, k, model | search, rng)
+    if not search.keys() & {"method", "node_limit", "callback"}:
+        assert all(result.status == "optimal" for result in results), "no proof"
+    return results
+
+
 def trial(seed: int) -> list[fastsubset.Result]:
     """Raise `AssertionError` at a fault; else return the results that were checked."""
     rng = np.random.default_rng(seed)
@@ -145,18 +174,11 @@ def trial(seed: int) -> list[fastsubset.Result]:
     if rng.random() < 0.2:
         model |= draw_rules(rng, X, model.get("sample_weight"), kind in _TAME)
     model |= draw_limits(seed, X)
-    search = draw_search(rng, model | {"nonnegative": True}, p)
-    search.pop("bound", None)
-    if search.get("method") == "backward" and model.keys() & {"at_most", "max_correlation"}:
-        search["method"] = "swap"
+    search = draw_likelihood_search(rng, model, p)
     judge = EveryModel(X, y, k, model)
     if not judge.models:
         return trial(seed + 10**9)
-    with draw_thresholds(rng, 1e3), warnings.catch_warnings():
-        warnings.simplefilter("ignore", fastsubset.SeparationWarning)
-        results = call(judge, X, y, k, model | search, rng)
-    if not search.keys() & {"method", "node_limit", "callback"}:
-        assert all(result.status == "optimal" for result in results), "no proof"
+    results = search_and_judge(judge, X, y, k, model, search, rng)
     if kind in awkward.GENERIC or kind == "dummies":
         separated = "ridge" not in model and judge.oracle.is_separated(results[-1].support)
         assert results[-1].separated == separated, "separation"

@@ -1,7 +1,6 @@
 """Cox models, often tied and often separated, held against a fit of every subset."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ import numpy as np
 import fastsubset
 
 from . import awkward
-from .draws import draw_model, draw_search, draw_thresholds
-from .likelihoods import call, draw_columns, draw_limits
+from .draws import draw_model
+from .likelihoods import draw_columns, draw_likelihood_search, draw_limits, search_and_judge
 from .partial_likelihood import Oracle
 from .supports import Supports, draw_rules
 
@@ -100,19 +99,12 @@ def trial(seed: int) -> list[fastsubset.Result]:
     if rng.random() < 0.2:
         model |= draw_rules(rng, X, model.get("sample_weight"), False)
     model |= draw_limits(seed, X)
-    search = draw_search(rng, model | {"nonnegative": True}, p)
-    search.pop("bound", None)
-    if search.get("method") == "backward" and "at_most" in model:
-        search["method"] = "swap"
+    search = draw_likelihood_search(rng, model, p)
     judge = EveryModel(X, y, k, model)
     if not judge.models:
         return trial(seed + 10**9)
 
-    with draw_thresholds(rng, 1e3), warnings.catch_warnings():
-        warnings.simplefilter("ignore", fastsubset.SeparationWarning)
-        results = call(judge, X, y, k, model | search, rng)
-    if not search.keys() & {"method", "node_limit", "callback"}:
-        assert all(result.status == "optimal" for result in results), "no proof"
+    results = search_and_judge(judge, X, y, k, model, search, rng)
     has_limits = model["nonnegative"] or "coef_bounds" in model
     if kind in (*awkward.GENERIC, "dummies") and not has_limits:
         separated = "ridge" not in model and judge.oracle.is_separated(results[-1].support)
