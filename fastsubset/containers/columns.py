@@ -54,7 +54,7 @@ def split_columns(name: str, value: Any, n_rows: int) -> list[Column]:
     """Read an array, a data frame, a structured array, or a list of rows or of columns."""
     if lazy.is_dask_table(value):
         value = lazy.compute(value)
-    value, _ = unwrap(value)
+    value, sources = unwrap(value)
     parts = _named_parts(value)
     if parts is None and _is_list_of_columns(value, n_rows):
         parts = list(enumerate(value))
@@ -65,7 +65,9 @@ def split_columns(name: str, value: Any, n_rows: int) -> list[Column]:
                 f"{name} must have one row for each of the {n_rows} rows of X, but has shape "
                 f"{array.shape}"
             )
-        parts = list(enumerate(array.T if array.ndim == 2 else [array]))
+        vectors = array.T if array.ndim == 2 else [array]
+        names = [source.name for source in sources] if sources else range(len(vectors))
+        parts = list(zip(names, vectors, strict=True))
 
     columns = [Column(label, _as_array(part)) for label, part in parts]
     for column in columns:

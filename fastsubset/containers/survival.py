@@ -88,6 +88,13 @@ def _read_column(column: Column) -> _Candidate:
     return _Candidate(column.name, values, np.unique(values[is_finite]).tolist(), is_boolean)
 
 
+def _without_false_dummy(columns: list[Column]) -> list[Column]:
+    """Of the ``event[False]`` and ``event[True]`` that patsy makes of booleans, keep the second."""
+    names = {str(column.name) for column in columns}
+    spare = {name.replace("[True]", "[False]") for name in names if name.endswith("[True]")}
+    return [column for column in columns if str(column.name) not in spare]
+
+
 def _require_two_columns(count: int) -> None:
     if count == 1:
         raise ValueError(
@@ -122,6 +129,10 @@ def _tell_apart(first: _Candidate, second: _Candidate) -> tuple[_Candidate, _Can
         return second, first
     if for_second > for_first:
         return first, second
+    if not first.distinct:  # a column with no value at all will be reported as a missing time
+        return first, second
+    if not second.distinct:
+        return second, first
     if first.holds_codes:
         raise ValueError(
             "It is unclear which column of y is the time and which is the event, since both hold "
@@ -170,7 +181,7 @@ def read_survival(y: Any, shape: tuple[int, int], classes: Classes | None = None
     """
     if y is None:
         raise TypeError(f"y is None, but {_FORMS}")
-    columns = split_columns("y", y, shape[0])
+    columns = _without_false_dummy(split_columns("y", y, shape[0]))
     _require_two_columns(len(columns))
     time, event = _tell_apart(*map(_read_column, columns))
     _require_codes(event)

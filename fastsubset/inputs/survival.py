@@ -18,7 +18,7 @@ def _only_with_weight(table: Table) -> tuple[Ints, Survival]:
     """List the rows that have weight, and number anew the strata that have such a row."""
     survival = table.survival
     assert survival is not None
-    rows = np.arange(len(table.y)) if table.weights is None else np.flatnonzero(table.weights)
+    rows = np.flatnonzero(table.has_weight)
     if survival.labels is None:
         return rows, survival.take(rows)
     present, strata = np.unique(survival.strata[rows], return_inverse=True)

@@ -18,6 +18,8 @@ from .matrices import MatrixReader
 from .model import Model
 from .offsets import read_offset, require_no_event
 
+_LEAST_WEIGHT = 1e-200  # relative to the largest; one over anything less might overflow
+
 
 @dataclass(frozen=True)
 class Table:
@@ -50,6 +52,14 @@ class Table:
         if self.trials is None:
             return self.weights
         return self.trials if self.weights is None else self.weights * self.trials
+
+    @property
+    def has_weight(self) -> np.ndarray:
+        """A mask of the rows whose weight is large enough to count in a likelihood."""
+        weights = self.fitting_weights
+        if weights is None:
+            return np.full(len(self.y), True)
+        return weights > _LEAST_WEIGHT * weights.max()
 
     def take(self, rows: Ints) -> "Table":
         """The table of some of these rows, such as a fold of cross-validation."""
@@ -184,8 +194,7 @@ def survival_of_rows(response: Response, model: Model) -> Survival | None:
 
 def _require_an_event(table: Table) -> None:
     """Refuse a survival table in which no row that has weight has an event."""
-    events = table.y if table.weights is None else table.y * table.weights
-    if not events.any():
+    if not table.y[table.has_weight].any():
         raise ValueError(
             "y has no events: every row that is used is censored, so no hazard can be fitted"
         )

@@ -27,7 +27,6 @@ from .fit.exact import fit_exactly
 from .fit.separation import is_separated
 from .fit.workspace import Workspace
 
-_LEAST_WEIGHT = 1e-200  # relative to the largest; one over anything less might overflow
 _ENTRY_BYTES = 20.0  # a double in the design, a single for the anchors, and a double in a copy
 _WORKING_VECTORS = 10  # about so many more vectors over the rows are needed
 # The data is scaled in blocks that stay in the cache.
@@ -142,7 +141,7 @@ def with_likelihood(problem: Problem, table: Table) -> LikelihoodProblem:
     all_weights = table.fitting_weights
     if all_weights is None:
         all_weights = np.ones(len(table.y))
-    used = all_weights > _LEAST_WEIGHT * all_weights.max()
+    used = table.has_weight
     y = table.y[used]
     family.require_variety(y, table.classes)
 

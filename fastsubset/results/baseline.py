@@ -49,6 +49,8 @@ class EventTimes(ReadOnly):
                 "for each row or one for all."
             )
         code_of = {label: code for code, label in enumerate(self.labels)}
+        if isinstance(strata, np.ndarray) and strata.ndim == 0:
+            strata = strata.item()
         if _is_one_label(strata, code_of):
             strata = np.fromiter([strata] * n_rows, object, n_rows)
 

@@ -189,6 +189,8 @@ for options in {}, {"groups": np.arange(40) // 2}, {"ridge": 1, "include": [0], 
 fastsubset.solve(X[:, :9], y, 3, bound="sdp")
 fastsubset.path(X, abs(y), 2, family="poisson", requires={0: [1]}, offset=1, method="tabu")
 fastsubset.select(X[:, :9], y > 0, family="binomial", ridge=1, groups=np.arange(9) // 2)
+for options in {}, {"ties": "breslow", "strata": X[:, 9] > 0, "ridge": 1, "method": "tabu"}:
+    fastsubset.solve(X[:, :9], (abs(y), X[:, 0] > -1), 2, family="cox", **options)
 fastsubset.lower_bound(X, y, 3)
 for method in "exact", "forward", "backward", "gaussian", "bernoulli":
     fastsubset.sparse_eigenvalue(X.T @ X, 3, method=method)

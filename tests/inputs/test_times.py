@@ -4,6 +4,7 @@ import dask.array as da
 import hazards
 import numpy as np
 import pandas as pd
+import patsy
 import polars as pl
 import pyarrow as pa
 import pytest
@@ -46,6 +47,7 @@ FORMS = {
     "arrow": pa.table({"a": EVENT + 1, "b": TIME}),
     "scikit-survival": np.rec.fromarrays([EVENT > 0, TIME], names="cens,time"),
     "structured": np.array(list(map(tuple, y)), [("a", "f4"), ("b", "i1")]),
+    "patsy": patsy.dmatrix("0 + a + b", {"a": TIME, "b": EVENT > 0}),
     "dask": da.from_array(y, chunks=40),
     "rounded": np.column_stack([TIME / 10 + X[:, 0] - X[:, 0], EVENT]),
 }
@@ -91,6 +93,7 @@ def test_types_and_names_tell_the_columns_apart(columns):
         (changed(y, (3, 0), np.inf), "time in y has an infinity at row 3"),
         (changed(y, (3, 0), np.nan), "time in y has a missing value.* row 3.*drop"),
         (np.ma.masked_equal(changed(y, (3, 0), -9), -9), "time in y has a missing value.* row 3"),
+        (y * [np.nan, 1], "time in y has a missing value.* row 0"),
         (changed(y, (3, 1), None), "event in y has a missing value.* row 3.*drop"),
         (changed(y, (3, 1), np.inf), "event in y has an infinity at row 3"),
         (changed(y, (3, 1), 2), r"more than two values \(0, 1, 2\)"),

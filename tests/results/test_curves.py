@@ -77,6 +77,15 @@ def test_a_stratum_with_no_event_lasts_and_one_with_no_weight_is_unknown(label):
         without.survival(X, TIMES, strata=STRATA)
 
 
+def test_a_negligible_weight_counts_as_none():
+    is_first_event = (y == 1).all(axis=1)
+    curves = []
+    for weight in 0.0, 1e-250:
+        result = solve(X, y, 2, strata=STRATA, sample_weight=np.where(is_first_event, weight, 1))
+        curves.append(result.survival(X, TIMES, strata=STRATA))
+    assert np.allclose(*curves)
+
+
 def test_one_label_or_one_row_will_do():
     frame = pd.DataFrame(X, columns=list("vwxyz"))
     result = solve(frame, y, 2, strata=[STRATA, X[:, 4] > 0])

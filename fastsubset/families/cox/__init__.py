@@ -105,7 +105,7 @@ class Cox(Likelihood):
     def saturated(self, y: Floats, weights: Floats, trials: Floats | None) -> float:
         """In the limit each block's hazards are equal, and dwarf those of the rows before it."""
         blocks = self._blocks
-        scale = weights.sum() / self._weights.sum()  # its own weights have a mean of 1
+        scale = float(weights.sum() / self._weights.sum())  # its own weights have a mean of 1
         is_event = y > 0
         seen = (scale * blocks.part * blocks.events)[is_event]
         return 2 * scale * float(blocks.load[: len(y)][is_event] @ np.log(seen))
