@@ -22,7 +22,7 @@ from ..families.rows import Rows
 from ..heuristics.refitting import removals
 from ..linalg.additions import Additions, Expansion, score_additions
 from ..linalg.columns import Columns
-from ..linalg.factor import Factor, factorise, with_ridge_rows
+from ..linalg.factor import Factor, are_clearly_independent, factorise, with_ridge_rows
 from ..linalg.fit import PERFECT
 from ..problem.spans import Spans, span_key
 from ..rules.support import Usage, least_df
@@ -249,8 +249,11 @@ class LikelihoodIncumbents(Incumbents):
         others = columns[first:]
         if not len(others):
             return columns
-        factor = self._factorise(others)
-        return np.append(columns[:first], np.sort(others[factor.order[: factor.rank]]))
+        A = self._data.A[others]
+        if not are_clearly_independent(A @ A.T, self._data.noise[others]):
+            factor = self._factorise(others)
+            others = others[factor.order[: factor.rank]]
+        return np.concatenate([columns[:first], np.sort(others)])
 
     def _fit_anew(self, groups: list[int]) -> FittedModel:
         columns = self._columns(groups)

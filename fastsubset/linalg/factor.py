@@ -14,6 +14,8 @@ from .columns import Columns
 
 # A ridge can shrink a column's noise to nothing, but not the rounding of a factorisation.
 _LEAST_NOISE = 1e-15
+_CLEAR_OF_ROUNDING = 1e-8
+_CLEAR_OF_NOISE = 10.0
 _LAPACK_BLOCK = 64  # LAPACK gets enough workspace to run on blocks of so many columns
 
 
@@ -61,6 +63,18 @@ def with_ridge_rows(data: Columns, columns: Ints) -> Floats:
     if data.penalty.any():
         M = np.hstack([M, np.diag(np.sqrt(data.penalty[columns]))])
     return M.T
+
+
+def are_clearly_independent(gram: Floats, noise: Floats) -> bool:
+    """Whether `factorise` is sure to find no spare among columns that are no longer than 1.
+
+    This takes a fraction of its time. It shows that their Gram matrix, which is overwritten, is
+    still positive definite with far more than its rounding and their noise taken off its diagonal.
+    """
+    count = len(gram)
+    gram.flat[:: count + 1] -= _CLEAR_OF_ROUNDING + count * (_CLEAR_OF_NOISE * noise) ** 2
+    _, failed = lapack.dpotrf(gram, clean=False, overwrite_a=True)
+    return not failed
 
 
 def factorise(M: Floats, noise: Floats) -> Factor:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.jit import Floats, Ints
-from ...linalg.factor import factorise
+from ...linalg.factor import are_clearly_independent, factorise
 from ...problem.triangular import weighted_triangular
 from .design import Design
 
@@ -39,11 +39,16 @@ def _free_directions(design: Design, columns: Ints, coef: Floats, value: float) 
     vanishing = is_real & (weighted_means <= _VANISHING * value + design.negligible)
     others = is_real & ~vanishing
     entries = X[:, vanishing]
-    if count == 0 or not vanishing.any():
+    weights = design.weight * others
+    if (
+        count == 0
+        or not vanishing.any()
+        or are_clearly_independent(X * weights @ X.T, design.noise[columns])
+    ):
         return _Directions(basis=np.empty((0, count)), leaders=np.arange(0), entries=entries)
     if not others.any():
         return _Directions(basis=np.eye(count), leaders=np.arange(count), entries=entries)
-    weighted = weighted_triangular(X, np.arange(count), np.sqrt(design.weight * others))
+    weighted = weighted_triangular(X, np.arange(count), np.sqrt(weights))
     factor = factorise(np.asfortranarray(weighted.T), design.noise[columns])
     return _Directions(
         basis=factor.null_vectors(), leaders=factor.order[factor.rank :], entries=entries
