@@ -101,7 +101,7 @@ def _without_unaffordable_sizes(goal: Goal, data: Columns) -> Goal:
     """Leave out the sizes whose price alone is too far above the score of the least model."""
     assert goal.scale is not None and goal.price is not None
     df = data.starts[0] + most_columns(data, len(goal.least))
-    scaled = worst_objective(data) * goal.scale[: df + 1].max()
+    scaled = worst_objective(data) * float(goal.scale[: df + 1].max())  # the bar may overflow
     bar = scaled + goal.price[: df + 1].max()
     if goal.n_best > 1:  # a runner-up may score worse than the least model
         bar += scaled * (goal.window.factor - 1) + goal.window.addend

@@ -149,7 +149,7 @@ def test_aicc_leaves_out_models_with_too_few_rows():
 def test_aicc_may_be_infinite_for_every_model(family):
     X = np.array([[1.0, 0, 2], [0, 1, 5], [2, 2, 1]])
     options = {"k_max": 2, "include": [0], "fit_intercept": True, "family": family}
-    models = near_best(X, [1, 2, 4], "aicc", **options)
+    models = near_best(X, [1, 2, 4], "aicc", 1e5, **options)
     assert (models.criterion.tolist(), models.weights.tolist()) == ([np.inf], [1])
 
 
