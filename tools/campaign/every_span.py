@@ -148,7 +148,7 @@ class EverySpan:
             smaller = {self._without(groups, group) for group in groups} & spanned.keys()
             if any(spanned[fewer] == spanned[groups] for fewer in smaller):
                 continue
-            if any(self._is_held_at_zero(groups - fewer, fit) for fewer in smaller):
+            if any(self._is_zero_under_limits(groups - fewer, fit) for fewer in smaller):
                 continue
             value = self._value(fit.objective, self._df(groups, fit))
             member = value, tuple(columns.tolist()), fit
@@ -166,9 +166,9 @@ class EverySpan:
                 spans.append(Span(least, forms, set().union(*cheapest)))
         return sorted(spans, key=lambda span: span.criterion)
 
-    def _is_held_at_zero(self, groups: frozenset[int], fit: Fit) -> bool:
+    def _is_zero_under_limits(self, groups: frozenset[int], fit: Fit) -> bool:
         largest = np.abs(fit.coef[self.supports.columns(groups)]).max()
-        return 0 in self.bounds and largest < _RANK
+        return np.isfinite(self.bounds).any() and largest < _RANK
 
     def _without(self, groups: frozenset[int], leaving: int) -> frozenset[int]:
         """Return a model without one group and all that require it."""
