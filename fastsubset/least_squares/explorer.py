@@ -41,6 +41,9 @@ class TreeExplorer(LeastSquaresExplorer):
     def _add_subproblem(self, top: Subtree, incumbents: Incumbents, pause: Pause) -> float:
         """Set up a subproblem, and return the work that it took. The caller holds the lock."""
         cutoff = incumbents.cutoff(incumbents.k, incumbents.k)
+        # The bounds are chosen to suit this. The last runner-up may still be the empty model, and
+        # will end far nearer to the best.
+        cutoff = min(cutoff, incumbents.best(incumbents.k).objective)
         subproblem = Subproblem(self.data, top, incumbents.k, cutoff, pause)
         whole = self._subproblems[:1]
         recent = self._subproblems[1:][-_MOST_SUBPROBLEMS:]

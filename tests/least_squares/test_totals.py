@@ -159,3 +159,15 @@ def test_one_hot_sets_are_decided_early():
     result = fastsubset.solve(X, y, 16, fit_intercept=True, n_jobs=1)
     assert result.status == "optimal"
     assert result.nodes < 65_000
+
+
+def test_a_runner_up_costs_little_where_the_best_models_need_the_remainders():
+    """This takes over 1,000 nodes if the bound is chosen to suit the empty model's objective."""
+    rng = np.random.default_rng(6)
+    parts = rng.normal(size=(40, 20))
+    exact = parts[:, :10].reshape(40, 5, 2).sum(axis=2)
+    totals = exact.round(5)
+    y = 1e5 * (totals - exact)[:, :2].sum(axis=1) + 0.1 * rng.normal(size=40)
+    result = fastsubset.solve(np.column_stack([parts, totals]), y, 8, n_best=2, n_jobs=1)
+    assert result.status == "optimal"
+    assert result.nodes < 100
