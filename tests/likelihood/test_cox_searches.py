@@ -137,6 +137,18 @@ def test_a_column_that_orders_the_events_separates():
     assert np.allclose(np.triu(curves, 1), 0, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::fastsubset.NotProvenWarning")
+@pytest.mark.parametrize(("rows", "rate"), [(60, 22), (100, 28)])
+def test_a_fit_that_rounding_stops_just_short_of_perfect_is_separated(rows, rate):
+    times = np.arange(1.0, rows + 1)
+    columns = np.column_stack([np.exp(-rate * times / rows), np.cos(times)])
+    with pytest.warns(fastsubset.SeparationWarning):
+        result = solve(columns, np.column_stack([times, np.ones(rows)]), 1)
+    assert result.separated
+    assert result.support.tolist() == [0]
+    assert result.objective < 1e-6
+
+
 def test_a_column_that_is_constant_in_each_stratum_adds_nothing():
     of_stratum = np.select([STRATA == "a", STRATA == "b"], [0.1, 7.3], -2.9)
     result = solve(np.column_stack([X, of_stratum]), y, 6, strata=STRATA)

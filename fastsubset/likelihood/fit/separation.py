@@ -91,7 +91,11 @@ def is_separated(design: Design, columns: Ints, coef: Floats, value: float) -> b
     """Whether a converged fit, with the objective ``value``, has no finite optimum."""
     if design.penalty.any():
         return False
-    directions = _free_directions(design, columns, coef, value)
+    # Rounding may stop a fit just short of a perfect one. The rows that hold what is left of its
+    # objective vanish too, so they are compared with the objective at the start.
+    is_nearly_perfect = value <= _VANISHING * design.unit
+    reference = design.unit if is_nearly_perfect else value
+    directions = _free_directions(design, columns, coef, reference)
     if not len(directions.basis):
         return False
     changes = directions.basis @ directions.entries
