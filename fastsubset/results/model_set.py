@@ -229,8 +229,10 @@ class ModelSet(ReadOnly):
         Returns
         -------
         numpy.ndarray
-            For each row a fitted value, a probability or a mean count, as the family has it. Except
-            in least squares, that is not the prediction of the mean coefficients.
+            For each row a fitted value, a probability, a mean count or a relative hazard, as the
+            family has it. Except in least squares, that is not the prediction of the mean
+            coefficients. Hazards are relative to a row of zeros, so their mean depends on where
+            the columns have their zeros. Centre the columns, or use `survival`.
 
         Examples
         --------
