@@ -20,6 +20,7 @@ SUM_TOLERANCE = 1e-13
 _ROUNDING = 2e-15  # what is left of a sum whose terms cancel, relative to their magnitudes
 # A pivot with less than this fraction of the sum may be rounding, which only a fit can tell.
 _SUSPECT_FRACTION = 1e-6
+_LONGEST_RESIDUAL = 1e100  # keeps its square finite, with room for the factors of a criterion
 # How far a large coefficient may outweigh a clean column, as a pivot. It is seldom at a bound.
 _LARGE_PREFERENCE = 2.0
 
@@ -180,4 +181,5 @@ def worst_objective(data: Columns) -> float:
     if data.limits.size == 0 or data.limits[SUM, -1] == 0:
         return 1.0
     least_weight = data.limits[SUM, :-1].min(initial=1)
-    return float(1 + abs(data.limits[SUM, -1]) / least_weight) ** 2
+    longest_residual = 1 + abs(data.limits[SUM, -1]) / least_weight
+    return float(min(longest_residual, _LONGEST_RESIDUAL)) ** 2

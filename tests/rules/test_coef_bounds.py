@@ -6,7 +6,7 @@ import pytest
 from processes import ROOT, python
 from scipy.optimize import Bounds, lsq_linear
 
-from fastsubset import solve
+from fastsubset import select, solve
 from fastsubset.estimators import BestSubsetRegressor
 
 X = naive.problem(0, 40, 4)[0]
@@ -71,3 +71,9 @@ def test_pairs_do_not_import_scipy_optimize():
         "print('scipy.optimize' in sys.modules)"
     )
     assert python(program, ROOT) == "False"
+
+
+def test_select_under_a_sum_with_columns_of_extreme_scales():
+    X = np.random.default_rng(0).normal(size=(30, 4)) * [1e-100, 1.0, 1e100, 1e-100]
+    result = select(X, X[:, 0] + 1e-100 * X[:, 1], coef_sum=1)
+    assert result.coef.sum() == pytest.approx(1)
