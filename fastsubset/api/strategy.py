@@ -25,7 +25,7 @@ from ..least_squares.explorer import TreeExplorer
 from ..least_squares.incumbents import LeastSquaresIncumbents
 from ..least_squares.node import gram
 from ..problem.problem import Problem
-from ..runtime.clock import WORK_PER_SECOND, Clock
+from ..runtime.clock import SLICE, WORK_PER_SECOND, Clock
 from ..runtime.status import Status
 from . import trees
 from .options import ROUNDINGS, Options
@@ -98,6 +98,7 @@ class Strategy:
         self._root_bound = RootBound(data, self.frontier, clock)
         self._schedule: Schedule | None = None  # until the tree search starts
         self._has_head_start = False
+        self._has_seeded = False
         self._ridge_leads = False
 
     def run(self, start: Sequence[int] | None, watch: Callable[[], bool]) -> Status:
@@ -218,6 +219,7 @@ class Strategy:
 
         def between_tasks() -> bool:
             self._give_head_start(stoppable=False)
+            self._seed_runners_up()
             return watch()
 
         return search(
@@ -249,11 +251,18 @@ class Strategy:
                 clock.check()
                 pool = self.frontier.incumbents.pool
                 self.frontier.raise_each_floor(self._ridge_explorer.bound_sizes(pool))
+
+    def _seed_runners_up(self) -> None:
+        """Fill a list under a criterion from its best models, once the tree has had its chance."""
         goal = self.frontier.goal
-        if context.has_criterion and goal.n_best > 1 and goal.window is NO_WINDOW:
+        is_wanted = self._context.has_criterion and goal.n_best > 1 and goal.window is NO_WINDOW
+        if not is_wanted or self._has_seeded or not self.frontier.proof:
+            return
+        if self._schedule is not None and self._schedule.work >= SLICE:
             from ..heuristics.neighbours import offer_neighbours
 
-            offer_neighbours(context)
+            self._has_seeded = True
+            offer_neighbours(self._context)
 
     def _run_heuristic(self) -> None:
         """Run the heuristic that the method names."""

@@ -41,6 +41,7 @@ TOP = record(
 )
 
 _TIE = 1e-8  # models of one key whose objectives differ by a smaller fraction are the same
+_PER_BUCKET = 4  # models in a full list; a larger table would slow a short search
 _MOST_COPIED = 1024  # of a longer list, a task is given only the best model and the bar
 
 
@@ -161,7 +162,7 @@ def allocate_lists(shape: tuple[int, int, int], by_span: bool) -> dict[str, Any]
         "members": np.empty(shape, np.int64),
         "stand_ins": np.empty((lists, places, words if by_span else 0), np.int64),
         "heap": np.empty((lists, places), np.int32),
-        "buckets": np.zeros((lists, 1 << (places - 1).bit_length()), np.int32),
+        "buckets": np.zeros((lists, 1 << (places // _PER_BUCKET).bit_length()), np.int32),
         "offered": np.zeros(1, ENTRY),
         "offered_members": np.empty(words, np.int64),
     }

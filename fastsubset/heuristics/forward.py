@@ -123,10 +123,10 @@ def _offer_best_prefix(context: Context, basis: Basis, objectives: Floats) -> in
 
 
 def offer_prefixes(context: Context, basis: Basis) -> None:
-    """Offer the best prefix of the support, and then each other that has a chance."""
+    """Offer the best prefix of the support, and for a path each other that has a chance."""
     objectives = _prefix_objectives(context, basis)
     best_size = _offer_best_prefix(context, basis, objectives)
-    if len(context.sizes) > 1:
+    if context.frontier.goal.every_size:
         for size, objective in enumerate(objectives):
             if size != best_size and objective < context.cutoff(size, size):
                 context.offer_columns(basis.members[:size])

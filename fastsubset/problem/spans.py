@@ -14,6 +14,7 @@ from ..linalg.bit_sets import tag
 from ..linalg.columns import Columns, list_columns
 from ..linalg.dense import add_scaled, copy_scaled, dot
 from ..linalg.dependence import Dependence, is_affordable
+from ..linalg.factor import are_clearly_independent
 from ..linalg.fit import Fit, fit, load
 from .redundancy import generic_direction
 
@@ -46,6 +47,9 @@ def may_repeat_spans(data: Columns) -> bool:
         return False
     if rows < columns or not is_affordable(data):
         return True
+    A = data.A[:-1]
+    if are_clearly_independent(A @ A.T, data.noise[:-1]):
+        return False
     return len(Dependence.of(data).spares) > 0
 
 
