@@ -184,7 +184,7 @@ def test_a_clear_signal_is_guessed_at_once(family, monkeypatch):
     offers = count_calls(monkeypatch, incumbents.LikelihoodIncumbents, "offer")
     result = select(X, y, "bic", family=family, fit_intercept=True)
     assert result.status == "optimal" and result.support.tolist() == [*range(0, 30, 5)]
-    assert len(offers) == 3  # the empty model, and the best in a task and then in the driver
+    assert len(offers) == 2  # the empty model, and the best
 
 
 def test_a_category_counts_its_dummies():

@@ -31,7 +31,7 @@ def draw_times(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]) -
 
     has_noise = rng.random() < 0.85  # without it, the columns order the events perfectly
     ranks = (np.log(rng.exponential(size=n)) * has_noise - eta).argsort().argsort()
-    times = 2.0 + ranks // rng.choice([1, 1, 2, 5, 20])
+    times = 3.0 + ranks // rng.choice([1, 1, 2, 5, 20])  # so that none looks like an event code
     events = rng.random(n) < rng.choice([0.2, 0.7, 1.0])
     if rng.random() < 0.3:  # a partial separation
         column = Z[:, rng.integers(p)]
