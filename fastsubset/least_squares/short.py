@@ -30,7 +30,7 @@ from .tree.cursor import Cursor
 from .tree.loop import explore
 from .tree.subproblem import Subproblem
 
-PATIENCE = 3e5  # the work after which it gives up
+PATIENCE = 6e5  # the work after which it gives up
 _MOST_IDLE = 32  # workspaces that wait for another table of their shape
 _LEAST_SLOTS = 2  # with fewer, a subproblem makes no Gram matrix
 _NO_COLUMNS = np.empty(0, np.int64)
