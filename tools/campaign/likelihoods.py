@@ -33,7 +33,10 @@ def draw_columns(rng: np.random.Generator) -> tuple[str, np.ndarray]:
     return kind, X
 
 
-def draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]) -> np.ndarray:
+def draw_predictor(
+    rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scaled columns and a true linear predictor, and add any offset to the model."""
     n, p = X.shape
     Z = X - X.mean(axis=0)
     Z /= np.abs(Z).max(axis=0) + 1e-300
@@ -41,6 +44,12 @@ def draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]
     eta *= rng.choice([0.3, 1, 2, 5]) / (eta.std() + 1e-9)
     if rng.random() < 0.2:
         eta += model.setdefault("offset", rng.standard_normal(n) * rng.choice([0.3, 3]))
+    return Z, eta
+
+
+def draw_response(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]) -> np.ndarray:
+    n, p = X.shape
+    Z, eta = draw_predictor(rng, X, model)
     if model["family"] == "poisson":
         level = rng.choice([-2, 0, 2, 12, 28], p=[0.2, 0.35, 0.25, 0.1, 0.1])
         y = rng.poisson(np.exp(np.minimum(eta + level, 35))).astype(float)

@@ -9,7 +9,13 @@ import fastsubset
 
 from . import awkward
 from .draws import draw_model
-from .likelihoods import draw_columns, draw_likelihood_search, draw_limits, search_and_judge
+from .likelihoods import (
+    draw_columns,
+    draw_likelihood_search,
+    draw_limits,
+    draw_predictor,
+    search_and_judge,
+)
 from .partial_likelihood import Oracle
 from .supports import Supports, draw_rules
 
@@ -19,12 +25,7 @@ _MOST_SUBSETS = 130
 def draw_times(rng: np.random.Generator, X: np.ndarray, model: dict[str, Any]) -> np.ndarray:
     """Draw a time and an event for each row, and add any offset, strata and rule for ties."""
     n, p = X.shape
-    Z = X - X.mean(axis=0)
-    Z /= np.abs(Z).max(axis=0) + 1e-300
-    eta = Z @ (rng.standard_normal(p) * (rng.random(p) < rng.uniform(0.2, 1)))
-    eta *= rng.choice([0.3, 1, 2, 5]) / (eta.std() + 1e-9)
-    if rng.random() < 0.2:
-        eta += model.setdefault("offset", rng.standard_normal(n) * rng.choice([0.3, 3]))
+    Z, eta = draw_predictor(rng, X, model)
     if rng.random() < 0.3:
         model["strata"] = rng.integers(rng.integers(2, 6), size=n)
     model["ties"] = str(rng.choice(["efron", "breslow"]))

@@ -54,7 +54,8 @@ def extras() -> None:
     assert BestSubsetRegressor(3).fit(frame, y).result_.names == expected
     if sys.argv[1] == "cold":
         for estimator in (getattr(estimators, name) for name in estimators.__all__):
-            if isinstance(estimator, type):
+            # The checks pass a `y` of one column, which says too little for a Cox model.
+            if isinstance(estimator, type) and estimator is not estimators.BestSubsetCox:
                 faulty = faulty_checks(estimator())
                 check_estimator(estimator(), expected_failed_checks=faulty, on_skip=None)
     plot.path(fastsubset.path(X, y, 3)).figure.savefig(io.BytesIO())
