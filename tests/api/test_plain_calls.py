@@ -100,9 +100,10 @@ def test_a_search_that_gave_up_leaves_no_trace():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(60, 32)) + 3 * rng.normal(size=(60, 1))
     easy = X[:, :10].sum(axis=1) + 0.1 * rng.normal(size=60)
+    hard = X.sum(axis=1) + 0.1 * rng.normal(size=60)  # every column is as good as the next
     short._idle.clear()
     first = the_short_way(X, easy, 10)
-    assert the_short_way(X, rng.normal(size=60), 10) is None
+    assert the_short_way(X, hard, 10) is None
     again = the_short_way(X, easy, 10)
     assert again.nodes == first.nodes
     assert np.array_equal(again.coef, first.coef)
