@@ -149,11 +149,18 @@ def _project(near: Near, gram: Gram, row: int, entry: int) -> float:
 @step
 def _regress(near: Near, gram: Gram, row: int) -> None:
     """Turn the coordinates in a row of ``L`` into coefficients on the earlier pivots."""
+    # If a loop reads a record's array only under a condition, Numba 0.61 makes invalid vector code.
+    coef = near.coef
+    for t in range(row):
+        coef[t] = near.L[row, t]
     for t in range(row - 1, -1, -1):
-        value = near.L[row, t]
-        for later in range(t + 1, row):
-            value -= _coordinate(near, gram, later, t) * near.coef[later]
-        near.coef[t] = value / _coordinate(near, gram, t, t)
+        coef[t] /= _coordinate(near, gram, t, t)
+        if gram.is_remainder[t]:
+            add_scaled(near.L[t, :t], -coef[t], coef)
+        else:
+            column = gram.pivot_columns[t]
+            for earlier in range(t):
+                coef[earlier] -= gram.U[earlier, column] * coef[t]
 
 
 @step
@@ -228,10 +235,11 @@ def include_remainder(
     pivot = _project(near, gram, row, entry)
     noise = table.noise[entry]
     with_residual = table.products[entry, -1]
+    earlier_noise = near.noise  # read here for the same reason as in `_regress`
     for t in range(row):
         with_residual -= near.L[row, t] * gram.along[t]
         if gram.is_remainder[t]:
-            noise += abs(near.L[row, t]) / near.L[t, t] * near.noise[t]
+            noise += abs(near.L[row, t]) / near.L[t, t] * earlier_noise[t]
     if not pivot > max(_LEAST_PIVOT, (_CLEAR * noise) ** 2):
         return False
 
