@@ -189,7 +189,8 @@ class ModelSet(ReadOnly):
 
     def _model_of_terms(self, models: slice = slice(None)) -> Ints:
         """For each term of a range of models, the place of its model in that range."""
-        sizes = np.diff(self._fits.starts)[models]
+        starts = self._fits.starts
+        sizes = starts[1:][models] - starts[:-1][models]
         return np.arange(len(sizes)).repeat(sizes)
 
     def _read_new_rows(
