@@ -119,7 +119,7 @@ def solve_plain(
     fitted = problem.coefficients(best.groups, proof.columns, proof.coef, best.objective)
     return Result(
         **fitted._asdict(),
-        r2=1 - fitted.rss / problem.total,
+        r2=problem.explained(fitted.rss),
         lower_bound=fitted.objective * (1 - proof.gap),
         gap=proof.gap,
         status=Status.OPTIMAL,

@@ -219,20 +219,23 @@ class Run:
         self._last_noted = elapsed
         return bool(callback(self.result(frontier.goal.k)))
 
-    def _note_bounds(self, elapsed: float) -> bool:
-        """Add the bounds to the history if they have moved, and return whether they have."""
+    def _bounds(self) -> tuple[float, float, float]:
+        """The best objective so far, its lower bound and its gap, in the user's units."""
         best, proven_fraction = self._standing(self.frontier.goal.k, 1)[0]
         objective = best.objective * self.problem.unit + self.problem.floor
-        lower, _ = self.problem.bound_and_gap(objective, proven_fraction)
+        lower, gap = self.problem.bound_and_gap(objective, proven_fraction)
+        return objective, lower, gap
+
+    def _note_bounds(self, elapsed: float) -> bool:
+        """Add the bounds to the history if they have moved, and return whether they have."""
+        objective, lower, _ = self._bounds()
         if self._history and self._history[-1][1:] == (objective, lower):
             return False
         self._history.append((elapsed, objective, lower))
         return True
 
     def _show_progress(self) -> None:
-        best, proven_fraction = self._standing(self.frontier.goal.k, 1)[0]
-        objective = best.objective * self.problem.unit + self.problem.floor
-        _, gap = self.problem.bound_and_gap(objective, proven_fraction)
+        objective, _, gap = self._bounds()
         figures = f"best {objective:.7g}, gap {gap:.2%}"
         if self.frontier.proof:
             seconds = self._strategy.remaining_time()

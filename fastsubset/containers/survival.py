@@ -173,6 +173,14 @@ def _tie_rounded(times: Floats) -> Floats:
     return distinct[~is_repeat][(~is_repeat).cumsum() - 1][places]
 
 
+def require_an_event(events: Floats) -> None:
+    """Refuse the rows that are used if none of them has an event."""
+    if not events.any():
+        raise ValueError(
+            "y has no events: every row that is used is censored, so no hazard can be fitted"
+        )
+
+
 def read_survival(y: Any, shape: tuple[int, int], classes: Classes | None = None) -> Response:
     """Read a time and an event for each row. The response's values are the events.
 

@@ -13,7 +13,7 @@ from ..containers.kinds import is_frame, unwrap
 from ..containers.responses import Classes, Response
 from ..containers.schema import Schema
 from ..containers.strata import read_strata
-from ..containers.survival import EVENT, TIME, Survival
+from ..containers.survival import EVENT, TIME, Survival, require_an_event
 from .matrices import MatrixReader
 from .model import Model
 from .offsets import read_offset, require_no_event
@@ -192,14 +192,6 @@ def survival_of_rows(response: Response, model: Model) -> Survival | None:
     return Survival(times=times, strata=strata.codes, ties=model.ties, labels=strata.labels)
 
 
-def _require_an_event(table: Table) -> None:
-    """Refuse a survival table in which no row that has weight has an event."""
-    if not table.y[table.has_weight].any():
-        raise ValueError(
-            "y has no events: every row that is used is censored, so no hazard can be fitted"
-        )
-
-
 def _complete_rows(reader: _Reader, y: Floats, *vectors: Floats | None) -> np.ndarray:
     """A mask of the rows that have no missing value."""
     lacks_every_target = np.isnan(y.reshape(len(y), -1)).all(axis=1)
@@ -308,5 +300,5 @@ def read(
         survival=survival,
     )
     if survival is not None:
-        _require_an_event(table)
+        require_an_event(table.y[table.has_weight])
     return table

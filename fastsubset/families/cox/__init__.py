@@ -14,7 +14,7 @@ from ...compiler.jit import Floats, kernel
 from ...compiler.lanes import aligned, padded_copy
 from ...compiler.reference import refer
 from ...containers.responses import Classes, Response
-from ...containers.survival import Survival, read_survival
+from ...containers.survival import Survival, read_survival, require_an_event
 from ..base import Likelihood
 from ..coding import FARTHEST, Coding, Derivatives, Separable
 from ..rows import Rows
@@ -74,8 +74,7 @@ class Cox(Likelihood):
         return read_survival(y, shape)
 
     def require_variety(self, y: Floats, classes: Classes | None) -> None:
-        if not y.any():
-            raise ValueError("y has no event in the rows that are used, so no hazard can be fitted")
+        require_an_event(y)
 
     def on_rows(self, y: Floats, weights: Floats, survival: Survival | None) -> Self:
         assert survival is not None
